@@ -1,0 +1,132 @@
+# The targets and variables are described in docs/installing.md.
+
+VARIANT ?=
+BUILD   ?= build$(if $(VARIANT),/$(VARIANT))
+OPT     ?= -O3 -g
+
+.DEFAULT_GOAL := all
+.DELETE_ON_ERROR:
+MAKEFLAGS += --no-builtin-rules --no-print-directory
+
+# Several goals (`make clean all`) keep their order; a single one uses every core.
+ifeq ($(MAKELEVEL)$(word 2,$(MAKECMDGOALS)),0)
+  MAKEFLAGS += -j$(shell getconf _NPROCESSORS_ONLN)
+endif
+
+# $(call quiet,TOOL) runs $(TOOL), showing the whole command only under V=1.
+quiet = $(if $(filter 1,$(V)),,@printf '%10s %s\n' $(1) $@;) mkdir -p $(@D) && $($(1))
+# $(call quote,text) is text as one shell word.
+quote = '$(subst ','\'',$(1))'
+# $(call update,command) writes the command's output to the target, whose date moves only if its text does.
+update = mkdir -p $(@D) && { $(1); } >$@.new && if cmp -s $@.new $@; then rm $@.new; else mv $@.new $@; fi
+
+version_part = $(shell awk '$$2 == "PHISTEP_VERSION_$(1)" { print $$3 }' include/phistep.h)
+VERSION_MAJOR := $(call version_part,MAJOR)
+VERSION       := $(VERSION_MAJOR).$(call version_part,MINOR).$(call version_part,PATCH)
+
+include petscconf/petsc.mk
+
+.PHONY: all lib examples tools tests test demo clean FORCE
+
+clean:
+	rm -rf $(BUILD)
+
+ifeq ($(PETSC_FOUND),)
+include petscconf/missing.mk
+else
+
+## Flags. CPPFLAGS, CFLAGS, LDFLAGS and LDLIBS are the user's, and come last.
+
+WARNINGS         := -Wall -Wextra -Wno-unused-parameter
+BASE_CFLAGS      := -std=gnu99 -fopenmp-simd $(WARNINGS)
+LIB_CPPFLAGS     := -Iinclude -Isrc $(PETSC_CFLAGS)
+PROGRAM_CPPFLAGS := -Iinclude -Isrc -Iexamples/problems -Itests/harness $(PETSC_CFLAGS)
+NLOPT_LIBS       := $(shell $(PKG_CONFIG) --libs nlopt 2>/dev/null)
+NLOPT_CFLAGS     := $(shell $(PKG_CONFIG) --cflags nlopt 2>/dev/null)
+
+COMPILE = $(CC) $(BASE_CFLAGS) $(OPT) $(SANITIZE) -MMD -MP $(OBJECT_FLAGS) $(CPPFLAGS) $(CFLAGS)
+LINK    = $(CC) $(OPT) $(SANITIZE) $(CFLAGS) $(LDFLAGS)
+
+## Sources and products
+
+LIB_SRC      := $(sort $(shell find src -name '*.c' -not -path 'src/tools/*'))
+PROBLEMS_SRC := $(wildcard examples/problems/*.c)
+EXAMPLE_SRC  := $(wildcard examples/*.c)
+HARNESS_SRC  := $(wildcard tests/harness/*.c)
+OPTIMIZE_SRC := $(if $(NLOPT_LIBS),$(wildcard src/tools/mts-optimize/*.c))
+TEST_SRC     := $(filter %.c,$(shell TESTS=$(call quote,$(TESTS)) tests/run --list))
+
+# $(call objects,sources) names the objects of any C files of the tree.
+objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
+
+SONAME        := libphistep.so.$(VERSION_MAJOR)
+LIBPHISTEP    := $(BUILD)/lib/libphistep.so
+LIBPROBLEMS   := $(BUILD)/obj/libproblems.a
+LIBHARNESS    := $(BUILD)/obj/libharness.a
+EXAMPLES      := $(EXAMPLE_SRC:%.c=$(BUILD)/%)
+TEST_PROGRAMS := $(TEST_SRC:%.c=$(BUILD)/%)
+TOOLS         := $(if $(OPTIMIZE_SRC),$(BUILD)/bin/phistep-mts-optimize)
+
+# An example, test or benchmark program depends on its objects and $(PROGRAM_DEPS); its recipe is $(LINK_PROGRAM).
+# A target-specific PROGRAM_LIBS adds libraries, and OBJECT_FLAGS += on an object adds compiler flags.
+PROGRAM_DEPS = $(LIBPROBLEMS) $(LIBPHISTEP)
+LINK_PROGRAM = $(call quiet,LINK) -o $@ $(filter %.o,$^) $(filter %.a,$^) -L$(BUILD)/lib -Wl,-rpath,$(abspath $(BUILD)/lib) -lphistep \
+  $(PROGRAM_LIBS) $(PETSC_LIBS) $(LDLIBS)
+# $(LOCAL_MPI) starts a recipe line that runs MPI programs on this machine: $(LOCAL_MPI) $(MPIEXEC) -n 2 program
+LOCAL_MPI = . petscconf/local-mpi.sh &&
+
+all: lib tools
+lib: $(LIBPHISTEP)
+tools: $(TOOLS)
+examples: $(EXAMPLES)
+tests: $(TEST_PROGRAMS) $(EXAMPLES) all $(BUILD)/test.env
+
+# Another PETSc or other flags rebuild everything, and a removed source leaves the libraries.
+$(BUILD)/obj/flags: FORCE
+	@$(call update,echo $(call quote,$(CC) $(BASE_CFLAGS) $(OPT) $(SANITIZE) $(CPPFLAGS) $(CFLAGS) $(LDFLAGS) $(LDLIBS) $(PETSC_CFLAGS) $(PETSC_LIBS)))
+$(BUILD)/obj/sources: FORCE
+	@$(call update,echo $(LIB_SRC) $(PROBLEMS_SRC) $(HARNESS_SRC))
+
+$(BUILD)/obj/%.o: OBJECT_FLAGS = $(PROGRAM_CPPFLAGS)
+$(call objects,$(LIB_SRC)): OBJECT_FLAGS = -fPIC -fvisibility=hidden $(LIB_CPPFLAGS)
+$(call objects,$(OPTIMIZE_SRC)): OBJECT_FLAGS = $(LIB_CPPFLAGS) $(NLOPT_CFLAGS)
+$(BUILD)/obj/%.o: %.c $(BUILD)/obj/flags
+	$(call quiet,COMPILE) -c -o $@ $<
+
+$(LIBPHISTEP).$(VERSION): $(call objects,$(LIB_SRC)) $(BUILD)/obj/sources
+	$(call quiet,LINK) -shared -Wl,-soname,$(SONAME) $(if $(SANITIZE),,-Wl,--no-undefined) -o $@ $(filter %.o,$^) $(PETSC_LIBS) $(LDLIBS)
+$(LIBPHISTEP): $(LIBPHISTEP).$(VERSION)
+	@ln -sf $(<F) $(@D)/$(SONAME) && ln -sf $(SONAME) $@
+
+$(LIBPROBLEMS): $(call objects,$(PROBLEMS_SRC))
+$(LIBHARNESS): $(call objects,$(HARNESS_SRC))
+$(LIBPROBLEMS) $(LIBHARNESS): $(BUILD)/obj/sources
+	@rm -f $@
+	$(call quiet,AR) rcs $@ $(filter %.o,$^)
+
+$(EXAMPLES): $(BUILD)/%: $(BUILD)/obj/%.o $(PROGRAM_DEPS)
+	$(LINK_PROGRAM)
+$(TEST_PROGRAMS): $(BUILD)/%: $(BUILD)/obj/%.o $(LIBHARNESS) $(PROGRAM_DEPS)
+	$(LINK_PROGRAM)
+
+# The relative run path holds in the build folder and in an install.
+$(BUILD)/bin/phistep-mts-optimize: $(call objects,$(OPTIMIZE_SRC)) $(LIBPHISTEP)
+	$(call quiet,LINK) -o $@ $(filter %.o,$^) -L$(BUILD)/lib -Wl,-rpath,'$$ORIGIN/../lib' -lphistep $(NLOPT_LIBS) $(PETSC_LIBS) $(LDLIBS)
+
+-include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)
+
+## Running
+
+TEST_VARIABLES := VARIANT CC FC MPIEXEC SANITIZE PETSC_CFLAGS PETSC_LIBS PETSC_PREFIX PETSC_VERSION PETSC_SCALAR PETSC_INDEX_SIZE PETSC_TUTORIALS
+$(BUILD)/test.env: FORCE
+	@$(call update,printf '%s\n' $(foreach v,$(TEST_VARIABLES),$(call quote,$(v)=$(call quote,$(strip $($(v)))))))
+
+test: tests
+	@BUILD=$(BUILD) TESTS=$(call quote,$(TESTS)) tests/run
+
+demo: $(BUILD)/examples/adr
+	$(LOCAL_MPI) $(MPIEXEC) -n 2 $< -ts_type exprb43
+
+-include tests/bench/bench.mk
+
+endif
