@@ -2,7 +2,7 @@
 
 VARIANT ?=
 BUILD   ?= build$(if $(VARIANT),/$(VARIANT))
-OPT     ?= -O3 -g
+OPT     ?= $(if $(filter sanitize,$(VARIANT)),-O1,-O3) -g
 
 .DEFAULT_GOAL := all
 .DELETE_ON_ERROR:
@@ -23,10 +23,11 @@ update = mkdir -p $(@D) && { $(1); } >$@.new && if cmp -s $@.new $@; then rm $@.
 version_part = $(shell awk '$$2 == "PHISTEP_VERSION_$(1)" { print $$3 }' include/phistep.h)
 VERSION_MAJOR := $(call version_part,MAJOR)
 VERSION       := $(VERSION_MAJOR).$(call version_part,MINOR).$(call version_part,PATCH)
+SONAME        := libphistep.so.$(VERSION_MAJOR)
 
 include petscconf/petsc.mk
 
-.PHONY: all lib examples tools tests test demo clean FORCE
+.PHONY: all lib examples tools tests bench-programs test test-install demo setup clean FORCE
 
 clean:
 	rm -rf $(BUILD)
@@ -44,7 +45,7 @@ PROGRAM_CPPFLAGS := -Iinclude -Isrc -Iexamples/problems -Itests/harness $(PETSC_
 NLOPT_LIBS       := $(shell $(PKG_CONFIG) --libs nlopt 2>/dev/null)
 NLOPT_CFLAGS     := $(shell $(PKG_CONFIG) --cflags nlopt 2>/dev/null)
 
-COMPILE = $(CC) $(BASE_CFLAGS) $(OPT) $(SANITIZE) -MMD -MP $(OBJECT_FLAGS) $(CPPFLAGS) $(CFLAGS)
+COMPILE = $(CC) $(BASE_CFLAGS) $(OPT) $(SANITIZE) -MMD -MP -MT '$$(BUILD)/obj/$*.o' $(OBJECT_FLAGS) $(CPPFLAGS) $(CFLAGS)
 LINK    = $(CC) $(OPT) $(SANITIZE) $(CFLAGS) $(LDFLAGS)
 
 ## Sources and products
@@ -59,7 +60,6 @@ TEST_SRC     := $(filter %.c,$(shell TESTS=$(call quote,$(TESTS)) tests/run --li
 # $(call objects,sources) names the objects of any C files of the tree.
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 
-SONAME        := libphistep.so.$(VERSION_MAJOR)
 LIBPHISTEP    := $(BUILD)/lib/libphistep.so
 LIBPROBLEMS   := $(BUILD)/obj/libproblems.a
 LIBHARNESS    := $(BUILD)/obj/libharness.a
@@ -88,7 +88,8 @@ $(BUILD)/obj/sources: FORCE
 	@$(call update,echo $(LIB_SRC) $(PROBLEMS_SRC) $(HARNESS_SRC))
 
 $(BUILD)/obj/%.o: OBJECT_FLAGS = $(PROGRAM_CPPFLAGS)
-$(call objects,$(LIB_SRC)): OBJECT_FLAGS = -fPIC -fvisibility=hidden $(LIB_CPPFLAGS)
+# The macro makes PETSC_EXTERN export a name even if PETSc was configured without visibility.
+$(call objects,$(LIB_SRC)): OBJECT_FLAGS = -fPIC -fvisibility=hidden -DPETSC_USE_VISIBILITY_C=1 $(LIB_CPPFLAGS)
 $(call objects,$(OPTIMIZE_SRC)): OBJECT_FLAGS = $(LIB_CPPFLAGS) $(NLOPT_CFLAGS)
 $(BUILD)/obj/%.o: %.c $(BUILD)/obj/flags
 	$(call quiet,COMPILE) -c -o $@ $<
@@ -124,9 +125,20 @@ $(BUILD)/test.env: FORCE
 test: tests
 	@BUILD=$(BUILD) TESTS=$(call quote,$(TESTS)) tests/run
 
+test-install: all $(BUILD)/test.env
+	@BUILD=$(BUILD) tests/run tests/install/slow/*.sh
+
 demo: $(BUILD)/examples/adr
 	$(LOCAL_MPI) $(MPIEXEC) -n 2 $< -ts_type exprb43
 
+setup:
+	@echo "PETSc $(PETSC_VERSION) ($(PETSC_SCALAR), $(PETSC_INDEX_SIZE)-bit indices) is in $(PETSC_PREFIX)"
+
+# Defines the target bench, and lists its programs in BENCH_PROGRAMS.
 -include tests/bench/bench.mk
+bench-programs: $(BENCH_PROGRAMS)
 
 endif
+
+include petscconf/package.mk
+include petscconf/lint.mk

@@ -9,7 +9,7 @@ else ifeq ($(filter demo test setup,$(MAKECMDGOALS)),)
   missing := no PETSc with SLEPc found. Set PETSC_DIR, PETSC_ARCH and SLEPC_DIR, or run `make setup` to install Debian's packages
 endif
 
-goals := $(filter-out clean format dist,$(or $(MAKECMDGOALS),all))
+goals := $(filter-out clean format dist uninstall,$(or $(MAKECMDGOALS),all))
 
 .PHONY: $(goals) find-petsc
 $(goals): find-petsc

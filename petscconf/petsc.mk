@@ -42,8 +42,7 @@ ifneq ($(PETSC_FOUND),)
   PETSC_LIBS       := $(petsc_rpath) $(petsc_libs) -lm
   PETSC_SCALAR     := $(call petsc_variable,PETSC_SCALAR)
   PETSC_INDEX_SIZE := $(call petsc_variable,PETSC_INDEX_SIZE)
-  PETSC_TUTORIALS  := $(firstword $(wildcard $(PETSC_DIR)/src/ts/tutorials $(PETSC_PREFIX)/share/petsc/examples/src/ts/tutorials \
-    /usr/share/petsc/$(basename $(PETSC_VERSION))/share/petsc/examples/src/ts/tutorials))
+  PETSC_TUTORIALS  := $(firstword $(wildcard $(PETSC_PREFIX)/share/petsc/examples/src/ts/tutorials $(PETSC_PREFIX)/../src/ts/tutorials))
 
   ifeq ($(origin CC),default)
     CC := $(or $(call petsc_query,--variable=ccompiler PETSc),mpicc)

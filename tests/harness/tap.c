@@ -3,12 +3,20 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+/* LeakSanitizer's entry points, which are null in a program built without it. */
+extern void __lsan_disable(void) __attribute__((weak));
+extern void __lsan_enable(void) __attribute__((weak));
+extern void __lsan_do_leak_check(void) __attribute__((weak));
+
 static int       checks, failures;
 static PetscBool malloc_dump;
 
 PetscErrorCode TapBegin(int *argc, char ***argv)
 {
+  /* What MPI leaks while it starts is not ours. */
+  if (__lsan_disable) __lsan_disable();
   PetscCall(PetscInitialize(argc, argv, NULL, NULL));
+  if (__lsan_enable) __lsan_enable();
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-malloc_dump", &malloc_dump, NULL));
   PetscCall(PhistepInitializePackage());
   return 0;
@@ -56,6 +64,8 @@ PetscErrorCode TapSkip(const char fmt[], ...)
 int TapEnd(void)
 {
   if (PetscPrintf(PETSC_COMM_WORLD, "1..%d\n", checks)) return EXIT_FAILURE;
+  /* Before MPI_Finalize(), which leaks from modules that it then unloads, out of any suppression's reach. */
+  if (__lsan_do_leak_check) __lsan_do_leak_check();
   /* PetscFinalize() reads this option, and the test may have cleared the database. */
   if (malloc_dump && PetscOptionsSetValue(NULL, "-malloc_dump", NULL)) return EXIT_FAILURE;
   return PetscFinalize() || failures ? EXIT_FAILURE : EXIT_SUCCESS;

@@ -1,0 +1,35 @@
+#!/usr/bin/env bash
+# -dll_append works in a program of the library's own PETSc, and stops one of another scalar type or index size.
+. tests/install/consumer/checks.sh
+
+plugin=$BUILD/lib/libphistep.so
+
+# host NAME FLAG...
+host() {
+  $CC -DUSE_PLUGIN -o "$SCRATCH/$1" "$consumer/logistic.c" "${@:2}"
+}
+
+loads() {
+  host same $PETSC_CFLAGS $PETSC_LIBS && solves "$SCRATCH/same" -dll_append "$plugin"
+}
+
+# shellcheck disable=SC2046
+is_refused() {
+  local output
+  host other $SANITIZE $(PKG_CONFIG_PATH=$1 pkg-config --cflags --libs PETSc) -lm || return
+  output=$($MPIEXEC -n 1 "$SCRATCH/other" -dll_append "$plugin" -ts_type exprb43 2>&1) && return 1
+  echo "$output"
+  grep -q 'phistep was built for' <<<"$output" && ! grep -Eq 'Caught signal|Segmentation' <<<"$output"
+}
+
+tap_check "a program that is not linked to phistep loads it" loads
+for other in real:32:petsc-real complex:32:petsc-complex real:64:petsc64-real; do
+  IFS=: read -r scalar bits name <<<"$other"
+  [ "$scalar:$bits" != "$PETSC_SCALAR:$PETSC_INDEX_SIZE" ] || continue
+  if [ -f "/usr/lib/petscdir/$name/lib/pkgconfig/PETSc.pc" ]; then
+    tap_check "a program with $scalar scalars and $bits-bit indices is told why it cannot" is_refused "/usr/lib/petscdir/$name/lib/pkgconfig"
+  else
+    tap_skip "Debian's lib$name-dev is not installed"
+  fi
+done
+tap_end
