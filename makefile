@@ -4,6 +4,10 @@ VARIANT ?=
 BUILD   ?= build$(if $(VARIANT),/$(VARIANT))
 OPT     ?= $(if $(filter sanitize,$(VARIANT)),-O1,-O3) -g
 
+ifneq ($(words $(BUILD)),1)
+  $(error BUILD is one folder with no space in its name, not '$(BUILD)')
+endif
+
 .DEFAULT_GOAL := all
 .DELETE_ON_ERROR:
 MAKEFLAGS += --no-builtin-rules --no-print-directory

@@ -28,7 +28,7 @@ endif
 # A chosen PETSc hides the system's, so that a wrong path or a missing SLEPc cannot mix two builds.
 petsc_query = $(shell $(if $(pc_dirs),PKG_CONFIG_PATH= PKG_CONFIG_LIBDIR=$(pc_dirs)) $(PKG_CONFIG) $(1) 2>/dev/null)
 
-PETSC_FOUND := $(call petsc_query,--exists PETSc SLEPc && echo yes)
+PETSC_FOUND := $(and $(call petsc_query,--modversion PETSc),$(call petsc_query,--libs SLEPc))
 
 ifneq ($(PETSC_FOUND),)
   PETSC_VERSION := $(call petsc_query,--modversion PETSc)
