@@ -232,7 +232,7 @@ static PetscErrorCode ProblemCreate_Fourier(Problem problem, FourierEquation equ
   PetscCall(AssembleLinear(problem, fourier));
   PetscCall(MatCreateVecs(fourier->linear, &problem->layout, NULL));
   PetscCall(MatCreateVecs(fourier->fft, &fourier->values, &fourier->spectrum));
-  problem->ops  = (ProblemOps){State_Fourier, Function_Fourier, CreateJacobian_Fourier, Jacobian_Fourier, CreatePhysical_Fourier, Destroy_Fourier};
+  problem->ops  = (ProblemOps){State_Fourier, Function_Fourier, CreateJacobian_Fourier, Jacobian_Fourier, NULL, CreatePhysical_Fourier, Destroy_Fourier};
   problem->data = fourier;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -270,19 +270,22 @@ static PetscErrorCode Destroy_Grid(Problem problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateDM(MPI_Comm comm, PetscInt n, const Grid *grid, DM *dm)
+static PetscErrorCode CreateDM_Grid(Problem problem, DM *dm)
 {
-  const PetscInt  dim = grid->equation.dim;
+  const Grid     *grid = (Grid *)problem->data;
+  const PetscInt  dim = grid->equation.dim, n = problem->n;
   const PetscReal low = grid->origin, high = 1 - grid->origin;
 
   PetscFunctionBeginUser;
-  PetscCall(DMDACreate(comm, dm));
+  PetscCall(DMDACreate(problem->comm, dm));
   PetscCall(DMSetDimension(*dm, dim));
   PetscCall(DMDASetSizes(*dm, n, dim > 1 ? n : 1, dim > 2 ? n : 1));
   PetscCall(DMDASetDof(*dm, grid->equation.fields));
   PetscCall(DMDASetStencilType(*dm, DMDA_STENCIL_STAR));
   PetscCall(DMDASetStencilWidth(*dm, 1));
   PetscCall(DMSetUp(*dm));
+  /* Geometric multigrid can halve an even grid only cell by cell */
+  if (n % 2 == 0) PetscCall(DMDASetInterpolationType(*dm, DMDA_Q0));
   PetscCall(DMDASetUniformCoordinates(*dm, low, high, low, high, low, high));
   if (grid->equation.fields == 2) {
     const PetscInt within_point[] = {1, 1, 1, 1}, between_points[] = {1, 0, 0, 1};
@@ -301,18 +304,18 @@ PetscErrorCode ProblemCreate_Grid(Problem problem, const GridEquation *equation)
   PetscFunctionBeginUser;
   PetscCheck(equation->fields <= MAX_FIELDS, problem->comm, PETSC_ERR_SUP, "At most %d fields", MAX_FIELDS);
   PetscCall(PetscNew(&grid));
+  problem->data  = grid;
   grid->equation = *equation;
   grid->h        = (PetscReal)1 / (equation->dirichlet ? problem->n + 1 : problem->n - 1);
   grid->origin   = equation->dirichlet ? grid->h : 0;
   grid->lower    = equation->diffusion / PetscSqr(grid->h) + equation->velocity / (2 * grid->h);
   grid->upper    = equation->diffusion / PetscSqr(grid->h) - equation->velocity / (2 * grid->h);
-  PetscCall(CreateDM(problem->comm, problem->n, grid, &problem->dm));
+  PetscCall(CreateDM_Grid(problem, &problem->dm));
   PetscCall(DMDAGetLocalInfo(problem->dm, &grid->info));
   PetscCall(DMCreateGlobalVector(problem->dm, &problem->layout));
   PetscCall(PetscCalloc1(grid->info.xm * grid->info.dof, &grid->zeros));
 
-  problem->ops                = (ProblemOps){State_Grid, Function_Grid, CreateJacobian_Grid, Jacobian_Grid, NULL, Destroy_Grid};
-  problem->data               = grid;
+  problem->ops                = (ProblemOps){State_Grid, Function_Grid, CreateJacobian_Grid, Jacobian_Grid, CreateDM_Grid, NULL, Destroy_Grid};
   problem->final_time         = equation->final_time;
   problem->has_exact_solution = equation->has_exact_solution;
   problem->reference_rk       = TSRK5DP;

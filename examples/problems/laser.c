@@ -154,7 +154,7 @@ PetscErrorCode ProblemCreate_Laser(Problem problem)
     laser->x[j]       = period * j / n - period / 2;
     laser->kinetic[j] = PetscSqr(2 * PETSC_PI / period * SpectralWavenumber(n, j)) / (2 * n);
   }
-  problem->ops          = (ProblemOps){State_Laser, Function_Laser, CreateJacobian_Laser, Jacobian_Laser, CreatePhysical_Laser, Destroy_Laser};
+  problem->ops          = (ProblemOps){State_Laser, Function_Laser, CreateJacobian_Laser, Jacobian_Laser, NULL, CreatePhysical_Laser, Destroy_Laser};
   problem->data         = laser;
   problem->final_time   = 3;
   problem->reference_rk = TSRK8VR;

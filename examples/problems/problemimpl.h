@@ -21,6 +21,7 @@ typedef struct {
   PetscErrorCode (*createjacobian)(Problem, ProblemTerms, Mat *, Mat *);
   /* The derivative of TERM_LINEAR or TERM_ALL, times scale, plus shift times the identity */
   PetscErrorCode (*jacobian)(Problem, ProblemTerms, PetscReal t, Vec u, PetscReal scale, PetscReal shift, Mat, Mat);
+  PetscErrorCode (*createdm)(Problem, DM *);             /* NULL for spectral problems */
   PetscErrorCode (*createphysical)(Problem, Vec, Vec *); /* the state on a DMDA, if it is not on one already */
   PetscErrorCode (*destroy)(Problem);
 } ProblemOps;

@@ -206,11 +206,11 @@ PetscErrorCode ProblemSetUpTS(Problem problem, TS ts, ProblemForm form)
   Mat J = NULL, P = NULL;
 
   PetscFunctionBeginUser;
-  if (problem->dm) {
+  if (problem->ops.createdm) {
     DM dm;
 
-    /* A TS keeps its callbacks in its DM, so two forms cannot share one */
-    PetscCall(DMClone(problem->dm, &dm));
+    /* A TS keeps its callbacks in its DM, so two forms cannot share one. In PETSc 3.18 a DMClone() crashes when coarsened. */
+    PetscCall(problem->ops.createdm(problem, &dm));
     PetscCall(TSSetDM(ts, dm));
     PetscCall(DMDestroy(&dm));
   }
