@@ -1,0 +1,91 @@
+"""Measurements, and the CSV files that keep them between invocations."""
+
+from __future__ import annotations
+
+import csv
+import math
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any, Mapping
+
+from catalog import Case
+
+
+@dataclass(frozen=True)
+class Run:
+    """A row from one of the C programs. The status is finished, stopped (out of time) or failed."""
+
+    status: str
+    tol: float
+    seconds: float
+    options: str = ""
+    error: float = math.nan
+    reached: float = 0
+    unknowns: float = 0
+    steps: float = 0
+    functions: float = 0
+    products: float = 0
+    reductions: float = 0
+    messages: float = 0
+    vectors: float = 0
+    max_dim: float = 0
+    operator_share: float = 0
+    unused_options: float = 0
+
+    @staticmethod
+    def parse(row: Mapping[str, str]) -> Run:
+        values: dict[str, Any] = {field.name: row[field.name] if field.type == "str" else float(row[field.name]) for field in fields(Run)}
+        return Run(**values)
+
+    @property
+    def finished(self) -> bool:
+        return self.status == "finished"
+
+
+@dataclass(frozen=True)
+class Result:
+    """The time to an error, and the run nearest to it. If that run was stopped the time is a lower bound; if it failed there is none."""
+
+    target: float
+    time: float
+    run: Run
+
+    @property
+    def is_bound(self) -> bool:
+        return self.run.status == "stopped"
+
+    @staticmethod
+    def of(run: Run, target: float) -> Result:
+        return Result(target, math.inf if run.status == "failed" else run.seconds, run)
+
+
+Table = dict[str, dict[float, Result]]  # by solver, then target error
+
+
+class Store:
+    """One file for each part, case and solver, so that a rerun replaces only what it measures."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def _case_folder(self, part: str, case: Case) -> Path:
+        return self.folder / part / str(case).replace(":", "_")
+
+    def save(self, part: str, case: Case, solver: str, results: list[Result]) -> None:
+        folder = self._case_folder(part, case)
+        folder.mkdir(parents=True, exist_ok=True)
+        with (folder / f"{solver}.csv").open("w", newline="") as file:
+            writer = csv.DictWriter(file, ["target", "time", *(field.name for field in fields(Run))])
+            writer.writeheader()
+            writer.writerows({"target": result.target, "time": result.time, **asdict(result.run)} for result in results)
+
+    def load(self, part: str, case: Case) -> Table:
+        table: Table = {}
+        for path in sorted(self._case_folder(part, case).glob("*.csv")):
+            rows = csv.DictReader(path.read_text().splitlines())
+            table[path.stem] = {float(row["target"]): Result(float(row["target"]), float(row["time"]), Run.parse(row)) for row in rows}
+        return table
+
+    def load_all(self, part: str) -> dict[Case, Table]:
+        cases = sorted(Case.parse(path.name.replace("_", ":")) for path in self.folder.glob(f"{part}/*"))
+        return {case: self.load(part, case) for case in cases}
