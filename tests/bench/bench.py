@@ -117,7 +117,7 @@ class Campaign:
     def run(self, weights: dict[Case, int], budget: Budget) -> bool:
         """Returns whether every job could be done."""
         parts = self.arguments.parts
-        jobs = [(self.memory, case, 0.1 * (case.n / 60) ** 2) for case in MEMORY_CASES if "memory" in parts]
+        jobs = [(self.memory, case, case.n ** 2 / 20_000) for case in MEMORY_CASES if "memory" in parts]
         for case, weight in weights.items():
             if "serial" in parts:
                 jobs.append((self.serial, case, weight))

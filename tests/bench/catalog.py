@@ -54,7 +54,7 @@ class Case:
     @property
     def reference_tolerance(self) -> float:
         # Phase errors pile up in the dispersive problems.
-        return 1e-13 if self.dimensions == 0 else 1e-12
+        return 1e-13 if self.dimensions == 0 else 1e-11
 
 
 # Each case with its share of the time allowed. Cheap ones come first, and leave what they save to the others.

@@ -88,11 +88,10 @@ def model_section(store: Store) -> str:
 
 def memory_section(store: Store) -> str:
     rows = [
-        [case, name, *map(number, (run.unknowns, run.vectors, run.max_dim, run.vectors - run.max_dim))]
+        [case, name if run.finished else f"{name} ({run.status})", *map(number, (run.unknowns, run.vectors, run.max_dim, run.vectors - run.max_dim))]
         for case, table in store.load_all("memory").items()
         for name in table
         for run in (result.run for result in table[name].values())
-        if run.finished
     ]
     return "## Memory at ten times the size\n\n" + markdown(["case", "solver", "unknowns", "peak vectors", "largest basis", "the rest"], rows)
 

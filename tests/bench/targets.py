@@ -37,9 +37,13 @@ def best(table: Table, names: Iterable[str], error: float) -> tuple[str, Result]
     return sorted(found, key=lambda entry: entry[1].time)[0] if found else None
 
 
+def best_finished(table: Table, names: Iterable[str], error: float) -> tuple[str, Result] | None:
+    return best(table, [name for name in names if name in table and table[name][error].run.finished], error)
+
+
 def our_best(table: Table, error: float) -> tuple[str, Result] | None:
     ours = [name for name in table if is_ours(name)]
-    return best(table, [name for name in ours if table[name][error].run.finished] or ours, error)
+    return best_finished(table, ours, error) or best(table, ours, error)
 
 
 def required_speedups(case: Case) -> list[tuple[str, tuple[str, ...], float]]:
@@ -57,10 +61,16 @@ def speedups(case: Case, table: Table) -> Iterator[Verdict]:
     for label, peers, needed in required_speedups(case):
         for error in JUDGED_ERRORS:
             ours, peer = our_best(table, error), best(table, peers, error)
+            if peer and not ours and any(map(is_ours, table)):
+                yield Verdict(f"speed-up over {label}", case, f"{error:.0e}: ours failed, {peer[0]}", 0, needed)
             if ours and peer:
+                # One peer's weak bound must not hide a measured loss to another.
+                measured = best_finished(table, peers, error)
+                if measured and measured[1].time < needed * ours[1].time:
+                    peer = measured
                 unknown = ours[1].is_bound and (peer[1].is_bound or ours[1].time == 0)
                 ratio = math.nan if unknown else peer[1].time / ours[1].time
-                sign = ">" if peer[1].is_bound else "<" if ours[1].is_bound else ""
+                sign = "" if unknown else ">" if peer[1].is_bound else "<" if ours[1].is_bound else ""
                 yield Verdict(f"speed-up over {label}", case, f"{error:.0e}: {ours[0]}, {peer[0]}", ratio, needed, sign)
 
 
