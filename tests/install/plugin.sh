@@ -17,7 +17,7 @@ loads() {
 is_refused() {
   local output
   host other $SANITIZE $(PKG_CONFIG_PATH=$1 pkg-config --cflags --libs PETSc) -lm || return
-  output=$($MPIEXEC -n 1 "$SCRATCH/other" -dll_append "$plugin" -ts_type exprb43 2>&1) && return 1
+  output=$($MPIEXEC -n 1 "$SCRATCH/other" -dll_append "$plugin" -ts_type exprb43 2>&1) && echo "It ran to the end." && return 1
   echo "$output"
   grep -q 'phistep was built for' <<<"$output" && ! grep -Eq 'Caught signal|Segmentation' <<<"$output"
 }
