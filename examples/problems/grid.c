@@ -272,9 +272,8 @@ static PetscErrorCode Destroy_Grid(Problem problem)
 
 static PetscErrorCode CreateDM_Grid(Problem problem, DM *dm)
 {
-  const Grid     *grid = (Grid *)problem->data;
-  const PetscInt  dim = grid->equation.dim, n = problem->n;
-  const PetscReal low = grid->origin, high = 1 - grid->origin;
+  const Grid    *grid = (Grid *)problem->data;
+  const PetscInt dim = grid->equation.dim, n = problem->n;
 
   PetscFunctionBeginUser;
   PetscCall(DMDACreate(problem->comm, dm));
@@ -286,7 +285,6 @@ static PetscErrorCode CreateDM_Grid(Problem problem, DM *dm)
   PetscCall(DMSetUp(*dm));
   /* Geometric multigrid can halve an even grid only cell by cell */
   if (n % 2 == 0) PetscCall(DMDASetInterpolationType(*dm, DMDA_Q0));
-  PetscCall(DMDASetUniformCoordinates(*dm, low, high, low, high, low, high));
   if (grid->equation.fields == 2) {
     const PetscInt within_point[] = {1, 1, 1, 1}, between_points[] = {1, 0, 0, 1};
 
@@ -311,6 +309,8 @@ PetscErrorCode ProblemCreate_Grid(Problem problem, const GridEquation *equation)
   grid->lower    = equation->diffusion / PetscSqr(grid->h) + equation->velocity / (2 * grid->h);
   grid->upper    = equation->diffusion / PetscSqr(grid->h) - equation->velocity / (2 * grid->h);
   PetscCall(CreateDM_Grid(problem, &problem->dm));
+  /* Only this DM, which serves output, has coordinates: PETSc cannot coarsen them on an even grid */
+  PetscCall(DMDASetUniformCoordinates(problem->dm, grid->origin, 1 - grid->origin, grid->origin, 1 - grid->origin, grid->origin, 1 - grid->origin));
   PetscCall(DMDAGetLocalInfo(problem->dm, &grid->info));
   PetscCall(DMCreateGlobalVector(problem->dm, &problem->layout));
   PetscCall(PetscCalloc1(grid->info.xm * grid->info.dof, &grid->zeros));

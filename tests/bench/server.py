@@ -103,6 +103,8 @@ class Server:
         else:
             self.close(patience=0)
             run = Run("stopped" if line is None else "failed", tol, limit, options)
+            if line is not None:
+                print(f"warning: an error ended the run `{request}`; see {self.log}", file=sys.stderr)
         with self.log.open("a") as log:
             print(request, "->", line or run.status, file=log)
         return run
