@@ -39,7 +39,7 @@ ifneq ($(PETSC_FOUND),)
   petsc_rpath   := $(patsubst -L%,-Wl$(comma)-rpath$(comma)%,$(filter -L%,$(petsc_libs)))
 
   petsc_variable = $(shell sed -n 's/^$(1) *= *//p' $(PETSC_PREFIX)/lib/petsc/conf/petscvariables 2>/dev/null | tail -n 1)
-  PETSC_LIBS       := $(petsc_rpath) $(petsc_libs) -lm
+  PETSC_LIBS       := $(petsc_rpath) $(petsc_libs) $(call petsc_variable,BLASLAPACK_LIB) -lm
   PETSC_SCALAR     := $(call petsc_variable,PETSC_SCALAR)
   PETSC_INDEX_SIZE := $(call petsc_variable,PETSC_INDEX_SIZE)
   PETSC_TUTORIALS  := $(firstword $(wildcard $(PETSC_PREFIX)/share/petsc/examples/src/ts/tutorials $(PETSC_PREFIX)/../src/ts/tutorials))

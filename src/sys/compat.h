@@ -1,0 +1,73 @@
+/*
+  Every difference between the supported PETSc releases.
+*/
+#ifndef PHISTEP_COMPAT_H
+#define PHISTEP_COMPAT_H
+
+#include <phistep.h>
+#include <petsc/private/tsimpl.h>
+#include <float.h>
+
+#if !defined(PETSC_REAL_MIN)
+  #define PETSC_REAL_MIN ((PetscReal)(PetscDefined(USE_REAL_SINGLE) ? FLT_MIN : DBL_MIN))
+#endif
+
+#if PETSC_VERSION_LT(3, 23, 0)
+typedef PetscOptionItems *PhistepOptionItems;
+#else
+typedef PetscOptionItems PhistepOptionItems;
+#endif
+
+/* What MatShellSetOperation() and MatFDColoringSetFunction() take */
+#if PETSC_VERSION_LT(3, 24, 0)
+  #define PhistepShellOperation(f)   ((void (*)(void))(f))
+  #define PhistepColoringFunction(f) ((PetscErrorCode(*)(void))(void (*)(void))(f))
+#else
+  #define PhistepShellOperation(f)   ((PetscErrorCodeFn *)(void (*)(void))(f))
+  #define PhistepColoringFunction(f) ((MatFDColoringFn *)(void (*)(void))(f))
+#endif
+
+/* PETSc's own names for these changed in 3.21 */
+typedef PetscErrorCode PhistepRHSFunctionFn(TS, PetscReal, Vec, Vec, void *);
+typedef PetscErrorCode PhistepRHSJacobianFn(TS, PetscReal, Vec, Mat, Mat, void *);
+typedef PetscErrorCode PhistepIFunctionFn(TS, PetscReal, Vec, Vec, Vec, void *);
+typedef PetscErrorCode PhistepIJacobianFn(TS, PetscReal, Vec, Vec, PetscReal, Mat, Mat, void *);
+typedef PetscErrorCode PhistepI2FunctionFn(TS, PetscReal, Vec, Vec, Vec, Vec, void *);
+
+/* The destructor of a container: its parameter, the pointer that it holds, and how it is installed */
+#if PETSC_VERSION_LT(3, 23, 0)
+typedef void *PhistepContainerContext;
+  #define PhistepContainerPointer(ctx) (ctx)
+  #define PhistepContainerSetDestroy   PetscContainerSetUserDestroy
+#else
+  #if PETSC_VERSION_LT(3, 25, 0)
+typedef void           **PhistepContainerContext;
+  #else
+typedef PetscCtxRt PhistepContainerContext;
+  #endif
+  #define PhistepContainerPointer(ctx) (*(void **)(ctx))
+  #define PhistepContainerSetDestroy   PetscContainerSetCtxDestroy
+#endif
+
+/* A viewer from PetscOptionsViewer() belongs to the caller, but 3.21 wants it back through its own function */
+#if PETSC_VERSION_GE(3, 21, 0) && PETSC_VERSION_LT(3, 22, 0)
+  #define PhistepOptionsViewerDestroy PetscOptionsRestoreViewer
+#else
+  #define PhistepOptionsViewerDestroy PetscViewerDestroy
+#endif
+
+/* TSAdaptChoose(), but with error control on the first step after an event, which PETSc skipped until 3.21 */
+static inline PetscErrorCode PhistepAdaptChoose(TS ts, PetscReal h, PetscReal *next_h, PetscBool *accept)
+{
+  TSEvent event = ts->event;
+
+  PetscFunctionBegin;
+#if PETSC_VERSION_LT(3, 21, 0)
+  if (event && event->status == TSEVENT_RESET_NEXTSTEP) ts->event = NULL;
+#endif
+  PetscCall(TSAdaptChoose(ts->adapt, ts, h, NULL, next_h, accept));
+  ts->event = event;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#endif

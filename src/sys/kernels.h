@@ -1,0 +1,44 @@
+/*
+  Vector operations that make one pass over memory and at most one reduction.
+  They work on the arrays of PETSc's standard vectors, and through plain Vec calls on any other type.
+*/
+#ifndef PHISTEP_KERNELS_H
+#define PHISTEP_KERNELS_H
+
+#include "sys/sys.h"
+
+/* A default build runs on any x86-64, and still uses AVX2 where the processor has it */
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && !defined(__AVX2__)
+  #define PHISTEP_VECTORIZED __attribute__((target_clones("avx2", "default")))
+#else
+  #define PHISTEP_VECTORIZED
+#endif
+
+#define PHISTEP_MAX_NORMS 16
+
+/* Inner products, conjugate in their first letter, of a new vector w and the two basis vectors q and p before it */
+typedef struct {
+  PetscScalar qw, pw, pq, qq, ww;
+} PhistepGram;
+
+PETSC_INTERN PetscBool PhistepFusedKernels;
+
+/* y = keep y + sum_j c[j] X[j]; y is not read when keep is 0 */
+PETSC_INTERN PetscErrorCode PhistepVecCombine(Vec y, PetscScalar keep, PetscInt n, const PetscScalar c[], const Vec X[]);
+/* Y[i] = keep Y[i] + sum_j c[i * stride + j] X[j], reading X once. A vector may stand in Y twice when keep is 1. */
+PETSC_INTERN PetscErrorCode PhistepVecsCombine(PetscInt ny, const Vec Y[], PetscScalar keep, PetscInt n, const PetscScalar c[], PetscInt stride, const Vec X[]);
+/* p may be NULL */
+PETSC_INTERN PetscErrorCode PhistepVecGram(Vec w, Vec q, Vec p, PhistepGram *gram);
+/* The 2-norms of X[j], and of their pointwise products with the weights, which may be NULL */
+PETSC_INTERN PetscErrorCode PhistepVecNorms(PetscInt n, const Vec X[], Vec weights, PetscReal plain[], PetscReal weighted[]);
+
+static inline PetscReal PhistepSquare(PetscScalar x)
+{
+#if defined(PETSC_USE_COMPLEX)
+  return PetscSqr(PetscRealPart(x)) + PetscSqr(PetscImaginaryPart(x));
+#else
+  return x * x;
+#endif
+}
+
+#endif
