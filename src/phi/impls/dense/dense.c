@@ -1,0 +1,176 @@
+/*
+  PHIDENSE: the matrices phi_k(tau A) of a small system, by a Taylor sum at a small argument and the doubling formula
+
+    phi_k(2Z) = 2^-k (phi_0(Z) phi_k(Z) + sum_{j=1..k} phi_j(Z) / (k-j)!).
+
+  Nothing is inverted, so a singular operator is no special case. Every rank holds all the matrices.
+*/
+#include "phi/utils/tables.h"
+#include <petscblaslapack.h>
+
+#define MAX_UNKNOWNS 4000
+#define TAYLOR_TERMS 14 /* enough for a norm of 1/2 */
+
+typedef struct {
+  PhiTables    cache;
+  PetscBLASInt n;
+  PetscScalar *A;
+  VecScatter   to_all;
+  Vec          whole;
+} Phi_Dense;
+
+static PetscErrorCode Gather(Phi_Dense *dense, Vec v)
+{
+  PetscFunctionBegin;
+  PetscCall(VecScatterBegin(dense->to_all, v, dense->whole, INSERT_VALUES, SCATTER_FORWARD));
+  PetscCall(VecScatterEnd(dense->to_all, v, dense->whole, INSERT_VALUES, SCATTER_FORWARD));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Load(Phi phi, Vec like)
+{
+  Phi_Dense *dense = (Phi_Dense *)phi->data;
+  Vec        unit, column;
+  PetscInt   N, first, end;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(like, &N));
+  PetscCheck(N <= MAX_UNKNOWNS, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_SIZ,
+             "Phi type dense takes at most %d unknowns, and there are %" PetscInt_FMT ". Use -phi_type krylov or rational", MAX_UNKNOWNS, N);
+  if (!dense->to_all) {
+    dense->n          = (PetscBLASInt)N;
+    dense->cache.size = (size_t)(N * N);
+    PetscCall(PetscMalloc1(N * N, &dense->A));
+    PetscCall(VecScatterCreateToAll(like, &dense->to_all, &dense->whole));
+  }
+  PetscCall(VecDuplicate(like, &unit));
+  PetscCall(VecDuplicate(like, &column));
+  PetscCall(VecGetOwnershipRange(like, &first, &end));
+  for (PetscInt j = 0; j < N; j++) {
+    const PetscScalar *values;
+    PetscScalar       *entries;
+
+    PetscCall(VecGetArrayWrite(unit, &entries));
+    for (PetscInt i = first; i < end; i++) entries[i - first] = i == j ? 1 : 0;
+    PetscCall(VecRestoreArrayWrite(unit, &entries));
+    PetscCall(MatMult(phi->A, unit, column));
+    PetscCall(Gather(dense, column));
+    PetscCall(VecGetArrayRead(dense->whole, &values));
+    PetscCall(PetscArraycpy(&dense->A[j * N], values, N));
+    PetscCall(VecRestoreArrayRead(dense->whole, &values));
+  }
+  phi->cost.products += N;
+  PetscCall(VecDestroy(&unit));
+  PetscCall(VecDestroy(&column));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* result = scale X Y + diagonal I */
+static PetscErrorCode Multiply(PetscBLASInt n, PetscScalar scale, const PetscScalar X[], const PetscScalar Y[], PetscScalar diagonal, PetscScalar result[])
+{
+  const PetscScalar zero = 0;
+
+  PetscFunctionBegin;
+  PetscCallBLAS("BLASgemm", BLASgemm_("N", "N", &n, &n, &n, &scale, X, &n, Y, &n, &zero, result, &n));
+  for (PetscInt i = 0; i < n; i++) result[i * (n + 1)] += diagonal;
+  PetscCall(PetscLogFlops(2.0 * n * n * n));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Build(Phi phi, PhiTable *table)
+{
+  const Phi_Dense   *dense = (Phi_Dense *)phi->data;
+  const PetscBLASInt n     = dense->n;
+  const PetscInt     size = (PetscInt)n * n, p = table->p;
+  PetscScalar       *f = table->values, *work, tau = table->tau;
+  PetscReal          norm      = 0;
+  PetscInt           doublings = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < n; j++) {
+    PetscReal sum = 0;
+
+    for (PetscInt i = 0; i < n; i++) sum += PetscAbsScalar(dense->A[j * n + i]);
+    norm = PetscMax(norm, sum);
+  }
+  for (; PhistepIsFinite(norm) && norm * PetscAbsScalar(tau) > 0.5; doublings++) tau /= 2;
+  PetscCall(PetscMalloc1(size, &work));
+  PetscCall(PetscArrayzero(&f[p * size], size));
+  for (PetscInt k = p + TAYLOR_TERMS; k >= 0; k--) {
+    PetscCall(Multiply(n, tau, dense->A, &f[PetscMin(k + 1, p) * size], 1 / PhistepFactorial(k), work));
+    PetscCall(PetscArraycpy(&f[PetscMin(k, p) * size], work, size));
+  }
+  for (; doublings > 0; doublings--) {
+    for (PetscInt k = p; k >= 0; k--) {
+      const PetscReal half = PetscPowRealInt(0.5, k);
+
+      PetscCall(Multiply(n, half, f, &f[k * size], 0, work));
+      for (PetscInt j = 1; j <= k; j++) {
+        const PetscReal weight = half / PhistepFactorial(k - j);
+
+        for (PetscInt i = 0; i < size; i++) work[i] += weight * f[j * size + i];
+      }
+      /* Subnormal numbers would make the products a hundred times slower */
+      for (PetscInt i = 0; i < size; i++) f[k * size + i] = PetscAbsScalar(work[i]) < PetscSqrtReal(PETSC_REAL_MIN) ? 0 : work[i];
+    }
+  }
+  PetscCall(PetscFree(work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PhiApplyTerms_Dense(Phi phi, Vec b, PetscInt nterms, const PhiTerm terms[])
+{
+  Phi_Dense         *dense = (Phi_Dense *)phi->data;
+  const PetscScalar  keep  = 1;
+  const PetscBLASInt step  = 1;
+  PetscInt           first, end;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(b, &first, &end));
+  const PetscBLASInt rows = (PetscBLASInt)(end - first);
+  for (PetscInt i = 0; i < nterms; i++) {
+    const PetscScalar *values, *input;
+    PetscScalar       *output;
+
+    PetscCall(PhiTablesGet(phi, &dense->cache, &terms[i], &values));
+    if (!i) PetscCall(Gather(dense, b));
+    PetscCall(VecGetArrayRead(dense->whole, &input));
+    PetscCall(VecGetArray(terms[i].y, &output));
+    for (PetscInt k = PhiTermTopIndex(&terms[i]); k >= 0 && rows; k--) {
+      const PetscScalar *own_rows = values + (size_t)k * dense->cache.size + first;
+
+      if (terms[i].weight[k] == 0) continue;
+      PetscCallBLAS("BLASgemv", BLASgemv_("N", &rows, &dense->n, &terms[i].weight[k], own_rows, &dense->n, input, &step, &keep, output, &step));
+    }
+    PetscCall(VecRestoreArray(terms[i].y, &output));
+    PetscCall(VecRestoreArrayRead(dense->whole, &input));
+  }
+  PetscCall(PhiCheckOutputs(phi, nterms, terms));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PhiReset_Dense(Phi phi)
+{
+  Phi_Dense *dense = (Phi_Dense *)phi->data;
+
+  PetscFunctionBegin;
+  PetscCall(PhiTablesReset(&dense->cache));
+  PetscCall(PetscFree(dense->A));
+  PetscCall(VecScatterDestroy(&dense->to_all));
+  PetscCall(VecDestroy(&dense->whole));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PhiCreate_Dense(Phi phi)
+{
+  Phi_Dense *dense;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&dense));
+  dense->cache.load    = Load;
+  dense->cache.build   = Build;
+  phi->data            = dense;
+  phi->ops->applyterms = PhiApplyTerms_Dense;
+  phi->ops->reset      = PhiReset_Dense;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,258 @@
+/*
+  PHIKRYLOV: projection on a polynomial Krylov subspace, with the dimension chosen by an error estimate.
+
+  One vector is projected on its own subspace, whatever combination of phi functions it is under. Several vectors
+  are joined in an augmented operator, whose exponential gives their sum.
+*/
+#include "phi/impls/krylov/krylovimpl.h"
+
+const char *const PhiOrthogonalizations[] = {"auto", "short", "full", "PhiOrthogonalization", "PHI_ORTHOGONALIZATION_", NULL};
+
+/* [A, sum_k scale[k] b[k] e_k^T; 0, rate N], where N shifts the tail down. The tail holds the powers s^(k-1) / (k-1)!. */
+typedef struct {
+  Phi         phi;
+  PetscInt    ntail;
+  const Vec  *b;
+  PetscScalar scale[PHI_MAX_INDEX], rate;
+} Augmented;
+
+static PetscErrorCode Multiply(void *ctx, Vec x, const PetscScalar x_tail[], Vec y, PetscScalar y_tail[])
+{
+  const Augmented *op = (Augmented *)ctx;
+  PetscScalar      c[PHI_MAX_INDEX];
+  Vec              columns[PHI_MAX_INDEX];
+  PetscInt         count = 0;
+
+  PetscFunctionBegin;
+  PetscCall(MatMult(op->phi->A, x, y));
+  op->phi->cost.products++;
+  for (PetscInt k = 0; k < op->ntail; k++) {
+    y_tail[k] = k ? op->rate * x_tail[k - 1] : 0;
+    if (!op->b[k]) continue;
+    c[count]         = op->scale[k] * x_tail[k];
+    columns[count++] = op->b[k];
+  }
+  if (count) PetscCall(PhistepVecCombine(y, 1, count, c, columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Reserve(Phi phi, PetscInt nterms)
+{
+  Phi_Krylov    *krylov = (Phi_Krylov *)phi->data;
+  const PetscInt n      = phi->max_dim + 1;
+
+  PetscFunctionBegin;
+  if (!krylov->small) {
+    PetscCall(SmallCreate(n, &krylov->small));
+    PetscCall(PetscMalloc3(n * n, &krylov->Z, n * (SMALL_MAX_INDEX + 1), &krylov->table, n, &krylov->restart));
+    PetscCall(ArnoldiSetUp(&krylov->kept, &krylov->basis, phi->max_dim));
+    PetscCall(ArnoldiSetUp(&krylov->scratch, &krylov->basis, phi->max_dim));
+  }
+  if (nterms > krylov->capacity) {
+    krylov->capacity = PetscMax(nterms, 8);
+    PetscCall(PetscFree3(krylov->pieces, krylov->coefficients, krylov->outputs));
+    PetscCall(PetscMalloc3(krylov->capacity, &krylov->pieces, krylov->capacity * n, &krylov->coefficients, krylov->capacity, &krylov->outputs));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ChooseRecurrence(Phi phi, Arnoldi *arnoldi)
+{
+  Phi_Krylov *krylov = (Phi_Krylov *)phi->data;
+  PetscBool   known, hermitian;
+  PetscInt    N;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(phi->A, &N, NULL));
+  PetscCall(MatIsHermitianKnown(phi->A, &known, &hermitian));
+  if (krylov->hold && !--krylov->hold) krylov->prefer_full = PETSC_FALSE;
+  arnoldi->hermitian = known && hermitian && !arnoldi->ntail ? PETSC_TRUE : PETSC_FALSE;
+  if (krylov->orthogonalization == PHI_ORTHOGONALIZATION_AUTO) arnoldi->full = krylov->prefer_full || N <= phi->max_dim ? PETSC_TRUE : PETSC_FALSE;
+  else arnoldi->full = krylov->orthogonalization == PHI_ORTHOGONALIZATION_FULL ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Run(Phi phi, Augmented *op, Vec b, const PetscScalar tail[], PetscInt nterms, const PhiTerm terms[])
+{
+  Phi_Krylov      *krylov  = (Phi_Krylov *)phi->data;
+  const PetscInt64 token   = phi->request.token;
+  Arnoldi         *arnoldi = token ? &krylov->kept : &krylov->scratch;
+  Sweep            sweep   = {.arnoldi = arnoldi, .nterms = nterms, .terms = terms, .span = PhiTermsLongest(nterms, terms), .weight_ratio = 1};
+  PetscBool        restarted;
+
+  PetscFunctionBegin;
+  PetscCall(Reserve(phi, nterms));
+  for (PetscInt i = 0; i < nterms; i++)
+    if (terms[i].weight[0] != 0) sweep.exponential = PETSC_TRUE;
+  if (krylov->kept_version != phi->version) krylov->kept_token = 0;
+  arnoldi->apply = Multiply;
+  arnoldi->ctx   = op;
+  arnoldi->cost  = &phi->cost;
+  if (phi->request.weights) sweep.weight_ratio = phi->record->weight_ratio;
+  if (!token || token != krylov->kept_token) {
+    PetscReal weighted_b;
+
+    if (token) krylov->kept_token = 0;
+    arnoldi->offset = krylov->kept_token ? krylov->kept.dim + 1 : 0;
+    arnoldi->ntail  = op->ntail;
+    PetscCall(ChooseRecurrence(phi, arnoldi));
+    PetscCall(ArnoldiStart(arnoldi, b, tail, phi->request.weights, &weighted_b));
+    if (!PhistepIsFinite(arnoldi->beta)) phi->reason = PHI_DIVERGED_NANORINF;
+    if (phi->reason || arnoldi->beta == 0 || PhiIsNegligible(phi, weighted_b, nterms, terms)) PetscFunctionReturn(PETSC_SUCCESS);
+    if (phi->request.weights)
+      sweep.weight_ratio =
+        PetscMax(sweep.weight_ratio > 0 ? PetscMin(sweep.weight_ratio, weighted_b / arnoldi->beta) : weighted_b / arnoldi->beta, PETSC_REAL_MIN);
+  }
+  PetscCall(KrylovSweep(phi, &sweep, &restarted));
+  if (token) {
+    krylov->kept_token   = restarted || phi->reason ? 0 : token;
+    krylov->kept_version = phi->version;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PhiApplyTerms_Krylov(Phi phi, Vec b, PetscInt nterms, const PhiTerm terms[])
+{
+  PetscFunctionBegin;
+  PetscCall(Run(phi, &(Augmented){.phi = phi}, b, NULL, nterms, terms));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PhiApplySum_Krylov(Phi phi, PetscInt nb, const Vec b[], PetscInt nterms, const PhiTerm terms[])
+{
+  const PetscScalar span                = PhiTermsLongest(nterms, terms);
+  Augmented         op                  = {.phi = phi, .ntail = nb - 1, .b = b + 1, .rate = 1 / span};
+  PetscScalar       tail[PHI_MAX_INDEX] = {0};
+  PetscReal         forcing             = 0;
+  PhiTerm          *exponentials;
+
+  PetscFunctionBegin;
+  /* The tail is as large as the forcing, so that neither part of a vector drowns the other */
+  for (PetscInt k = 1; k < nb; k++) {
+    PetscReal norm = 0;
+
+    if (b[k]) PetscCall(VecNorm(b[k], NORM_2, &norm));
+    phi->cost.reductions += b[k] ? 1 : 0;
+    forcing += norm * PetscPowRealInt(PetscAbsScalar(span), k) / PhistepFactorial(k - 1);
+  }
+  if (forcing == 0) op.ntail = 0;
+  for (PetscInt k = 0; k < op.ntail; k++) op.scale[k] = PetscPowScalarInt(span, k) / forcing;
+  tail[0] = forcing;
+  PetscCall(PetscMalloc1(nterms, &exponentials));
+  for (PetscInt i = 0; i < nterms; i++) exponentials[i] = (PhiTerm){.tau = terms[i].tau, .weight = {1}, .y = terms[i].y};
+  PetscCall(Run(phi, &op, b[0] ? b[0] : terms[0].y /* still zero */, tail, nterms, exponentials));
+  PetscCall(PetscFree(exponentials));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PhiReset_Krylov(Phi phi)
+{
+  Phi_Krylov *krylov = (Phi_Krylov *)phi->data;
+
+  PetscFunctionBegin;
+  PetscCall(BasisReset(&krylov->basis));
+  PetscCall(BasisReset(&krylov->staged));
+  PetscCall(ArnoldiReset(&krylov->kept));
+  PetscCall(ArnoldiReset(&krylov->scratch));
+  PetscCall(SmallDestroy(&krylov->small));
+  PetscCall(PetscFree3(krylov->Z, krylov->table, krylov->restart));
+  PetscCall(PetscFree3(krylov->pieces, krylov->coefficients, krylov->outputs));
+  *krylov = (Phi_Krylov){.orthogonalization = krylov->orthogonalization};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PhiSetFromOptions_Krylov(Phi phi, PhistepOptionItems PetscOptionsObject)
+{
+  Phi_Krylov *krylov = (Phi_Krylov *)phi->data;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsEnum("-phi_krylov_orthogonalization", "Against the last two vectors or against all", "PhiKrylovSetOrthogonalization",
+                             PhiOrthogonalizations, (PetscEnum)krylov->orthogonalization, (PetscEnum *)&krylov->orthogonalization, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PhiView_Krylov(Phi phi, PetscViewer viewer)
+{
+  const Phi_Krylov *krylov = (Phi_Krylov *)phi->data;
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerASCIIPrintf(viewer, "orthogonalization: %s%s\n", PhiOrthogonalizations[krylov->orthogonalization],
+                                   krylov->orthogonalization != PHI_ORTHOGONALIZATION_AUTO ? ""
+                                   : krylov->kept.full || krylov->scratch.full             ? ", now full"
+                                                                                           : ", now short"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PhiSave_Krylov(Phi phi, PetscViewer viewer)
+{
+  const PetscInt orthogonalization = ((Phi_Krylov *)phi->data)->orthogonalization;
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerBinaryWrite(viewer, &orthogonalization, 1, PETSC_INT));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PhiLoad_Krylov(Phi phi, PetscViewer viewer)
+{
+  PetscInt orthogonalization;
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerBinaryRead(viewer, &orthogonalization, 1, NULL, PETSC_INT));
+  PetscCall(PhiKrylovSetOrthogonalization(phi, (PhiOrthogonalization)orthogonalization));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  PhiKrylovSetOrthogonalization - Chooses between the short recurrence and full orthogonalization
+
+  Logically Collective
+
+  Input Parameters:
++ phi               - the evaluator
+- orthogonalization - `PHI_ORTHOGONALIZATION_AUTO` (the default) is short, but full on tiny systems and where short does badly
+
+  Options Database Key:
+. -phi_krylov_orthogonalization <auto,short,full> - the choice
+@*/
+PetscErrorCode PhiKrylovSetOrthogonalization(Phi phi, PhiOrthogonalization orthogonalization)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
+  PetscCheck((unsigned)orthogonalization <= PHI_ORTHOGONALIZATION_FULL, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_OUTOFRANGE,
+             "The orthogonalization must be auto, short or full");
+  PetscCall(PhiSetDefaultType(phi, PHIKRYLOV));
+  if (phi->ops->applyterms == PhiApplyTerms_Krylov) ((Phi_Krylov *)phi->data)->orthogonalization = orthogonalization;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  PhiKrylovGetOrthogonalization - Gets the choice of `PhiKrylovSetOrthogonalization()`
+
+  Not Collective
+@*/
+PetscErrorCode PhiKrylovGetOrthogonalization(Phi phi, PhiOrthogonalization *orthogonalization)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
+  PetscCall(PhiSetDefaultType(phi, PHIKRYLOV));
+  PetscCheck(phi->ops->applyterms == PhiApplyTerms_Krylov, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "This needs an evaluator of type krylov");
+  *orthogonalization = ((Phi_Krylov *)phi->data)->orthogonalization;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PhiCreate_Krylov(Phi phi)
+{
+  Phi_Krylov *krylov;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&krylov));
+  phi->data                = krylov;
+  phi->ops->applyterms     = PhiApplyTerms_Krylov;
+  phi->ops->applysum       = PhiApplySum_Krylov;
+  phi->ops->setfromoptions = PhiSetFromOptions_Krylov;
+  phi->ops->view           = PhiView_Krylov;
+  phi->ops->save           = PhiSave_Krylov;
+  phi->ops->load           = PhiLoad_Krylov;
+  phi->ops->reset          = PhiReset_Krylov;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,54 @@
+#ifndef PHISTEP_KRYLOVIMPL_H
+#define PHISTEP_KRYLOVIMPL_H
+
+#include "phi/utils/arnoldi.h"
+#include "phi/utils/small.h"
+
+/* A request on its way from s = 0 to s = 1, where s = 1 stands for its longest tau.
+   The subspace is that of exp(s span A) b, and a substep of length delta adds one piece to each term. */
+typedef struct {
+  Arnoldi       *arnoldi;
+  PetscInt       nterms;
+  const PhiTerm *terms;
+  PetscScalar    span;
+  PetscReal      s;
+  PetscBool      exponential;  /* some term has phi_0 */
+  PetscReal      weight_ratio; /* weighted over plain norm of the error */
+} Sweep;
+
+/* One term's share of a substep */
+typedef struct {
+  PetscReal error;    /* estimate of its 2-norm */
+  PetscReal size;     /* of its coefficients */
+  PetscReal stretch;  /* the norm of the piece over that size: 1 for an orthonormal basis */
+  PetscReal bound;    /* what the size would be at most without growth */
+  PetscReal fraction; /* of the term's interval that the substep covers; 0 for a finished term */
+  PetscReal largest;  /* norm of an earlier piece */
+} Piece;
+
+typedef struct {
+  PhiOrthogonalization orthogonalization;
+  PetscBool            prefer_full;
+  PetscInt             hold; /* requests until the choice of the recurrence is reopened */
+
+  Basis      basis;
+  Arnoldi    kept, scratch;
+  PetscInt64 kept_token, kept_version;
+
+  Small        small;
+  PetscScalar *Z, *table;
+  PetscScalar *restart; /* coefficients of the next substep's start vector */
+
+  PetscInt     capacity; /* in terms */
+  Piece       *pieces;
+  PetscScalar *coefficients;
+  Vec         *outputs;
+  Basis        staged; /* pieces whose norms are measured before they count */
+} Phi_Krylov;
+
+/* The pieces of a substep from the present subspace. A substep too long to evaluate gets infinite errors. */
+PETSC_INTERN PetscErrorCode KrylovProject(Phi_Krylov *, const Sweep *, PetscReal delta);
+/* Adds the terms to their outputs, in as many substeps as they need. The sweep's subspace has been started. */
+PETSC_INTERN PetscErrorCode KrylovSweep(Phi, Sweep *, PetscBool *restarted);
+
+#endif

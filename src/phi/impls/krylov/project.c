@@ -1,0 +1,131 @@
+/*
+  From a Hessenberg matrix to the coefficients of a substep and the estimate of their error.
+
+  With psi(s) = exp(sA) b, the function s^k phi_k(sA) b is the k-fold integral of psi. The part of that integral which
+  belongs to [s, s + delta], when the term ends a distance r later, is
+
+    sum_l r^(k-l) / (k-l)! delta^l phi_l(delta A) psi(s),   l = 1 ... k.
+
+  So every term, whatever its weights, advances with the one subspace of psi(s).
+
+  The error of a projection is the integral of its residual, which is a scalar times v_{m+1}. One more row under H
+  integrates that scalar.
+*/
+#include "phi/impls/krylov/krylovimpl.h"
+
+/* Z = [tau H, 0; tau h e_m^T, growth], where growth stands for what the operator does to the residual afterwards */
+static void FillArgument(const Arnoldi *arnoldi, PetscScalar tau, PetscScalar Z[])
+{
+  const PetscInt m = arnoldi->dim, n = m + 1;
+  PetscReal      growth = 0;
+
+  for (PetscInt j = 0; j < m; j++) {
+    for (PetscInt i = 0; i < n; i++) Z[j * n + i] = tau * ArnoldiH(arnoldi, i, j);
+    growth = PetscMax(growth, PetscRealPart(Z[j * n + j]));
+  }
+  for (PetscInt i = 0; i < m; i++) Z[m * n + i] = 0;
+  Z[m * n + m] = growth;
+}
+
+/* The weights of phi_l(delta A) psi(s) in the piece of a term that ends at end, a distance rest after the substep */
+static void PieceWeights(const PhiTerm *term, PetscReal end, PetscReal delta, PetscReal rest, PetscScalar g[])
+{
+  const PetscInt p = PhiTermTopIndex(term);
+
+  g[0] = rest > 0 ? 0 : term->weight[0];
+  for (PetscInt l = 1; l <= p; l++) {
+    g[l] = 0;
+    for (PetscInt k = p; k >= l; k--) g[l] = term->weight[k] + g[l] * rest / (end * (PetscReal)(k - l + 1));
+    g[l] *= PetscPowRealInt(delta / end, l);
+  }
+}
+
+/* The residual may oscillate, so that its integral vanishes by accident. Its end value and its mean integral guard against that. */
+static PetscReal Estimate(const Phi_Krylov *krylov, PetscInt m, PetscInt p, const PetscScalar g[], PetscBool may_cancel)
+{
+  const PetscInt    n           = m + 1;
+  const PetscScalar subdiagonal = krylov->Z[(m - 1) * n + m];
+  PetscScalar       integral = 0, end_value = 0, mean = 0;
+
+  for (PetscInt l = 0; l <= p; l++) {
+    const PetscScalar parts[] = {g[l] * krylov->table[l * n + m], g[l] * subdiagonal * krylov->table[l * n + m - 1] / (PetscReal)(m + l),
+                                 g[l] * (PetscReal)(l + 1) * krylov->table[(l + 1) * n + m]};
+
+    integral += may_cancel ? parts[0] : PetscAbsScalar(parts[0]);
+    end_value += may_cancel ? parts[1] : PetscAbsScalar(parts[1]);
+    mean += may_cancel ? parts[2] : PetscAbsScalar(parts[2]);
+  }
+  return PetscMax(PetscAbsScalar(integral), PetscMax(PetscAbsScalar(end_value), PetscAbsScalar(mean)));
+}
+
+static void MakePiece(Phi_Krylov *krylov, const Sweep *sweep, PetscInt i, PetscReal end, PetscReal delta, PetscReal rest)
+{
+  const PhiTerm  *term = &sweep->terms[i];
+  const PetscInt  m = sweep->arnoldi->dim, n = m + 1, p = PhiTermTopIndex(term);
+  const PetscReal beta  = sweep->arnoldi->beta;
+  Piece          *piece = &krylov->pieces[i];
+  PetscScalar    *c     = &krylov->coefficients[i * sweep->arnoldi->ld], g[PHI_MAX_INDEX + 1];
+
+  PieceWeights(term, end, delta, rest, g);
+  piece->bound = 0;
+  for (PetscInt j = 0; j < m; j++) c[j] = 0;
+  for (PetscInt l = 0; l <= p; l++) {
+    for (PetscInt j = 0; j < m; j++) c[j] += beta * g[l] * krylov->table[l * n + j];
+    piece->bound += beta * PetscAbsScalar(g[l]) / PhistepFactorial(l);
+  }
+  piece->size = SmallNorm(m, c);
+  if (rest > 0 && sweep->exponential) { /* the error of the next start vector reaches the term too */
+    for (PetscInt k = 0; k <= p; k++) g[0] += PetscAbsScalar(term->weight[k]) * PetscPowRealInt(rest / end, k) / PhistepFactorial(k);
+    piece->size = PetscMax(piece->size, beta * PetscAbsScalar(term->weight[0]) * SmallNorm(m, krylov->table));
+    piece->bound += beta * PetscAbsScalar(term->weight[0]);
+  }
+  piece->error = beta * Estimate(krylov, m, p, g, rest > 0 ? PETSC_FALSE : PETSC_TRUE);
+}
+
+/* Without phi_0 the next start vector is b + A y, for the projection y of delta phi_1(delta A) b. Its error is A times that
+   of y, so that the later pieces cancel the error of this one as far as the operator damps it. */
+static void MakeRestart(Phi_Krylov *krylov, const Sweep *sweep)
+{
+  const PetscInt m = sweep->arnoldi->dim, n = m + 1;
+
+  for (PetscInt j = 0; j < m; j++) krylov->restart[j] = sweep->arnoldi->beta * krylov->table[j];
+  krylov->restart[m] = sweep->exponential ? 0 : sweep->arnoldi->beta * krylov->Z[(m - 1) * n + m] * krylov->table[n + m - 1];
+}
+
+PetscErrorCode KrylovProject(Phi_Krylov *krylov, const Sweep *sweep, PetscReal delta)
+{
+  const PetscReal left     = 1 - sweep->s;
+  PetscReal       previous = 0;
+  PetscInt        p        = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < sweep->nterms; i++) {
+    p                          = PetscMax(p, PhiTermTopIndex(&sweep->terms[i]));
+    krylov->pieces[i].fraction = 0;
+  }
+  /* One small exponential serves all the terms whose pieces have the same length; the shortest go first */
+  while (previous < delta) {
+    PetscReal length = delta;
+    PetscBool finite;
+
+    for (PetscInt i = 0; i < sweep->nterms; i++) {
+      const PetscReal distance = PetscAbsScalar(sweep->terms[i].tau) / PetscAbsScalar(sweep->span) - sweep->s;
+
+      if (distance > previous) length = PetscMin(length, distance);
+    }
+    FillArgument(sweep->arnoldi, length * sweep->span, krylov->Z);
+    PetscCall(SmallPhi(krylov->small, sweep->arnoldi->dim + 1, krylov->Z, p + 1, krylov->table, &finite));
+    for (PetscInt i = 0; i < sweep->nterms; i++) {
+      const PetscReal end = PetscAbsScalar(sweep->terms[i].tau) / PetscAbsScalar(sweep->span), distance = end - sweep->s;
+
+      if (PetscMin(distance, delta) != length) continue;
+      krylov->pieces[i].fraction = length / end;
+      /* Whether the term goes on is decided as the next substep will decide it */
+      if (finite) MakePiece(krylov, sweep, i, end, length, length == delta && delta < left ? PetscMax(end - (sweep->s + delta), 0) : 0);
+      else krylov->pieces[i].error = INFINITY;
+    }
+    if (finite && length == delta) MakeRestart(krylov, sweep);
+    previous = length;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,267 @@
+/*
+  The adaptivity of the Krylov evaluator: the dimension, the substeps, and the choice of the recurrence.
+*/
+#include "phi/impls/krylov/krylovimpl.h"
+
+#define ROUNDING        (8 * PETSC_MACHINE_EPSILON)
+#define RELATIVE_SAFETY 0.25
+#define FULL_GAIN       4  /* how much longer a substep full orthogonalization must allow to be worth its cost */
+#define HOLD_REQUESTS   50 /* for which a choice of the recurrence stands */
+
+typedef struct {
+  PetscReal excess;    /* the largest error over what is allowed */
+  PetscReal digits;    /* log of the reduction from the size of that piece to its error */
+  PetscBool cancelled; /* the basis is so far from orthogonal that rounding spoils the result */
+} Verdict;
+
+static Verdict Judge(Phi phi, const Sweep *sweep)
+{
+  const Phi_Krylov *krylov  = (Phi_Krylov *)phi->data;
+  Verdict           verdict = {0, 0, PETSC_FALSE};
+
+  for (PetscInt i = 0; i < sweep->nterms; i++) {
+    const Piece *piece = &krylov->pieces[i];
+
+    if (piece->fraction == 0 || piece->error == 0) continue;
+    if (!PhistepIsFinite(piece->error) || !PhistepIsFinite(piece->size)) return (Verdict){INFINITY, 0, PETSC_FALSE};
+
+    const PetscReal relative = RELATIVE_SAFETY * phi->request.rtol * PetscMax(piece->stretch * piece->size, piece->largest);
+    const PetscReal wanted   = piece->fraction * PetscMax(relative, phi->request.atol / sweep->weight_ratio);
+    const PetscReal excess   = piece->error / PetscMax(wanted, ROUNDING * PetscMax(piece->size, piece->bound));
+
+    if (!sweep->arnoldi->full && piece->size > 100 * piece->bound && ROUNDING * piece->size > wanted) verdict.cancelled = PETSC_TRUE;
+    if (!(excess > verdict.excess)) continue;
+    verdict.excess = excess;
+    verdict.digits = PetscLogReal(PetscMax(piece->size, piece->bound) / piece->error);
+  }
+  return verdict;
+}
+
+/* The dimension that would just suffice, if the error falls like exp(-c m^2), as it does for diffusion */
+static PetscReal PredictDimension(PetscInt m, Verdict verdict)
+{
+  if (verdict.excess == 0) return (PetscReal)m;
+  if (!PhistepIsFinite(verdict.excess)) return 2 * (PetscReal)m;
+
+  const PetscReal digits = PetscMax(verdict.digits, 0) + 1;
+  return (PetscReal)m * PetscSqrtReal(PetscClipInterval(1 + PetscLogReal(verdict.excess) / digits, 0.25, 4));
+}
+
+/* The cost of one estimate, in products of a sparse operator. Every rank must arrive at the same number. */
+static PetscReal EstimateCost(Phi phi, const Arnoldi *arnoldi, PetscReal m)
+{
+  PetscMPIInt size = 1;
+
+  (void)MPI_Comm_size(PetscObjectComm((PetscObject)phi), &size);
+  return (3000 + 0.25 * PetscPowRealInt(m + 4, 3)) / (500 + (PetscReal)arnoldi->limit / (PetscReal)size);
+}
+
+/* Where to look first: a little short of what the same request needed last time */
+static PetscInt FirstDimension(Phi phi, const Sweep *sweep, PetscReal delta)
+{
+  const PhiRecord *record = phi->record;
+
+  if (record->needed_dim == 0) return 1;
+
+  const PetscReal ratio = delta * PetscAbsScalar(sweep->span) / record->tau;
+  const PetscReal dim   = PetscMin(record->needed_dim * (ratio > 1 ? PetscSqrtReal(ratio) : ratio), (PetscReal)phi->max_dim);
+  return (PetscInt)PetscMax(1, PetscCeilReal(dim - (0.15 * dim + 2) / (1 + 4 * EstimateCost(phi, sweep->arnoldi, dim))));
+}
+
+/* Where to look next. Where estimates are cheap it stops short of the prediction, so as to waste no product. */
+static PetscInt NextDimension(Phi phi, const Sweep *sweep, Verdict now, PetscInt earlier_dim, Verdict earlier)
+{
+  const PetscInt  m    = sweep->arnoldi->dim;
+  const PetscReal cost = EstimateCost(phi, sweep->arnoldi, (PetscReal)m);
+  PetscReal       gap  = PredictDimension(m, now) - (PetscReal)m;
+
+  if (earlier_dim && now.excess < earlier.excess && PhistepIsFinite(earlier.excess))
+    gap = PetscMin(gap, (PetscReal)(m - earlier_dim) * PetscLogReal(now.excess) / PetscLogReal(earlier.excess / now.excess));
+  gap = PetscMin(gap, PetscMax(0.3 * (PetscReal)m, PetscSqrtReal(cost * (PetscReal)m)));
+  return m + (PetscInt)PetscMax(1, PetscCeilReal(gap * (0.4 + cost) / (1 + cost) + 0.25 * PetscSqrtReal(cost) - 0.5));
+}
+
+/* The error points along the last basis vectors, so these tell how large it is in the weighted norm */
+static PetscErrorCode MeasureWeights(Phi phi, Sweep *sweep)
+{
+  const Arnoldi *arnoldi = sweep->arnoldi;
+  const PetscInt count   = arnoldi->remaining > 0 ? 2 : 1;
+  PetscReal      weighted[2];
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecNorms(count, &ArnoldiVectors(arnoldi)[arnoldi->dim - 1], phi->request.weights, NULL, weighted));
+  phi->cost.reductions++;
+  sweep->weight_ratio = PetscMax(PetscMax(weighted[0], weighted[count - 1]), PETSC_REAL_MIN);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A relative tolerance needs the norms of the pieces, which their coefficients tell only if the basis is orthonormal */
+static PetscErrorCode StagePieces(Phi phi, const Sweep *sweep)
+{
+  Phi_Krylov *krylov = (Phi_Krylov *)phi->data;
+  Vec        *v      = ArnoldiVectors(sweep->arnoldi);
+
+  PetscFunctionBegin;
+  PetscCall(BasisReserve(&krylov->staged, v[0], sweep->nterms));
+  for (PetscInt i = 0; i < sweep->nterms; i++) {
+    Piece       *piece = &krylov->pieces[i];
+    PetscScalar *c     = &krylov->coefficients[i * sweep->arnoldi->ld];
+    PetscReal    norm;
+
+    if (piece->fraction == 0) continue;
+    const PetscReal size = SmallNorm(sweep->arnoldi->dim, c);
+    PetscCall(PetscLogEventBegin(PHI_Combine, phi, 0, 0, 0));
+    PetscCall(PhistepVecCombine(krylov->staged.columns[i], 0, sweep->arnoldi->dim, c, v));
+    PetscCall(PetscLogEventEnd(PHI_Combine, phi, 0, 0, 0));
+    if (size == 0) continue;
+    PetscCall(PhistepVecNorms(1, &krylov->staged.columns[i], NULL, &norm, NULL));
+    phi->cost.reductions++;
+    piece->stretch = PetscMin(norm / size, 1);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddPieces(Phi phi, const Sweep *sweep)
+{
+  Phi_Krylov    *krylov = (Phi_Krylov *)phi->data;
+  const PetscInt m = sweep->arnoldi->dim, ld = sweep->arnoldi->ld;
+  PetscInt       count = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(PHI_Combine, phi, 0, 0, 0));
+  for (PetscInt i = 0; i < sweep->nterms; i++) {
+    Piece   *piece = &krylov->pieces[i];
+    PetscInt slot  = 0;
+
+    if (piece->fraction == 0) continue;
+    if (sweep->terms[i].weight[0] == 0) piece->largest = PetscMax(piece->largest, piece->stretch * piece->size);
+    if (phi->request.rtol > 0) {
+      PetscCall(VecAXPY(sweep->terms[i].y, 1, krylov->staged.columns[i]));
+      continue;
+    }
+    while (slot < count && krylov->outputs[slot] != sweep->terms[i].y) slot++;
+    for (PetscInt j = 0; j < m; j++)
+      krylov->coefficients[slot * ld + j] = krylov->coefficients[i * ld + j] + (slot < count ? krylov->coefficients[slot * ld + j] : 0);
+    if (slot == count) krylov->outputs[count++] = sweep->terms[i].y;
+  }
+  PetscCall(PhistepVecsCombine(count, krylov->outputs, 1, m, krylov->coefficients, ld, ArnoldiVectors(sweep->arnoldi)));
+  PetscCall(PetscLogEventEnd(PHI_Combine, phi, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void SwitchRecurrence(Phi_Krylov *krylov, Arnoldi *arnoldi, PetscBool full)
+{
+  arnoldi->full = krylov->prefer_full = full;
+  krylov->hold                        = HOLD_REQUESTS;
+}
+
+/* Projects and judges; a good verdict rests on measured norms */
+static PetscErrorCode Assess(Phi phi, Sweep *sweep, PetscReal delta, Verdict *verdict)
+{
+  PetscFunctionBegin;
+  PetscCall(KrylovProject((Phi_Krylov *)phi->data, sweep, delta));
+  *verdict = Judge(phi, sweep);
+  if (verdict->excess > 1) PetscFunctionReturn(PETSC_SUCCESS);
+  if (phi->request.weights) PetscCall(MeasureWeights(phi, sweep));
+  if (phi->request.rtol > 0) PetscCall(StagePieces(phi, sweep));
+  *verdict = Judge(phi, sweep);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Grows the subspace, and at its bound shortens *delta, until the pieces are good. Sets the reason if it cannot. */
+static PetscErrorCode Substep(Phi phi, Sweep *sweep, PetscReal *delta, Verdict *verdict)
+{
+  Phi_Krylov *krylov  = (Phi_Krylov *)phi->data;
+  Arnoldi    *arnoldi = sweep->arnoldi;
+  PetscInt    target = PetscMax(FirstDimension(phi, sweep, *delta), arnoldi->dim), earlier_dim = 0;
+  Verdict     earlier = {0, 0, PETSC_FALSE};
+
+  PetscFunctionBegin;
+  for (;;) {
+    while (arnoldi->dim < PetscMin(target, phi->max_dim) && arnoldi->remaining > 0) {
+      PetscCall(ArnoldiExtend(arnoldi));
+      if (!(arnoldi->remaining > PETSC_SQRT_MACHINE_EPSILON)) break;
+    }
+    if (!PhistepIsFinite(arnoldi->remaining) || !PhistepIsFinite(SmallNorm(arnoldi->dim + 1, &ArnoldiH(arnoldi, 0, arnoldi->dim - 1)))) {
+      phi->reason = PHI_DIVERGED_NANORINF;
+      PetscFunctionReturn(PETSC_SUCCESS);
+    }
+    PetscCall(Assess(phi, sweep, *delta, verdict));
+    if (verdict->excess <= 1 && !verdict->cancelled) PetscFunctionReturn(PETSC_SUCCESS);
+
+    if (verdict->excess <= 1 && krylov->orthogonalization == PHI_ORTHOGONALIZATION_AUTO) {
+      PetscCall(PetscInfo(phi, "The short recurrence cancels; orthogonalizing fully\n"));
+      SwitchRecurrence(krylov, arnoldi, PETSC_TRUE);
+      arnoldi->dim = earlier_dim = 0;
+      arnoldi->remaining         = 1;
+      target                     = (target + 1) / 2;
+    } else if (verdict->excess > 1 && arnoldi->dim < phi->max_dim && arnoldi->remaining > 0) {
+      target      = NextDimension(phi, sweep, *verdict, earlier_dim, earlier);
+      earlier     = *verdict;
+      earlier_dim = arnoldi->dim;
+    } else {
+      const PetscReal ratio = (PetscReal)arnoldi->dim / PredictDimension(arnoldi->dim, *verdict);
+
+      *delta *= verdict->excess > 1 ? 0.9 * PetscSqr(ratio) : 0.5;
+      if (*delta < 1e-3 / PetscSqr((PetscReal)phi->max_substeps)) {
+        phi->reason = PhistepIsFinite(verdict->excess) ? PHI_DIVERGED_WORK_LIMIT : PHI_DIVERGED_NANORINF;
+        PetscFunctionReturn(PETSC_SUCCESS);
+      }
+    }
+  }
+}
+
+PetscErrorCode KrylovSweep(Phi phi, Sweep *sweep, PetscBool *restarted)
+{
+  Phi_Krylov     *krylov  = (Phi_Krylov *)phi->data;
+  Arnoldi        *arnoldi = sweep->arnoldi;
+  PhiRecord      *record  = phi->record;
+  const PetscReal span    = PetscAbsScalar(sweep->span);
+  PetscReal       delta = record->substep > 0 && 1.3 * record->substep < span ? record->substep / span : 1, first_dim = 0, first_delta = 1;
+  PetscReal       to_beat = 0; /* while full orthogonalization is on trial */
+
+  PetscFunctionBegin;
+  *restarted = PETSC_FALSE;
+  for (PetscInt i = 0; i < sweep->nterms; i++) krylov->pieces[i] = (Piece){.stretch = 1};
+  for (PetscInt count = 1;; count++) {
+    Verdict verdict;
+
+    PetscCall(Substep(phi, sweep, &delta, &verdict));
+    if (phi->reason) break;
+    PetscCall(AddPieces(phi, sweep));
+    if (to_beat > 0) SwitchRecurrence(krylov, arnoldi, delta >= to_beat ? PETSC_TRUE : PETSC_FALSE);
+    record->needed_dim = PetscMax(PredictDimension(arnoldi->dim, verdict), 1);
+    record->tau        = delta * span;
+    if (count == 1) {
+      first_dim   = record->needed_dim;
+      first_delta = delta;
+    }
+    if (delta >= 1 - sweep->s) break;
+
+    sweep->s += delta;
+    phi->cost.substeps++;
+    const PetscReal to_come = (1 - sweep->s) / delta;
+    if (count >= phi->max_substeps || (count >= 8 && to_come > 20 * (PetscReal)phi->max_substeps)) {
+      phi->reason = PHI_DIVERGED_WORK_LIMIT;
+      break;
+    }
+    *restarted = PETSC_TRUE;
+    PetscCall(ArnoldiRestart(arnoldi, krylov->restart));
+    if (!PhistepIsFinite(arnoldi->beta)) phi->reason = PHI_DIVERGED_NANORINF;
+    if (phi->reason || arnoldi->beta == 0) break;
+
+    if (to_beat > 0 && !arnoldi->full) delta = PetscMin(delta, to_beat / FULL_GAIN);
+    else delta *= PetscPowReal(0.98 * (PetscReal)phi->max_dim / record->needed_dim, 1.5);
+    to_beat = 0;
+    if (krylov->orthogonalization == PHI_ORTHOGONALIZATION_AUTO && !arnoldi->full && !krylov->hold && count >= 2 && to_come > 2 * FULL_GAIN) {
+      arnoldi->full = PETSC_TRUE;
+      to_beat = delta = PetscMin(FULL_GAIN * delta, 1 - sweep->s);
+    }
+    delta = PetscMin(delta, 1 - sweep->s);
+  }
+  record->needed_dim   = first_dim;
+  record->tau          = first_delta * span;
+  record->substep      = first_delta < 1 ? record->tau * PetscPowReal(0.98 * (PetscReal)phi->max_dim / first_dim, 1.5) : 0;
+  record->weight_ratio = sweep->weight_ratio;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,178 @@
+/*
+  PHIMFN: SLEPc's MFN on an augmented operator, as a cross-check that shares no code with the other types.
+
+  sum_k w_k phi_k(Z) b is the head of exp([Z, b w^T / eta; 0, N]) (w_0 b; eta e_1), where N shifts the tail down.
+  The last rank holds the tail, so the head keeps its indices.
+*/
+#include "phi/utils/tables.h"
+#include <slepcmfn.h>
+
+typedef struct {
+  MFN            mfn;
+  Mat            augmented;
+  Vec            start, end, head, image;
+  Vec            b;
+  const PhiTerm *term;
+  PetscReal      eta;
+  PetscBool      owns_tail;
+} Phi_MFN;
+
+/* Copies between a vector of the operator and the head of an augmented one, and between the tail and an array on its owner */
+static PetscErrorCode Unpack(const Phi_MFN *data, Vec whole, Vec head, PetscScalar tail[])
+{
+  const PetscScalar *from;
+  PetscScalar       *to;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(head, &n));
+  PetscCall(VecGetArrayRead(whole, &from));
+  PetscCall(VecGetArrayWrite(head, &to));
+  PetscCall(PetscArraycpy(to, from, n));
+  if (data->owns_tail) PetscCall(PetscArraycpy(tail, from + n, PHI_MAX_INDEX));
+  PetscCall(VecRestoreArrayWrite(head, &to));
+  PetscCall(VecRestoreArrayRead(whole, &from));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Pack(const Phi_MFN *data, Vec head, const PetscScalar tail[], Vec whole)
+{
+  const PetscScalar *from;
+  PetscScalar       *to;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(head, &n));
+  PetscCall(VecGetArrayRead(head, &from));
+  PetscCall(VecGetArrayWrite(whole, &to));
+  PetscCall(PetscArraycpy(to, from, n));
+  if (data->owns_tail) PetscCall(PetscArraycpy(to + n, tail, PHI_MAX_INDEX));
+  PetscCall(VecRestoreArrayWrite(whole, &to));
+  PetscCall(VecRestoreArrayRead(head, &from));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MultAugmented(Mat shell, Vec x, Vec y)
+{
+  PetscScalar tail[PHI_MAX_INDEX + 1] = {0}, forcing = 0;
+  Phi         phi;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, &phi));
+  Phi_MFN       *data = (Phi_MFN *)phi->data;
+  const PetscInt p    = PhiTermTopIndex(data->term);
+
+  PetscCall(Unpack(data, x, data->head, tail + 1));
+  for (PetscInt k = 1; k <= p; k++) forcing += data->term->weight[k] * tail[k] / data->eta;
+  for (PetscInt k = PetscMax(p, 0); k <= PHI_MAX_INDEX; k++) tail[k] = 0;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &forcing, 1, MPIU_SCALAR, MPIU_SUM, PetscObjectComm((PetscObject)phi)));
+  PetscCall(MatMult(phi->A, data->head, data->image));
+  phi->cost.products++;
+  PetscCall(VecAXPBY(data->image, forcing, data->term->tau, data->b));
+  /* MFN would raise an error on a NaN, so it finishes on zeros and the reason tells */
+  PetscCall(PhiCheckOutputs(phi, 1, &(PhiTerm){.y = data->image}));
+  if (phi->reason) PetscCall(VecZeroEntries(data->image));
+  PetscCall(Pack(data, data->image, tail, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUp(Phi phi, Vec like)
+{
+  Phi_MFN    *data = (Phi_MFN *)phi->data;
+  MPI_Comm    comm = PetscObjectComm((PetscObject)phi);
+  PetscMPIInt rank, size;
+  PetscInt    n, N;
+  FN          exponential;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  data->owns_tail = rank == size - 1 ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(VecGetLocalSize(like, &n));
+  PetscCall(VecGetSize(like, &N));
+  PetscCall(VecDuplicate(like, &data->head));
+  PetscCall(VecDuplicate(like, &data->image));
+  PetscCall(VecCreate(comm, &data->start));
+  PetscCall(VecSetSizes(data->start, n + (data->owns_tail ? PHI_MAX_INDEX : 0), N + PHI_MAX_INDEX));
+  PetscCall(VecSetType(data->start, VECSTANDARD));
+  PetscCall(VecDuplicate(data->start, &data->end));
+  PetscCall(PhistepMatCreateShell(data->start, phi, MultAugmented, &data->augmented));
+  PetscCall(MFNCreate(comm, &data->mfn));
+  PetscCall(PhistepAdopt((PetscObject)phi, (PetscObject)data->mfn, "phi_"));
+  PetscCall(MFNSetOperator(data->mfn, data->augmented));
+  PetscCall(MFNGetFN(data->mfn, &exponential));
+  PetscCall(FNSetType(exponential, FNEXP));
+  PetscCall(MFNSetDimensions(data->mfn, PetscMin(phi->max_dim, N + PHI_MAX_INDEX)));
+  /* Its small exponential grows with every restart */
+  PetscCall(MFNSetTolerances(data->mfn, PetscMax(0.01 * phi->rtol, 10 * PETSC_MACHINE_EPSILON), PetscMin(phi->max_substeps + 1, 1 + 1000 / phi->max_dim)));
+  PetscCall(MFNSetFromOptions(data->mfn));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PhiApplyTerms_MFN(Phi phi, Vec b, PetscInt nterms, const PhiTerm terms[])
+{
+  Phi_MFN  *data = (Phi_MFN *)phi->data;
+  PetscReal norm;
+
+  PetscFunctionBegin;
+  if (!data->mfn) PetscCall(SetUp(phi, b));
+  PetscCall(VecNorm(b, NORM_2, &norm));
+  if (!PhistepIsFinite(norm)) phi->reason = PHI_DIVERGED_NANORINF;
+  for (PetscInt i = 0; i < nterms && !phi->reason; i++) {
+    PetscScalar        tail[PHI_MAX_INDEX] = {0};
+    MFNConvergedReason reason;
+
+    data->b    = b;
+    data->term = &terms[i];
+    data->eta  = norm * PhiTermBound(&terms[i]);
+    if (data->eta == 0) continue;
+    /* MFN's tolerance is partly absolute, so it gets a start vector of about unit length */
+    if (PhiTermTopIndex(&terms[i]) > 0) tail[0] = 1;
+    PetscCall(VecAXPBY(data->head, terms[i].weight[0] / data->eta, 0, b));
+    PetscCall(Pack(data, data->head, tail, data->start));
+    PetscCall(MFNSolve(data->mfn, data->start, data->end));
+    PetscCall(MFNGetConvergedReason(data->mfn, &reason));
+    if (reason < 0 && !phi->reason) phi->reason = PHI_DIVERGED_WORK_LIMIT;
+    PetscCall(Unpack(data, data->end, data->head, tail));
+    PetscCall(VecAXPY(terms[i].y, data->eta, data->head));
+    PetscCall(MFNGetDimensions(data->mfn, &phi->cost.max_dim));
+  }
+  PetscCall(PhiCheckOutputs(phi, nterms, terms));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PhiView_MFN(Phi phi, PetscViewer viewer)
+{
+  const Phi_MFN *data = (Phi_MFN *)phi->data;
+
+  PetscFunctionBegin;
+  if (data->mfn) PetscCall(MFNView(data->mfn, viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PhiReset_MFN(Phi phi)
+{
+  Phi_MFN *data = (Phi_MFN *)phi->data;
+
+  PetscFunctionBegin;
+  PetscCall(MFNDestroy(&data->mfn));
+  PetscCall(MatDestroy(&data->augmented));
+  PetscCall(VecDestroy(&data->start));
+  PetscCall(VecDestroy(&data->end));
+  PetscCall(VecDestroy(&data->head));
+  PetscCall(VecDestroy(&data->image));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PhiCreate_MFN(Phi phi)
+{
+  Phi_MFN *data;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&data));
+  phi->data            = data;
+  phi->ops->applyterms = PhiApplyTerms_MFN;
+  phi->ops->view       = PhiView_MFN;
+  phi->ops->reset      = PhiReset_MFN;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

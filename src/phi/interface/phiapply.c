@@ -1,0 +1,269 @@
+/*
+  Requests: checks them, takes out the cases that no type should have to know, and keeps their accounts.
+*/
+#include "phi/phiimpl.h"
+
+static PetscErrorCode NoteState(Phi phi, Mat A, PetscObjectState *seen)
+{
+  PetscObjectState state;
+
+  PetscFunctionBegin;
+  if (!A) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectStateGet((PetscObject)A, &state));
+  if (state != *seen) phi->version++;
+  *seen = state;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BeginRequest(Phi phi, const PhiRequest *request, PetscInt nterms, const PhiTerm terms[])
+{
+  MPI_Comm  comm = PetscObjectComm((PetscObject)phi);
+  PetscBool same = PETSC_FALSE;
+  PetscInt  i;
+
+  PetscFunctionBegin;
+  PetscCheck(phi->A, comm, PETSC_ERR_ARG_WRONGSTATE, "The evaluator has no operator. Call PhiSetOperator() first");
+  PetscCall(PhiSetDefaultType(phi, PHIKRYLOV));
+  PetscCheck(!phi->M || phi->solves, comm, PETSC_ERR_SUP, "Phi type %s takes no mass matrix. Use -phi_type rational, or apply its inverse in a shell operator",
+             ((PetscObject)phi)->type_name);
+  for (i = 0; i < nterms; i++) PetscCheck(PhistepIsFinite(PetscAbsScalar(terms[i].tau)), comm, PETSC_ERR_ARG_OUTOFRANGE, "Every tau must be finite");
+  PetscCall(NoteState(phi, phi->A, &phi->A_state));
+  PetscCall(NoteState(phi, phi->M, &phi->M_state));
+  for (i = 0; i < phi->nrecords; i++) {
+    PetscCall(PetscStrcmp(request->name, phi->records[i].name, &same));
+    if (same) break;
+  }
+  if (!same && phi->nrecords < PHI_MAX_RECORDS) phi->records[phi->nrecords++].name = request->name;
+  phi->record  = &phi->records[PetscMin(i, PHI_MAX_RECORDS - 1)];
+  phi->request = *request;
+  phi->cost    = (PhiStatistics){.requests = 1};
+  phi->reason  = PHI_CONVERGED_ITERATING;
+  PetscCall(PetscLogEventBegin(PHI_Apply, phi, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode EndRequest(Phi phi, PetscInt nterms, const PhiTerm terms[])
+{
+  const PhiStatistics *cost = &phi->cost;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventEnd(PHI_Apply, phi, 0, 0, 0));
+  if (!phi->reason) phi->reason = PHI_CONVERGED_TOL;
+  phi->cost.mean_dim = (PetscReal)cost->max_dim;
+  PhiStatisticsAdd(&phi->record->statistics, cost);
+  if (phi->monitor) {
+    PetscCall(PetscViewerASCIIAddTab(phi->monitor, ((PetscObject)phi)->tablevel));
+    PetscCall(PetscViewerASCIIPrintf(phi->monitor,
+                                     "Phi %-14s |tau| %9.3e dimension %3" PetscInt_FMT " products %4" PetscInt64_FMT " solves %3" PetscInt64_FMT
+                                     " substeps %3" PetscInt64_FMT " %s\n",
+                                     phi->request.name, (double)PetscAbsScalar(PhiTermsLongest(nterms, terms)), cost->max_dim, cost->products, cost->solves,
+                                     cost->substeps, PhiConvergedReasons[phi->reason]));
+    PetscCall(PetscViewerASCIISubtractTab(phi->monitor, ((PetscObject)phi)->tablevel));
+  }
+  if (phi->view_after_request) PetscCall(PetscObjectViewFromOptions((PetscObject)phi, NULL, "-phi_view"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool SameDirection(PetscScalar a, PetscScalar b)
+{
+  if (a == 0 || b == 0) return a == b ? PETSC_TRUE : PETSC_FALSE;
+  return PetscAbsScalar(a / PetscAbsScalar(a) - b / PetscAbsScalar(b)) <= 4 * PETSC_MACHINE_EPSILON ? PETSC_TRUE : PETSC_FALSE;
+}
+
+/* Moves the terms whose tau points like that of the first to the front, and counts them */
+static PetscInt GatherDirection(PetscInt n, PhiTerm terms[])
+{
+  PetscInt count = 1;
+
+  for (PetscInt i = 1; i < n; i++) {
+    const PhiTerm term = terms[i];
+
+    if (!SameDirection(terms[0].tau, term.tau)) continue;
+    terms[i]       = terms[count];
+    terms[count++] = term;
+  }
+  return count;
+}
+
+static PetscErrorCode CheckVector(Phi phi, Vec v)
+{
+  PetscInt N, size;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(v, VEC_CLASSID, 2);
+  PetscCheck(phi->A, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_WRONGSTATE, "The evaluator has no operator. Call PhiSetOperator() first");
+  PetscCall(MatGetSize(phi->A, &N, NULL));
+  PetscCall(VecGetSize(v, &size));
+  PetscCheck(size == N, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_SIZ,
+             "A vector has %" PetscInt_FMT " entries and the operator %" PetscInt_FMT " rows. Create the vectors with MatCreateVecs()", size, N);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The vector itself, or a copy if it is one of the outputs; the caller destroys it either way */
+static PetscErrorCode ProtectInput(Phi phi, Vec b, PetscInt nterms, const PhiTerm terms[], Vec *safe)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckVector(phi, b));
+  for (PetscInt i = 0; i < nterms; i++) {
+    if (terms[i].y != b) continue;
+    PetscCall(VecDuplicate(b, safe));
+    PetscCall(VecCopy(b, *safe));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PetscObjectReference((PetscObject)b));
+  *safe = b;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For the integrators, whose requests need none of the care above: all tau have one sign, and b is no output */
+PetscErrorCode PhiApplyRequest(Phi phi, const PhiRequest *request, Vec b, PetscInt nterms, const PhiTerm terms[])
+{
+  PetscFunctionBegin;
+  PetscCall(BeginRequest(phi, request, nterms, terms));
+  PetscUseTypeMethod(phi, applyterms, b, nterms, terms);
+  PetscCall(EndRequest(phi, nterms, terms));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PhiApplyJoined(Phi phi, const char name[], PetscInt n, const Vec b[], const PhiTerm terms[])
+{
+  PetscFunctionBegin;
+  PetscCall(BeginRequest(phi, &(PhiRequest){.name = name}, n, terms));
+  PetscUseTypeMethod(phi, applyjoined, n, b, terms);
+  PetscCall(EndRequest(phi, n, terms));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  PhiApplyTerms - Adds several combinations of phi functions, applied to one vector, to their outputs
+
+  Collective
+
+  Input Parameters:
++ phi    - the evaluator
+. b      - the vector, which may be one of the outputs
+. nterms - the number of terms
+- terms  - each adds sum_k weight[k] phi_k(tau A) b to its y; they may share outputs
+
+  Note:
+  Terms whose tau point the same way share one subspace. Ask `PhiGetConvergedReason()` whether the results are good.
+
+.seealso: `PhiApply()`
+@*/
+PetscErrorCode PhiApplyTerms(Phi phi, Vec b, PetscInt nterms, const PhiTerm terms[])
+{
+  PhiTerm *sorted;
+  Vec      input;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
+  PetscCheck(nterms >= 0, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_OUTOFRANGE, "The number of terms must be at least 0");
+  for (PetscInt i = 0; i < nterms; i++) PetscCall(CheckVector(phi, terms[i].y));
+  PetscCall(BeginRequest(phi, &(PhiRequest){.name = "b", .rtol = phi->rtol, .atol = phi->atol}, nterms, terms));
+  PetscCall(ProtectInput(phi, b, nterms, terms, &input));
+  PetscCall(PetscMalloc1(nterms, &sorted));
+  PetscCall(PetscArraycpy(sorted, terms, nterms));
+  for (PetscInt first = 0, count; first < nterms && !phi->reason; first += count) {
+    count = GatherDirection(nterms - first, &sorted[first]);
+    if (sorted[first].tau != 0) PetscUseTypeMethod(phi, applyterms, input, count, &sorted[first]);
+    else
+      for (PetscInt i = first; i < first + count; i++) PetscCall(VecAXPY(sorted[i].y, PhiTermAtZero(&sorted[i]), input));
+  }
+  PetscCall(PetscFree(sorted));
+  PetscCall(VecDestroy(&input));
+  PetscCall(EndRequest(phi, nterms, terms));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The sum over the vectors, for outputs in one direction */
+static PetscErrorCode AddSum(Phi phi, PetscInt nb, const Vec b[], PetscInt nterms, PhiTerm terms[])
+{
+  PetscInt present = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < nb; k++) present += b[k] ? 1 : 0;
+  if (terms[0].tau == 0) {
+    for (PetscInt i = 0; i < nterms && b[0]; i++) PetscCall(VecCopy(b[0], terms[i].y));
+  } else if (present > 1 && phi->ops->applysum) {
+    PetscUseTypeMethod(phi, applysum, nb, b, nterms, terms);
+  } else {
+    for (PetscInt k = 0; k < nb && !phi->reason; k++) {
+      if (!b[k]) continue;
+      for (PetscInt i = 0; i < nterms; i++) terms[i].weight[k] = PetscPowScalarInt(terms[i].tau, k);
+      PetscUseTypeMethod(phi, applyterms, b[k], nterms, terms);
+      for (PetscInt i = 0; i < nterms; i++) terms[i].weight[k] = 0;
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  PhiApply - Computes y = sum_k tau^k phi_k(tau A) b[k] at one or several tau
+
+  Collective
+
+  Input Parameters:
++ phi  - the evaluator
+. nb   - the number of vectors, from 1 to `PHI_MAX_INDEX` + 1
+. b    - the vectors; `NULL` stands for zero
+. ntau - the number of outputs
+- tau  - their times, of any sign or phase
+
+  Output Parameter:
+. y - the results, distinct vectors, which may be among the inputs
+
+  Note:
+  This is the solution at tau of y' = A y + sum_k b[k+1] t^k / k!, y(0) = b[0].
+  Ask `PhiGetConvergedReason()` whether the results are good.
+
+.seealso: `PhiApplyTerms()`
+@*/
+PetscErrorCode PhiApply(Phi phi, PetscInt nb, const Vec b[], PetscInt ntau, const PetscScalar tau[], Vec y[])
+{
+  Vec      inputs[PHI_MAX_INDEX + 1] = {NULL};
+  PhiTerm *terms;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
+  PetscCheck(nb >= 1 && nb <= PHI_MAX_INDEX + 1, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_OUTOFRANGE,
+             "There are %" PetscInt_FMT " vectors. Their number must be in [1, %d]", nb, PHI_MAX_INDEX + 1);
+  PetscCheck(ntau >= 0, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_OUTOFRANGE, "The number of outputs must be at least 0");
+  for (PetscInt i = 0; i < ntau; i++) {
+    PetscCall(CheckVector(phi, y[i]));
+    for (PetscInt j = 0; j < i; j++)
+      PetscCheck(y[i] != y[j], PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_IDN, "Give each tau an output vector of its own");
+  }
+  PetscCall(PetscCalloc1(ntau, &terms));
+  for (PetscInt i = 0; i < ntau; i++) terms[i] = (PhiTerm){.tau = tau[i], .y = y[i]};
+  for (PetscInt k = 0; k < nb; k++)
+    if (b[k]) PetscCall(ProtectInput(phi, b[k], ntau, terms, &inputs[k]));
+  PetscCall(BeginRequest(phi, &(PhiRequest){.name = "b", .rtol = phi->rtol, .atol = phi->atol}, ntau, terms));
+  for (PetscInt i = 0; i < ntau; i++) PetscCall(VecZeroEntries(y[i]));
+  for (PetscInt first = 0, count; first < ntau && !phi->reason; first += count) {
+    count = GatherDirection(ntau - first, &terms[first]);
+    PetscCall(AddSum(phi, nb, inputs, count, &terms[first]));
+  }
+  PetscCall(EndRequest(phi, ntau, terms));
+  for (PetscInt k = 0; k < nb; k++) PetscCall(VecDestroy(&inputs[k]));
+  PetscCall(PetscFree(terms));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  PhiGetConvergedReason - Tells how the last request ended
+
+  Not Collective
+
+  Input Parameter:
+. phi - the evaluator
+
+  Output Parameter:
+. reason - positive if the results meet the tolerance; negative if they are not to be used
+@*/
+PetscErrorCode PhiGetConvergedReason(Phi phi, PhiConvergedReason *reason)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
+  *reason = phi->reason;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,224 @@
+#include "phi/utils/arnoldi.h"
+#include "phi/utils/small.h"
+#include <petscdm.h>
+
+#define BLOCK_COLUMNS 2
+
+/* BVVECS makes true vectors of the given one's type. They get its DM, which the program's operator may look for. */
+PetscErrorCode BasisReserve(Basis *basis, Vec like, PetscInt count)
+{
+  PetscFunctionBegin;
+  while (basis->nblocks * BLOCK_COLUMNS < count) {
+    BV block;
+    DM dm;
+
+    if (basis->nblocks == basis->capacity) {
+      basis->capacity += 64;
+      PetscCall(PetscRealloc(sizeof(BV) * (size_t)basis->capacity, &basis->blocks));
+      PetscCall(PetscRealloc(sizeof(Vec) * (size_t)basis->capacity * BLOCK_COLUMNS, &basis->columns));
+    }
+    PetscCall(BVCreate(PetscObjectComm((PetscObject)like), &block));
+    PetscCall(BVSetSizesFromVec(block, like, BLOCK_COLUMNS));
+    PetscCall(BVSetType(block, BVVECS));
+    PetscCall(VecGetDM(like, &dm));
+    for (PetscInt j = 0; j < BLOCK_COLUMNS; j++) {
+      Vec *column = &basis->columns[basis->nblocks * BLOCK_COLUMNS + j];
+
+      PetscCall(BVGetColumn(block, j, column));
+      PetscCall(VecSetDM(*column, dm));
+    }
+    basis->blocks[basis->nblocks++] = block;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BasisReset(Basis *basis)
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < basis->nblocks; i++) {
+    for (PetscInt j = 0; j < BLOCK_COLUMNS; j++) PetscCall(BVRestoreColumn(basis->blocks[i], j, &basis->columns[i * BLOCK_COLUMNS + j]));
+    PetscCall(BVDestroy(&basis->blocks[i]));
+  }
+  PetscCall(PetscFree(basis->blocks));
+  PetscCall(PetscFree(basis->columns));
+  basis->nblocks = basis->capacity = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ArnoldiSetUp(Arnoldi *arnoldi, Basis *basis, PetscInt max_dim)
+{
+  PetscFunctionBegin;
+  arnoldi->basis = basis;
+  arnoldi->ld    = max_dim + 1;
+  PetscCall(PetscCalloc3(arnoldi->ld * max_dim, &arnoldi->H, arnoldi->ld * PHI_MAX_INDEX, &arnoldi->tails, arnoldi->ld, &arnoldi->work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ArnoldiReset(Arnoldi *arnoldi)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree3(arnoldi->H, arnoldi->tails, arnoldi->work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscScalar *Tail(const Arnoldi *arnoldi, PetscInt j)
+{
+  return &arnoldi->tails[j * PHI_MAX_INDEX];
+}
+
+static PetscScalar TailDot(const Arnoldi *arnoldi, PetscInt i, PetscInt j)
+{
+  PetscScalar sum = 0;
+
+  for (PetscInt l = 0; l < arnoldi->ntail; l++) sum += PetscConj(Tail(arnoldi, i)[l]) * Tail(arnoldi, j)[l];
+  return sum;
+}
+
+/* v_j = keep v_j + sum_i c[i] v_{first + i} */
+static PetscErrorCode Update(Arnoldi *arnoldi, PetscInt j, PetscScalar keep, PetscInt first, PetscInt count, const PetscScalar c[])
+{
+  Vec *v = ArnoldiVectors(arnoldi);
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecCombine(v[j], keep, count, c, &v[first]));
+  for (PetscInt l = 0; l < arnoldi->ntail; l++) {
+    Tail(arnoldi, j)[l] *= keep;
+    for (PetscInt i = 0; i < count; i++) Tail(arnoldi, j)[l] += c[i] * Tail(arnoldi, first + i)[l];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Length(Arnoldi *arnoldi, PetscInt j, PetscReal *length)
+{
+  PetscFunctionBegin;
+  PetscCall(PhistepVecNorms(1, &ArnoldiVectors(arnoldi)[j], NULL, length, NULL));
+  *length = PetscHypotReal(*length, SmallNorm(arnoldi->ntail, Tail(arnoldi, j)));
+  arnoldi->cost->reductions++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ArnoldiStart(Arnoldi *arnoldi, Vec b, const PetscScalar tail[], Vec weights, PetscReal *weighted)
+{
+  PetscReal norm;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(b, &arnoldi->limit));
+  arnoldi->limit += arnoldi->ntail;
+  arnoldi->dim       = 0;
+  arnoldi->remaining = 1;
+  PetscCall(PhistepVecNorms(1, &b, weights, &norm, weighted));
+  arnoldi->cost->reductions++;
+  if (norm < PetscSqrtReal(PETSC_REAL_MIN) / PETSC_MACHINE_EPSILON || norm > PETSC_MAX_REAL) { /* the squares left the range of the numbers */
+    PetscCall(VecNorm(b, NORM_INFINITY, &norm));
+    arnoldi->cost->reductions++;
+    if (norm < PETSC_REAL_MIN) norm = 0;
+    if (weighted && !weights) *weighted = norm * PetscSqrtReal((PetscReal)arnoldi->limit);
+  }
+  arnoldi->beta = PetscHypotReal(norm, SmallNorm(arnoldi->ntail, tail));
+  if (arnoldi->beta == 0 || !PhistepIsFinite(arnoldi->beta)) PetscFunctionReturn(PETSC_SUCCESS);
+
+  const PetscScalar scale = 1 / arnoldi->beta;
+  PetscCall(BasisReserve(arnoldi->basis, b, arnoldi->offset + 1));
+  if (b == ArnoldiVectors(arnoldi)[0]) PetscCall(VecScale(b, scale));
+  else PetscCall(PhistepVecCombine(ArnoldiVectors(arnoldi)[0], 0, 1, &scale, &b));
+  for (PetscInt l = 0; l < arnoldi->ntail; l++) Tail(arnoldi, 0)[l] = scale * tail[l];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ArnoldiRestart(Arnoldi *arnoldi, const PetscScalar c[])
+{
+  PetscFunctionBegin;
+  PetscCall(Update(arnoldi, 0, c[0], 1, arnoldi->dim, &c[1]));
+  PetscCall(ArnoldiStart(arnoldi, ArnoldiVectors(arnoldi)[0], Tail(arnoldi, 0), NULL, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Ends the work on v_{j+1}, which has the given length and came from a product of the other */
+static PetscErrorCode Normalize(Arnoldi *arnoldi, PetscInt j, PetscReal length, PetscReal product_length)
+{
+  PetscFunctionBegin;
+  if (length < PETSC_REAL_MIN) length = 0;
+  ArnoldiH(arnoldi, j + 1, j) = length;
+  arnoldi->remaining          = length == 0 ? 0 : length / product_length;
+  if (!(length > 0) || !PhistepIsFinite(length)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Update(arnoldi, j + 1, 1 / length, 0, 0, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Against v_j and v_{j-1}: one pass for the inner products, one to subtract and scale. For a Hermitian operator this is Lanczos. */
+static PetscErrorCode OrthogonalizeShort(Arnoldi *arnoldi, PetscInt j)
+{
+  const PetscBool measure_previous = j > 0 && !arnoldi->hermitian ? PETSC_TRUE : PETSC_FALSE;
+  Vec            *v                = ArnoldiVectors(arnoldi);
+  PhistepGram     g;
+  PetscScalar     a, b = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecGram(v[j + 1], v[j], measure_previous ? v[j - 1] : NULL, &g));
+  arnoldi->cost->reductions++;
+  const PetscReal qq = PetscRealPart(g.qq + TailDot(arnoldi, j, j)), ww = PetscRealPart(g.ww + TailDot(arnoldi, j + 1, j + 1)), pp = arnoldi->previous_square;
+
+  g.qw += TailDot(arnoldi, j, j + 1);
+  if (measure_previous) {
+    g.pw += TailDot(arnoldi, j - 1, j + 1);
+    g.pq += TailDot(arnoldi, j - 1, j);
+  } else if (j > 0) g.pw = ArnoldiH(arnoldi, j, j - 1) * qq;
+  if (j > 0) ArnoldiH(arnoldi, j - 1, j) = b = (qq * g.pw - g.pq * g.qw) / (pp * qq - PhistepSquare(g.pq));
+  ArnoldiH(arnoldi, j, j) = a = (g.qw - PetscConj(g.pq) * b) / qq;
+  arnoldi->previous_square    = qq;
+
+  /* Pythagoras predicts the new length, unless it cancels */
+  const PetscReal   square    = ww - PetscRealPart(PetscConj(a) * g.qw + PetscConj(b) * g.pw);
+  const PetscBool   predicted = square > 100 * PETSC_SQRT_MACHINE_EPSILON * ww ? PETSC_TRUE : PETSC_FALSE;
+  PetscReal         length    = predicted ? PetscSqrtReal(square) : 1;
+  const PetscScalar c[]       = {-b / length, -a / length};
+
+  PetscCall(Update(arnoldi, j + 1, 1 / length, j ? j - 1 : 0, j ? 2 : 1, j ? c : c + 1));
+  if (predicted) {
+    ArnoldiH(arnoldi, j + 1, j) = length;
+    arnoldi->remaining          = length / PetscSqrtReal(ww);
+  } else {
+    PetscCall(Length(arnoldi, j + 1, &length));
+    PetscCall(Normalize(arnoldi, j, length, PetscSqrtReal(ww)));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Classical Gram-Schmidt, twice */
+static PetscErrorCode OrthogonalizeFull(Arnoldi *arnoldi, PetscInt j)
+{
+  Vec         *v = ArnoldiVectors(arnoldi);
+  PetscScalar *c = arnoldi->work;
+  PetscReal    length;
+
+  PetscFunctionBegin;
+  for (PetscInt pass = 0; pass < 2; pass++) {
+    PetscCall(VecMDot(v[j + 1], j + 1, v, c));
+    arnoldi->cost->reductions++;
+    for (PetscInt i = 0; i <= j; i++) {
+      c[i] = -(c[i] + TailDot(arnoldi, i, j + 1));
+      ArnoldiH(arnoldi, i, j) -= c[i];
+    }
+    PetscCall(Update(arnoldi, j + 1, 1, 0, j + 1, c));
+  }
+  PetscCall(Length(arnoldi, j + 1, &length));
+  if (j + 1 == arnoldi->limit && PhistepIsFinite(length)) length = 0;
+  PetscCall(Normalize(arnoldi, j, length, PetscHypotReal(length, SmallNorm(j + 1, &ArnoldiH(arnoldi, 0, j)))));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ArnoldiExtend(Arnoldi *arnoldi)
+{
+  const PetscInt j = arnoldi->dim++;
+
+  PetscFunctionBegin;
+  PetscCall(BasisReserve(arnoldi->basis, ArnoldiVectors(arnoldi)[0], arnoldi->offset + j + 2));
+  PetscCall(arnoldi->apply(arnoldi->ctx, ArnoldiVectors(arnoldi)[j], Tail(arnoldi, j), ArnoldiVectors(arnoldi)[j + 1], Tail(arnoldi, j + 1)));
+  PetscCall(PetscArrayzero(&ArnoldiH(arnoldi, 0, j), arnoldi->ld));
+  PetscCall(PetscLogEventBegin(PHI_Orthogonalize, 0, 0, 0, 0));
+  if (arnoldi->full) PetscCall(OrthogonalizeFull(arnoldi, j));
+  else PetscCall(OrthogonalizeShort(arnoldi, j));
+  PetscCall(PetscLogEventEnd(PHI_Orthogonalize, 0, 0, 0, 0));
+  arnoldi->cost->max_dim = PetscMax(arnoldi->cost->max_dim, arnoldi->dim);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

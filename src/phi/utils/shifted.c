@@ -1,0 +1,309 @@
+#include "phi/utils/shifted.h"
+#include "phi/utils/small.h"
+
+PetscErrorCode ShiftedGetKSP(Shifted *shifted, Phi phi, KSP *ksp)
+{
+  PetscFunctionBegin;
+  if (!shifted->ksp) {
+    PetscCall(KSPCreate(PetscObjectComm((PetscObject)phi), &shifted->ksp));
+    PetscCall(PhistepAdopt((PetscObject)phi, (PetscObject)shifted->ksp, "phi_"));
+    PetscCall(KSPSetTolerances(shifted->ksp, PetscMax(1e-12, 10 * PETSC_MACHINE_EPSILON), PETSC_REAL_MIN, PETSC_DEFAULT, 2000));
+  }
+  *ksp = shifted->ksp;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A direct solve where there are entries, else GMRES. What the program chose through the KSP or by options stands. */
+static PetscErrorCode Configure(Shifted *shifted, PetscBool entries)
+{
+  PetscObject ksp = (PetscObject)shifted->ksp;
+  PC          pc;
+  PetscMPIInt size;
+  PetscBool   pc_chosen;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(shifted->ksp, &pc));
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm(ksp), &size));
+  PetscCall(PetscOptionsHasName(ksp->options, ksp->prefix, "-pc_type", &pc_chosen));
+  shifted->default_solver = !pc_chosen && !((PetscObject)pc)->type_name ? PETSC_TRUE : PETSC_FALSE;
+  if (shifted->default_solver) {
+    if (!entries) PetscCall(PCSetType(pc, PCNONE));
+    else if (size > 1 && !PetscDefined(HAVE_MUMPS)) PetscCall(PCSetType(pc, PCREDUNDANT));
+    else PetscCall(PCSetType(pc, PCLU));
+    if (entries && size > 1 && PetscDefined(HAVE_MUMPS)) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
+    if (!ksp->type_name) PetscCall(KSPSetType(shifted->ksp, entries ? KSPPREONLY : KSPGMRES));
+    if (!entries) PetscCall(KSPGMRESSetRestart(shifted->ksp, 200));
+  }
+  PetscCall(KSPSetFromOptions(shifted->ksp));
+  shifted->configured = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ApplyMass(Shifted *shifted, Vec x, Vec y)
+{
+  PetscFunctionBegin;
+  if (shifted->phi->M) PetscCall(MatMult(shifted->phi->M, x, y));
+  else PetscCall(VecCopy(x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MultShell(Mat shell, Vec x, Vec y)
+{
+  Shifted *shifted;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, &shifted));
+  Vec *parts = shifted->parts;
+  if (!shifted->doubled) {
+    PetscCall(MatMult(shifted->phi->A, x, y));
+    PetscCall(ApplyMass(shifted, x, parts[0]));
+    PetscCall(VecAXPBY(y, SmallToScalar(shifted->z), -shifted->tau, parts[0]));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(VecZeroEntries(y));
+  for (PetscInt part = 0; part < 2; part++) {
+    PetscCall(VecStrideGather(x, part, parts[0], INSERT_VALUES));
+    PetscCall(MatMult(shifted->phi->A, parts[0], parts[1]));
+    PetscCall(ApplyMass(shifted, parts[0], parts[2]));
+    PetscCall(VecAXPBY(parts[1], PetscRealPartComplex(shifted->z), -shifted->tau, parts[2]));
+    PetscCall(VecScale(parts[2], (part ? -1 : 1) * PetscImaginaryPartComplex(shifted->z)));
+    PetscCall(VecStrideScatter(parts[1], part, y, ADD_VALUES));
+    PetscCall(VecStrideScatter(parts[2], 1 - part, y, ADD_VALUES));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds factor times the source, or times the identity, to a matrix of doubled size */
+static PetscErrorCode AddDoubled(Mat target, PetscComplex factor, Mat source)
+{
+  const PetscReal   re = PetscRealPartComplex(factor), im = PetscImaginaryPartComplex(factor);
+  const PetscScalar one = 1;
+  PetscInt          first, end;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(target, &first, &end));
+  for (PetscInt row = first / 2; row < end / 2; row++) {
+    const PetscInt    *columns = &row;
+    const PetscScalar *values  = &one;
+    PetscInt           count   = 1;
+
+    if (source) PetscCall(MatGetRow(source, row, &count, &columns, &values));
+    for (PetscInt j = 0; j < count; j++) {
+      const PetscInt    rows[] = {2 * row, 2 * row + 1}, cols[] = {2 * columns[j], 2 * columns[j] + 1};
+      const PetscScalar block[] = {re * values[j], -im * values[j], im * values[j], re * values[j]};
+
+      PetscCall(MatSetValues(target, 2, rows, 2, cols, block, ADD_VALUES));
+    }
+    if (source) PetscCall(MatRestoreRow(source, row, &count, &columns, &values));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FillDoubled(Shifted *shifted, Mat A, Mat M, Mat target)
+{
+  PetscFunctionBegin;
+  PetscCall(AddDoubled(target, -shifted->tau, A));
+  PetscCall(AddDoubled(target, shifted->z, M));
+  PetscCall(MatAssemblyBegin(target, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(target, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AssembleDoubled(Shifted *shifted, Mat A, Mat M)
+{
+  PetscFunctionBegin;
+  if (shifted->matrix) PetscCall(MatZeroEntries(shifted->matrix));
+  else {
+    Mat      stages[2];
+    PetscInt n, N;
+
+    PetscCall(VecGetLocalSize(shifted->rhs, &n));
+    PetscCall(VecGetSize(shifted->rhs, &N));
+    for (PetscInt i = 0; i < 2; i++) {
+      PetscCall(MatCreate(PetscObjectComm((PetscObject)A), &stages[i]));
+      PetscCall(MatSetSizes(stages[i], n, n, N, N));
+      PetscCall(MatSetType(stages[i], i ? MATAIJ : MATPREALLOCATOR));
+    }
+    PetscCall(MatSetUp(stages[0]));
+    PetscCall(FillDoubled(shifted, A, M, stages[0]));
+    PetscCall(MatPreallocatorPreallocate(stages[0], PETSC_TRUE, stages[1]));
+    PetscCall(MatDestroy(&stages[0]));
+    shifted->matrix = stages[1];
+  }
+  PetscCall(FillDoubled(shifted, A, M, shifted->matrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AssembleSingle(Shifted *shifted, Mat A, Mat M)
+{
+  const PetscBool first = shifted->matrix ? PETSC_FALSE : PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (first) {
+    PetscCall(MatDuplicate(A, MAT_COPY_VALUES, &shifted->matrix));
+    PetscCall(MatSetOption(shifted->matrix, MAT_NEW_NONZERO_LOCATIONS, PETSC_TRUE));
+    PetscCall(MatSetOption(shifted->matrix, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
+    PetscCall(MatSetOption(shifted->matrix, MAT_NEW_NONZERO_LOCATION_ERR, PETSC_FALSE));
+  } else {
+    MatInfo ours, theirs;
+
+    PetscCall(MatGetInfo(shifted->matrix, MAT_GLOBAL_SUM, &ours));
+    PetscCall(MatGetInfo(A, MAT_GLOBAL_SUM, &theirs));
+    PetscCall(MatCopy(A, shifted->matrix, ours.nz_used == theirs.nz_used ? SAME_NONZERO_PATTERN : SUBSET_NONZERO_PATTERN));
+  }
+  PetscCall(MatScale(shifted->matrix, -shifted->tau));
+  if (M) PetscCall(MatAXPY(shifted->matrix, SmallToScalar(shifted->z), M, first ? DIFFERENT_NONZERO_PATTERN : SUBSET_NONZERO_PATTERN));
+  else PetscCall(MatShift(shifted->matrix, SmallToScalar(shifted->z)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Through AIJ, which every solver takes and which has whole rows */
+static PetscErrorCode Assemble(Shifted *shifted)
+{
+  Mat sources[] = {shifted->phi->A, shifted->phi->M}, aij[2] = {NULL, NULL};
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < 2 && sources[i]; i++) {
+    PetscBool already;
+
+    PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)sources[i], &already, MATSEQAIJ, MATMPIAIJ, ""));
+    if (already) PetscCall(PetscObjectReference((PetscObject)(aij[i] = sources[i])));
+    else {
+      PetscCall(MatConvert(sources[i], MATAIJ, MAT_INITIAL_MATRIX, &aij[i]));
+      PetscCall(MatDestroy(&shifted->matrix)); /* a conversion drops zeros, so the pattern may have changed */
+    }
+  }
+  if (shifted->doubled) PetscCall(AssembleDoubled(shifted, aij[0], aij[1]));
+  else PetscCall(AssembleSingle(shifted, aij[0], aij[1]));
+  for (PetscInt i = 0; i < 2; i++) PetscCall(MatDestroy(&aij[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Drops the matrix unless A and M are the objects, with the patterns, that it was made from */
+static PetscErrorCode CheckPattern(Shifted *shifted)
+{
+  const Mat sources[] = {shifted->phi->A, shifted->phi->M};
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < 2; i++) {
+    PetscObjectId    id      = 0;
+    PetscObjectState pattern = 0;
+
+    if (sources[i]) PetscCall(PetscObjectGetId((PetscObject)sources[i], &id));
+    if (sources[i]) PetscCall(MatGetNonzeroState(sources[i], &pattern));
+    if (id != shifted->pattern_of[i] || pattern != shifted->pattern[i]) PetscCall(MatDestroy(&shifted->matrix));
+    shifted->pattern_of[i] = id;
+    shifted->pattern[i]    = pattern;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateVectors(Shifted *shifted, Vec like)
+{
+  PetscInt n, N;
+
+  PetscFunctionBegin;
+  if (shifted->doubled) {
+    PetscCall(VecGetLocalSize(like, &n));
+    PetscCall(VecGetSize(like, &N));
+    PetscCall(VecCreate(PetscObjectComm((PetscObject)like), &shifted->rhs));
+    PetscCall(VecSetSizes(shifted->rhs, 2 * n, 2 * N));
+    PetscCall(VecSetBlockSize(shifted->rhs, 2));
+    PetscCall(VecSetType(shifted->rhs, VECSTANDARD));
+    PetscCall(VecDuplicate(shifted->rhs, &shifted->solution));
+  } else PetscCall(VecDuplicate(like, &shifted->rhs));
+  for (PetscInt i = 0; i < (shifted->doubled ? 3 : 1); i++) PetscCall(VecDuplicate(like, &shifted->parts[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ShiftedSetUp(Shifted *shifted, Phi phi, Vec like, PetscComplex z, PetscScalar tau)
+{
+  PetscBool entries, mass_entries = PETSC_TRUE, direct;
+  KSP       ksp;
+
+  PetscFunctionBegin;
+  if (shifted->matrix && shifted->version == phi->version && shifted->z == z && shifted->tau == tau) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscLogEventBegin(PHI_SetUp, phi, 0, 0, 0));
+  shifted->phi = phi;
+  PetscCall(CheckPattern(shifted));
+  const PetscBool same_shift = shifted->matrix && shifted->z == z && shifted->tau == tau ? PETSC_TRUE : PETSC_FALSE;
+
+  shifted->z       = z;
+  shifted->tau     = tau;
+  shifted->version = phi->version;
+  shifted->doubled = !PetscDefined(USE_COMPLEX) && PetscImaginaryPartComplex(z) != 0 ? PETSC_TRUE : PETSC_FALSE;
+  if (!shifted->rhs) PetscCall(CreateVectors(shifted, like));
+  PetscCall(PhistepMatHasEntries(phi->A, &entries));
+  if (phi->M) PetscCall(PhistepMatHasEntries(phi->M, &mass_entries));
+  entries = entries && mass_entries ? PETSC_TRUE : PETSC_FALSE;
+  if (entries) PetscCall(Assemble(shifted));
+  else if (!shifted->matrix) PetscCall(PhistepMatCreateShell(shifted->rhs, shifted, MultShell, &shifted->matrix));
+
+  PetscCall(ShiftedGetKSP(shifted, phi, &ksp));
+  if (shifted->configured && shifted->default_solver && entries != shifted->entries) {
+    PetscCall(KSPDestroy(&shifted->ksp));
+    PetscCall(ShiftedGetKSP(shifted, phi, &ksp));
+    shifted->configured = PETSC_FALSE;
+  }
+  shifted->entries = entries;
+  PetscCall(KSPSetOperators(ksp, shifted->matrix, shifted->matrix));
+  if (!shifted->configured) PetscCall(Configure(shifted, entries));
+
+  /* An iteration makes up for an old preconditioner, which is kept until it costs half as many iterations again */
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &direct));
+  const PetscBool keep = same_shift && !direct && 2 * shifted->last_iterations <= 3 * shifted->fresh_iterations + 2 ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(KSPSetReusePreconditioner(ksp, keep));
+  if (!keep) {
+    shifted->fresh_iterations = 0;
+    phi->cost.factorizations++;
+  }
+  PetscCall(KSPSetUp(ksp));
+  PetscCall(PetscLogEventEnd(PHI_SetUp, phi, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ShiftedSolve(Shifted *shifted, Vec b, Vec b_imaginary, Vec x)
+{
+  KSPConvergedReason reason;
+
+  PetscFunctionBegin;
+  if (shifted->doubled) {
+    for (PetscInt part = 0; part < 2; part++) {
+      PetscCall(ApplyMass(shifted, part ? b_imaginary : b, shifted->parts[0]));
+      PetscCall(VecStrideScatter(shifted->parts[0], part, shifted->rhs, INSERT_VALUES));
+    }
+    PetscCall(KSPSolve(shifted->ksp, shifted->rhs, shifted->solution));
+    PetscCall(VecStrideGather(shifted->solution, 0, x, INSERT_VALUES));
+  } else {
+    if (shifted->phi->M) PetscCall(MatMult(shifted->phi->M, b, shifted->rhs));
+    PetscCall(KSPSolve(shifted->ksp, shifted->phi->M ? shifted->rhs : b, x));
+  }
+  shifted->phi->cost.solves++;
+  PetscCall(KSPGetIterationNumber(shifted->ksp, &shifted->last_iterations));
+  if (!shifted->fresh_iterations) shifted->fresh_iterations = shifted->last_iterations;
+  PetscCall(KSPGetConvergedReason(shifted->ksp, &reason));
+  if (reason < 0) {
+    shifted->phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
+    PetscCall(MatDestroy(&shifted->matrix)); /* so that the next request starts afresh */
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ShiftedReset(Shifted *shifted)
+{
+  PetscFunctionBegin;
+  if (shifted->ksp) PetscCall(KSPReset(shifted->ksp));
+  PetscCall(MatDestroy(&shifted->matrix));
+  PetscCall(VecDestroy(&shifted->rhs));
+  PetscCall(VecDestroy(&shifted->solution));
+  for (PetscInt i = 0; i < 3; i++) PetscCall(VecDestroy(&shifted->parts[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ShiftedDestroy(Shifted *shifted)
+{
+  PetscFunctionBegin;
+  PetscCall(ShiftedReset(shifted));
+  PetscCall(KSPDestroy(&shifted->ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

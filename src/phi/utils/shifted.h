@@ -1,0 +1,34 @@
+/*
+  Solves with z M - tau A, for the evaluators that use rational functions. M is the identity when there is none.
+  A real build solves for a complex z in a system of twice the size, with real and imaginary parts interlaced.
+*/
+#ifndef PHISTEP_SHIFTED_H
+#define PHISTEP_SHIFTED_H
+
+#include "phi/phiimpl.h"
+
+typedef struct {
+  Phi          phi;
+  KSP          ksp;
+  PetscBool    configured, default_solver, entries;
+  Mat          matrix;
+  PetscComplex z;
+  PetscScalar  tau;
+  PetscInt64   version; /* of the operator in the matrix */
+  PetscBool    doubled;
+  PetscInt     fresh_iterations, last_iterations; /* of the first and the latest solve with the present preconditioner */
+  Vec          rhs, solution, parts[3];
+
+  PetscObjectId    pattern_of[2]; /* A and M when the matrix was made, and their nonzero states */
+  PetscObjectState pattern[2];
+} Shifted;
+
+PETSC_INTERN PetscErrorCode ShiftedGetKSP(Shifted *, Phi, KSP *);
+/* Does nothing when z, tau and the operator are those of the last call */
+PETSC_INTERN PetscErrorCode ShiftedSetUp(Shifted *, Phi, Vec like, PetscComplex z, PetscScalar tau);
+/* x = inv(z M - tau A) M (b + i b_imaginary). b_imaginary is for a doubled system, which returns the real part of x. Sets the reason if it fails. */
+PETSC_INTERN PetscErrorCode ShiftedSolve(Shifted *, Vec b, Vec b_imaginary, Vec x);
+PETSC_INTERN PetscErrorCode ShiftedReset(Shifted *);
+PETSC_INTERN PetscErrorCode ShiftedDestroy(Shifted *);
+
+#endif

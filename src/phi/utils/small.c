@@ -1,0 +1,138 @@
+#include "phi/utils/small.h"
+#include <petscblaslapack.h>
+
+struct _n_Small {
+  FN           exponential;
+  PetscInt     capacity;
+  PetscScalar *argument, *result;
+  Mat         *arguments, *results; /* views of those arrays by size, since FN ignores a leading dimension */
+};
+
+void SmallScalarPhi(PetscComplex z, PetscInt p, PetscComplex values[])
+{
+  const PetscReal size = PetscAbsComplex(z);
+  PetscInt        k    = 0;
+
+  /* The recurrence is stable upwards while k < |z|, and downwards beyond */
+  values[0] = PetscRealPartComplex(z) < -1e4 ? 0 : PetscExpComplex(z);
+  for (; k < p && !((PetscReal)(k + 1) > size); k++) values[k + 1] = (values[k] - 1 / PhistepFactorial(k)) / z;
+  if (k == p) return;
+
+  PetscComplex    term       = 1 / PhistepFactorial(p);
+  const PetscReal negligible = PetscSqr(PETSC_MACHINE_EPSILON * PetscRealPartComplex(term)) / 16;
+  values[p]                  = term;
+  for (PetscInt j = p + 1; PetscSqr(PetscRealPartComplex(term)) + PetscSqr(PetscImaginaryPartComplex(term)) > negligible; j++) {
+    term *= z / (PetscReal)j;
+    values[p] += term;
+  }
+  for (PetscInt j = p - 1; j > k; j--) values[j] = z * values[j + 1] + 1 / PhistepFactorial(j);
+}
+
+PetscErrorCode SmallCreate(PetscInt max_size, Small *newsmall)
+{
+  const PetscInt capacity = max_size + SMALL_MAX_INDEX;
+  Small          small;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&small));
+  small->capacity = capacity;
+  PetscCall(PetscMalloc2(capacity * capacity, &small->argument, capacity * capacity, &small->result));
+  PetscCall(PetscCalloc2(capacity + 1, &small->arguments, capacity + 1, &small->results));
+  PetscCall(FNCreate(PETSC_COMM_SELF, &small->exponential));
+  PetscCall(FNSetType(small->exponential, FNEXP));
+  *newsmall = small;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SmallDestroy(Small *small)
+{
+  PetscFunctionBegin;
+  if (!*small) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt n = 0; n <= (*small)->capacity; n++) {
+    PetscCall(MatDestroy(&(*small)->arguments[n]));
+    PetscCall(MatDestroy(&(*small)->results[n]));
+  }
+  PetscCall(PetscFree2((*small)->argument, (*small)->result));
+  PetscCall(PetscFree2((*small)->arguments, (*small)->results));
+  PetscCall(FNDestroy(&(*small)->exponential));
+  PetscCall(PetscFree(*small));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Column n + k - 1 of the exponential of [Z, e_1; 0, N], where N has 2, 3, ... above its diagonal, is k! phi_k(Z) e_1.
+   FNPHI is no alternative: its recurrence cancels. */
+static PetscErrorCode PhiByExponential(Small small, PetscInt n, const PetscScalar Z[], PetscInt p, PetscScalar table[])
+{
+  const PetscInt size = n + p;
+
+  PetscFunctionBegin;
+  if (!small->arguments[size]) {
+    PetscCall(MatCreateSeqDense(PETSC_COMM_SELF, size, size, small->argument, &small->arguments[size]));
+    PetscCall(MatCreateSeqDense(PETSC_COMM_SELF, size, size, small->result, &small->results[size]));
+  }
+  PetscCall(PetscArrayzero(small->argument, size * size));
+  for (PetscInt j = 0; j < n; j++) PetscCall(PetscArraycpy(&small->argument[j * size], &Z[j * n], n));
+  for (PetscInt k = 1; k <= p; k++) small->argument[(n + k - 1) * size + (k == 1 ? 0 : n + k - 2)] = (PetscReal)k;
+  PetscCall(FNEvaluateFunctionMat(small->exponential, small->arguments[size], small->results[size]));
+  for (PetscInt k = 0; k <= p; k++) {
+    const PetscScalar *column = &small->result[k ? (n + k - 1) * size : 0];
+    const PetscReal    scale  = 1 / PhistepFactorial(k);
+
+    for (PetscInt i = 0; i < n; i++) table[k * n + i] = scale * column[i];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SmallPhi(Small small, PetscInt n, const PetscScalar Z[], PetscInt p, PetscScalar table[], PetscBool *finite)
+{
+  PetscFunctionBegin;
+  /* Beyond this norm no digit of the result is right, and FN's powers of Z overflow */
+  *finite = SmallNorm(n * n, Z) < 100 / PETSC_MACHINE_EPSILON ? PETSC_TRUE : PETSC_FALSE;
+  if (!*finite) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscLogEventBegin(PHI_SmallFunction, 0, 0, 0, 0));
+  PetscCall(PhiByExponential(small, n, Z, p, table));
+  PetscCall(PetscLogEventEnd(PHI_SmallFunction, 0, 0, 0, 0));
+  *finite = PhistepIsFinite(SmallNorm(n * (p + 1), table));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SmallEigen(PetscInt n, PetscScalar A[], PetscComplex values[], PetscScalar X[], PetscBool *ok)
+{
+  PetscBLASInt size, length, one = 1, info;
+  PetscScalar *work, unused;
+  PetscReal   *reals;
+
+  PetscFunctionBegin;
+  *ok = PhistepIsFinite(SmallNorm(n * n, A));
+  if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscBLASIntCast(n, &size));
+  PetscCall(PetscBLASIntCast(8 * n, &length));
+  PetscCall(PetscMalloc2(length, &work, 2 * n, &reals));
+  PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
+#if defined(PETSC_USE_COMPLEX)
+  PetscCallBLAS("LAPACKgeev", LAPACKgeev_("N", X ? "V" : "N", &size, A, &size, values, &unused, &one, X ? X : &unused, &size, work, &length, reals, &info));
+#else
+  PetscCallBLAS("LAPACKgeev", LAPACKgeev_("N", X ? "V" : "N", &size, A, &size, reals, reals + n, &unused, &one, X ? X : &unused, &size, work, &length, &info));
+  for (PetscInt i = 0; i < n; i++) values[i] = PetscCMPLX(reals[i], reals[n + i]);
+#endif
+  PetscCall(PetscFPTrapPop());
+  PetscCall(PetscFree2(work, reals));
+  *ok = info ? PETSC_FALSE : PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SmallSolve(PetscInt n, PetscScalar A[], PetscInt nrhs, PetscScalar B[], PetscBool *ok)
+{
+  PetscBLASInt size, columns, *pivots, info;
+
+  PetscFunctionBegin;
+  PetscCall(PetscBLASIntCast(n, &size));
+  PetscCall(PetscBLASIntCast(nrhs, &columns));
+  PetscCall(PetscMalloc1(n, &pivots));
+  PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
+  PetscCallBLAS("LAPACKgesv", LAPACKgesv_(&size, &columns, A, &size, pivots, B, &size, &info));
+  PetscCall(PetscFPTrapPop());
+  PetscCall(PetscFree(pivots));
+  *ok = !info && PhistepIsFinite(SmallNorm(n * nrhs, B)) ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,32 @@
+/*
+  For the evaluators that form phi_k(tau A) itself: the tables of the last few tau, kept while the operator stays.
+*/
+#ifndef PHISTEP_TABLES_H
+#define PHISTEP_TABLES_H
+
+#include "phi/phiimpl.h"
+
+#define PHI_MAX_TABLES 8
+
+typedef struct {
+  PetscScalar  tau;
+  PetscInt     p; /* values holds phi_0 ... phi_p, one after another */
+  PetscInt64   used;
+  PetscScalar *values;
+} PhiTable;
+
+typedef struct {
+  PhiTable   tables[PHI_MAX_TABLES];
+  PetscInt64 version, clock;
+  PetscInt   top_index;                  /* asked for so far; building up to it at once saves building again */
+  size_t     size;                       /* of one function */
+  PetscErrorCode (*load)(Phi, Vec like); /* takes in a new operator, and sets size */
+  PetscErrorCode (*build)(Phi, PhiTable *);
+} PhiTables;
+
+PETSC_INTERN PetscErrorCode PhiTablesGet(Phi, PhiTables *, const PhiTerm *, const PetscScalar **values);
+PETSC_INTERN PetscErrorCode PhiTablesReset(PhiTables *);
+/* These evaluators have no estimate that would notice a NaN */
+PETSC_INTERN PetscErrorCode PhiCheckOutputs(Phi, PetscInt, const PhiTerm[]);
+
+#endif
