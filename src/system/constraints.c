@@ -1,0 +1,164 @@
+/*
+  Rows without mass, in a semi-explicit system of index 1.
+
+  The integrators see the ordinary differential equation for M u. Its right-hand side first moves u along the null space
+  of M, which leaves M u as it is, until those rows of G vanish. So every method keeps its order.
+*/
+#include "system/systemimpl.h"
+
+#define MAX_ITERATIONS 30
+
+PetscErrorCode ConstraintsCreate(System system)
+{
+  Constraints *constraints = &system->constraints;
+  const Mass  *mass        = &system->mass;
+  IS           rows;
+  PetscReal    coupling;
+
+  PetscFunctionBegin;
+  PetscCall(VecWhichGreaterThan(mass->massless, system->zero, &rows));
+  PetscCall(PhistepCreateSubset(system->zero, rows, &constraints->rows, &constraints->residual));
+  PetscCall(ISDestroy(&rows));
+  PetscCall(VecDuplicate(constraints->residual, &constraints->update));
+  PetscCall(VecDuplicate(system->zero, &constraints->along));
+  PetscCall(VecDuplicate(system->zero, &constraints->image));
+  PetscCall(VecPointwiseMult(constraints->along, mass->massless, mass->probe));
+  PetscCall(MatMult(mass->M, constraints->along, constraints->image));
+  PetscCall(VecNorm(constraints->image, NORM_INFINITY, &coupling));
+  constraints->coupled = mass->kind == MASS_GENERAL && coupling > 0 ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* constraints->along = N x */
+static PetscErrorCode Spread(System system, Vec x)
+{
+  Constraints *constraints = &system->constraints;
+  Vec          embedded    = constraints->coupled ? constraints->image : constraints->along;
+
+  PetscFunctionBegin;
+  PetscCall(VecZeroEntries(embedded));
+  PetscCall(VecISCopy(embedded, constraints->rows, SCATTER_FORWARD, x));
+  if (!constraints->coupled) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecScale(embedded, system->mass.size));
+  PetscCall(MassSolve(system, embedded, constraints->along));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MultAlongNullSpace(Mat S, Vec x, Vec y)
+{
+  System system;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(S, &system));
+  PetscCall(Spread(system, x));
+  PetscCall(MatMult(system->jacobian.K, system->constraints.along, system->constraints.image));
+  PetscCall(VecISCopy(system->constraints.image, system->constraints.rows, SCATTER_REVERSE, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ConstraintsLinearize(System system)
+{
+  Constraints    *constraints = &system->constraints;
+  const Jacobian *jacobian    = &system->jacobian;
+  PetscBool       entries, solves;
+  Mat             source, aij;
+
+  PetscFunctionBegin;
+  PetscCall(JacobianGuard(system));
+  PetscCall(PhistepMatHasEntries(source = jacobian->K, &entries));
+  if (!entries) source = NULL;
+  if (jacobian->route == ROUTE_DIFFERENCES) PetscCall(SystemImplicitMatrix(system, jacobian->t, jacobian->u, 0, &source)); /* to precondition with */
+  PetscCall(MatDestroy(&constraints->block));
+  if (source) {
+    PetscBool by_rows;
+
+    PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)source, &by_rows, MATSEQAIJ, MATMPIAIJ, ""));
+    if (by_rows) PetscCall(PetscObjectReference((PetscObject)(aij = source)));
+    else PetscCall(MatConvert(source, MATAIJ, MAT_INITIAL_MATRIX, &aij));
+    PetscCall(MatCreateSubMatrix(aij, constraints->rows, constraints->rows, MAT_INITIAL_MATRIX, &constraints->block));
+    PetscCall(MatDestroy(&aij));
+  }
+  if (!constraints->S) PetscCall(PhistepMatCreateShell(constraints->residual, system, MultAlongNullSpace, &constraints->S));
+  PetscCall(SystemSetUpSolver(system, "constraint_", entries && !constraints->coupled ? constraints->block : constraints->S, constraints->block,
+                              constraints->residual, jacobian->route == ROUTE_DIFFERENCES ? 0.01 * PETSC_SQRT_MACHINE_EPSILON : 5e3 * PETSC_MACHINE_EPSILON,
+                              &constraints->ksp, &solves));
+  PetscCheck(
+    solves, SystemComm(system), PETSC_ERR_SUP,
+    "TS type %s solves systems of index 1, and at t = %g the rows without mass do not determine their own unknowns: the index is higher. Reduce it, or "
+    "use -ts_type bdf. If the index is 1, choose a solver with -constraint_ksp_type and -constraint_pc_type",
+    ((PetscObject)system->ts)->type_name, (double)jacobian->t);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* constraints->along = N inv(S) r, over the rows without mass of r; unless *size, the norm of the solution, is 0 */
+static PetscErrorCode Respond(System system, Vec r, PetscReal *size)
+{
+  Constraints *constraints = &system->constraints;
+
+  PetscFunctionBegin;
+  PetscCall(JacobianGuard(system));
+  PetscCall(VecISCopy(r, constraints->rows, SCATTER_REVERSE, constraints->residual));
+  PetscCall(VecNorm(constraints->residual, NORM_2, size));
+  if (*size == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SystemSolve(constraints->ksp, constraints->residual, constraints->update));
+  PetscCall(VecNorm(constraints->update, NORM_2, size));
+  PetscCall(Spread(system, constraints->update));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ConstraintsFollow(System system, Vec r)
+{
+  Constraints *constraints = &system->constraints;
+  PetscReal    size;
+
+  PetscFunctionBegin;
+  PetscCall(Respond(system, r, &size));
+  if (size == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatMult(system->jacobian.K, constraints->along, constraints->image));
+  PetscCall(VecAXPY(r, -1, constraints->image));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ConstraintsNewtonStep(System system, PetscReal t, Vec U, PetscReal *update)
+{
+  PetscReal state;
+
+  PetscFunctionBegin;
+  PetscCall(SystemComputeG(system, t, U, PETSC_FALSE, system->G));
+  PetscCall(Respond(system, system->G, update));
+  if (*update == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecAXPY(U, -system->jacobian.sign, system->constraints.along));
+  PetscCall(VecNorm(U, NORM_INFINITY, &state));
+  *update /= PetscMax(state, *update);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The simplified Newton method, down to rounding, since the stiff part of G magnifies what it leaves */
+PetscErrorCode ConstraintsProject(System system, PetscReal t, Vec U)
+{
+  PetscReal update = 1, previous = INFINITY;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < MAX_ITERATIONS; i++, previous = update) {
+    PetscCall(ConstraintsNewtonStep(system, t, U, &update));
+    if (update < PETSC_MACHINE_EPSILON) PetscFunctionReturn(PETSC_SUCCESS);
+    if (!(update < 0.8 * previous) && (i > 1 || !(update > PETSC_SQRT_MACHINE_EPSILON))) break;
+  }
+  if (update < 0.01 * PETSC_SQRT_MACHINE_EPSILON) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhistepVecSetNaN(U));
+  PetscCall(PhistepVecSetNaN(system->G));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ConstraintsReset(Constraints *constraints)
+{
+  Vec *vectors[] = {&constraints->residual, &constraints->update, &constraints->along, &constraints->image};
+
+  PetscFunctionBegin;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
+  PetscCall(ISDestroy(&constraints->rows));
+  PetscCall(MatDestroy(&constraints->S));
+  PetscCall(MatDestroy(&constraints->block));
+  PetscCall(KSPDestroy(&constraints->ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,214 @@
+/*
+  The Jacobian by differences of G: as products, as a check of the program's own, and as a matrix by coloring.
+
+  MATMFFD is not used: it has no central form, and its increment assumes unknowns of about unit size.
+*/
+#include "system/systemimpl.h"
+#include <petscdmshell.h>
+
+#define FORWARD_STEP PETSC_SQRT_MACHINE_EPSILON
+#define CENTRAL_STEP PetscCbrtReal(PETSC_MACHINE_EPSILON)
+
+static PetscErrorCode Perturbed(System system, PetscScalar epsilon, Vec v, Vec G)
+{
+  const Jacobian *jacobian = &system->jacobian;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecCombine(system->differences.U, 0, 2, (PetscScalar[]){1, epsilon}, (Vec[]){jacobian->u, v}));
+  PetscCall(SystemComputeG(system, jacobian->t, system->differences.U, jacobian->implicit_only, G));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Moves each unknown by about the given share of its typical size. A forward difference finds G(u) in differences->G. */
+static PetscErrorCode Difference(System system, PetscReal share, PetscBool central, Vec v, Vec y)
+{
+  Differences *differences = &system->differences;
+  PetscReal    norm;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecNorms(1, &v, differences->weights, NULL, &norm));
+  if (norm == 0 || !PhistepIsFinite(norm)) {
+    PetscCall(VecCopy(v, y));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  /* A power of two, so that scaling the two values rounds neither */
+  const PetscReal   epsilon = PetscPowReal(2, PetscCeilReal(PetscLog2Real(share / norm)));
+  const PetscScalar weight  = -1 / (central ? 2 * epsilon : epsilon);
+
+  PetscCall(Perturbed(system, epsilon, v, y));
+  if (central) PetscCall(Perturbed(system, -epsilon, v, differences->G));
+  PetscCall(PhistepVecCombine(y, -weight, 1, &weight, &differences->G));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MultDifferences(Mat shell, Vec v, Vec y)
+{
+  System system;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, &system));
+  PetscCall(Difference(system, system->differences.central ? CENTRAL_STEP : FORWARD_STEP, system->differences.central, v, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An unknown near zero is given the size below which the tolerances treat it as absolute */
+static PetscErrorCode SetWeights(System system)
+{
+  Differences       *differences = &system->differences;
+  const TS           ts          = system->ts;
+  const PetscScalar *u, *atol = NULL, *rtol = NULL;
+  PetscScalar       *weights;
+  PetscInt           n, N;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(differences->weights, &n));
+  PetscCall(VecGetSize(differences->weights, &N));
+  PetscCall(VecGetArrayRead(system->jacobian.u, &u));
+  PetscCall(VecGetArrayWrite(differences->weights, &weights));
+  if (ts->vatol) PetscCall(VecGetArrayRead(ts->vatol, &atol));
+  if (ts->vrtol) PetscCall(VecGetArrayRead(ts->vrtol, &rtol));
+  const PetscReal mean = 1 / PetscSqrtReal((PetscReal)N), size = differences->size;
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal absolute = atol ? PetscRealPart(atol[i]) : ts->atol, relative = rtol ? PetscRealPart(rtol[i]) : ts->rtol;
+    const PetscReal least = absolute < relative * size ? absolute / relative : size;
+
+    weights[i] = mean / (PetscAbsScalar(u[i]) + (atol && least > 0 ? least : PetscMax(least, 1e-3 * size)));
+  }
+  if (ts->vrtol) PetscCall(VecRestoreArrayRead(ts->vrtol, &rtol));
+  if (ts->vatol) PetscCall(VecRestoreArrayRead(ts->vatol, &atol));
+  PetscCall(VecRestoreArrayWrite(differences->weights, &weights));
+  PetscCall(VecRestoreArrayRead(system->jacobian.u, &u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DifferencesPrepare(System system)
+{
+  Differences    *differences = &system->differences;
+  const Jacobian *jacobian    = &system->jacobian;
+  PetscReal       state, rate;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecEnsure(jacobian->u, &differences->weights));
+  PetscCall(PhistepVecEnsure(jacobian->u, &differences->G));
+  PetscCall(PhistepVecEnsure(jacobian->u, &differences->U));
+  if (!differences->shell) PetscCall(PhistepMatCreateShell(jacobian->u, system, MultDifferences, &differences->shell));
+  /* A fixed operator outlives any stored value of G, and Newton's method on constraints needs the digits */
+  differences->central = jacobian->needs.precise || jacobian->needs.fixed || system->constraints.rows ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(SystemComputeG(system, jacobian->t, jacobian->u, jacobian->implicit_only, differences->G));
+  PetscCall(VecNorm(jacobian->u, NORM_INFINITY, &state));
+  PetscCall(VecNorm(differences->G, NORM_INFINITY, &rate));
+  /* A state that is about to grow from nothing is as large as it will be */
+  if (system->mass.kind != MASS_IDENTITY) rate = system->mass.size > 0 ? rate / system->mass.size : 0;
+  differences->size = PetscMax(state, PhistepIsFinite(rate) ? PetscMin(0.01 * jacobian->h * rate, PetscMax(1, 100 * state)) : 0);
+  if (!(differences->size > 0)) differences->size = 1;
+  PetscCall(SetWeights(system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DifferencesCompare(System system, PetscReal tolerance, PetscReal *mismatch)
+{
+  Differences *differences = &system->differences;
+  Vec          v = system->work[0], difference = system->work[1];
+  PetscReal    norms[3], error;
+  PetscInt     N;
+
+  PetscFunctionBegin;
+  *mismatch = 0;
+  PetscCall(DifferencesPrepare(system));
+  PetscCall(VecGetSize(v, &N));
+  PetscCall(PhistepVecSetProbe(v, system->jacobian.count));
+  PetscCall(VecShift(v, -1.45));
+  PetscCall(VecPointwiseDivide(v, v, differences->weights));
+  PetscCall(Difference(system, CENTRAL_STEP, PETSC_TRUE, v, difference));
+  PetscCall(JacobianGuard(system));
+  if (system->jacobian.route == ROUTE_DIFFERENCES) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatMult(system->jacobian.K, v, differences->U));
+  PetscCall(VecAYPX(differences->U, -system->jacobian.sign, difference));
+  PetscCall(PhistepVecNorms(3, (Vec[]){differences->U, difference, differences->G}, differences->weights, NULL, norms));
+  if (!PhistepIsFinite(norms[1])) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscReal rounding = 100 * PETSC_MACHINE_EPSILON * norms[2] * PetscSqrtReal((PetscReal)N) / CENTRAL_STEP;
+
+  if (!(norms[0] <= tolerance * norms[1] + rounding)) { /* a second step size shows how good the differences are */
+    Vec finer;
+
+    PetscCall(VecDuplicate(v, &finer));
+    PetscCall(Difference(system, CENTRAL_STEP / 4, PETSC_TRUE, v, finer));
+    PetscCall(VecAXPY(finer, -1, difference));
+    PetscCall(PhistepVecNorms(1, &finer, differences->weights, NULL, &error));
+    PetscCall(VecDestroy(&finer));
+    if (PhistepIsFinite(error) && !(norms[0] <= 10 * error)) *mismatch = norms[0] < norms[1] ? norms[0] / norms[1] : 1;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ColoredFunction(PETSC_UNUSED void *unused, Vec U, Vec G, void *ctx)
+{
+  System system = (System)ctx;
+
+  PetscFunctionBegin;
+  PetscCall(SystemComputeG(system, system->jacobian.t, U, system->jacobian.implicit_only, G));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An AIJ matrix with the pattern of the DM, or else with that of the program's matrix; or NULL */
+static PetscErrorCode CreatePattern(System system, Mat *pattern)
+{
+  PetscBool no_mesh, usable;
+  Mat       matrix = NULL;
+  DM        dm;
+
+  PetscFunctionBegin;
+  *pattern = NULL;
+  PetscCall(TSGetDM(system->ts, &dm));
+  PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMSHELL, &no_mesh));
+  if (no_mesh) {
+    if (system->implicit_function) PetscCall(SystemImplicitMatrix(system, system->jacobian.t, system->jacobian.u, 1, &matrix));
+    if (!matrix) PetscCall(SNESGetJacobian(system->ts->snes, NULL, &matrix, NULL, NULL));
+    PetscCall(PetscObjectReference((PetscObject)matrix));
+  } else PetscCall(DMCreateMatrix(dm, &matrix));
+  PetscCall(PhistepMatHasEntries(matrix, &usable));
+  if (usable) PetscCall(MatAssembled(matrix, &usable));
+  if (usable) PetscCall(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, pattern));
+  PetscCall(MatDestroy(&matrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DifferencesColor(System system, Mat *K)
+{
+  Jacobian *jacobian = &system->jacobian;
+
+  PetscFunctionBegin;
+  if (!jacobian->colored) PetscCall(CreatePattern(system, &jacobian->colored));
+  *K = jacobian->colored;
+  if (!*K) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!jacobian->coloring) {
+    MatColoring method;
+    ISColoring  colors;
+
+    PetscCall(MatColoringCreate(*K, &method));
+    PetscCall(MatColoringSetDistance(method, 2));
+    PetscCall(MatColoringSetType(method, MATCOLORINGSL));
+    PetscCall(MatColoringApply(method, &colors));
+    PetscCall(MatColoringDestroy(&method));
+    PetscCall(MatFDColoringCreate(*K, colors, &jacobian->coloring));
+    PetscCall(MatFDColoringSetType(jacobian->coloring, MATMFFD_DS));
+    PetscCall(MatFDColoringSetFunction(jacobian->coloring, PhistepColoringFunction(ColoredFunction), system));
+    PetscCall(MatFDColoringSetUp(*K, colors, jacobian->coloring));
+    PetscCall(ISColoringDestroy(&colors));
+  }
+  /* A long increment, because the stiff part, which magnifies rounding, is mostly linear */
+  PetscCall(MatFDColoringSetParameters(jacobian->coloring, 30 * FORWARD_STEP, system->differences.size));
+  PetscCall(VecCopy(jacobian->u, system->differences.U));
+  PetscCall(MatFDColoringApply(*K, jacobian->coloring, system->differences.U, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DifferencesReset(Differences *differences)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDestroy(&differences->weights));
+  PetscCall(VecDestroy(&differences->G));
+  PetscCall(VecDestroy(&differences->U));
+  PetscCall(MatDestroy(&differences->shell));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,256 @@
+/*
+  Finds the mass matrix by probing the IFunction, since programs seldom declare it, and solves with it.
+
+  M v = IFunction(u, v) - IFunction(u, 0). With a huge v that difference loses no digits, and a row without mass is exactly 0.
+*/
+#include "system/systemimpl.h"
+
+#define AGREEMENT (1e4 * PETSC_MACHINE_EPSILON)
+
+/* y = M x, where no entry of x is much above scale */
+static PetscErrorCode Probe(System system, Vec x, PetscReal scale, Vec y)
+{
+  const Mass     *mass   = &system->mass;
+  const PetscReal factor = mass->amplitude / scale;
+
+  PetscFunctionBegin;
+  PetscCall(VecAXPBY(mass->work, factor, 0, x));
+  PetscCall(TSComputeIFunction(system->ts, mass->t, mass->u, mass->work, y, PETSC_TRUE));
+  PetscCall(VecAXPBY(y, -1 / factor, 1 / factor, mass->offset));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether factor a = b in every row, as far as rounding lets one tell. A NaN in a proves nothing. */
+static PetscErrorCode Agree(System system, PetscReal factor, Vec a, Vec b, PetscReal tolerance, PetscBool *agree)
+{
+  const PetscReal    slack = 100 * PETSC_MACHINE_EPSILON * system->mass.size;
+  const PetscScalar *x, *y;
+  PetscMPIInt        differs = 0;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(a, &n));
+  PetscCall(VecGetArrayRead(a, &x));
+  PetscCall(VecGetArrayRead(b, &y));
+  const PetscReal floor = system->mass.kind == MASS_GENERAL ? slack : PetscSqrtReal(1 / system->mass.amplitude) * PetscMax(slack, 1);
+  for (PetscInt i = 0; i < n; i++) differs |= PetscAbsScalar(factor * x[i] - y[i]) > tolerance * PetscAbsScalar(y[i]) + floor;
+  PetscCall(VecRestoreArrayRead(b, &y));
+  PetscCall(VecRestoreArrayRead(a, &x));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &differs, 1, MPI_INT, MPI_MAX, SystemComm(system)));
+  *agree = differs ? PETSC_FALSE : PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MassIsUnchanged(System system, PetscReal t, Vec u, PetscBool *unchanged)
+{
+  const Mass *mass = &system->mass;
+
+  PetscFunctionBegin;
+  PetscCall(TSComputeIFunction(system->ts, t, u, mass->probe, system->work[0], PETSC_TRUE));
+  PetscCall(Agree(system, 1 / mass->amplitude, system->work[0], mass->image, 0.1 * PETSC_SQRT_MACHINE_EPSILON, unchanged));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MultByProbe(Mat shell, Vec x, Vec y)
+{
+  System    system;
+  PetscReal norm;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, &system));
+  PetscCall(VecNorm(x, NORM_INFINITY, &norm));
+  if (norm > PetscSqrtReal(PETSC_REAL_MIN)) PetscCall(Probe(system, x, norm, y));
+  else PetscCall(VecAXPBY(y, 0, 0, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MultFilled(Mat shell, Vec x, Vec y)
+{
+  Mass *mass;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, &mass));
+  PetscCall(MatMult(mass->M, x, y));
+  PetscCall(VecPointwiseMult(mass->work, mass->massless, x));
+  PetscCall(VecAXPY(y, 1, mass->work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The huge probe would hide a bounded dependence on u', so one of natural size follows it */
+static PetscErrorCode CheckLinear(System system, PetscReal h)
+{
+  const Mass *mass = &system->mass;
+  PetscReal   state, force, defect = INFINITY;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(mass->u, NORM_INFINITY, &state));
+  PetscCall(VecNorm(mass->offset, NORM_INFINITY, &force));
+  if (mass->size == 0 || !PhistepIsFinite(force)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscReal rate = PetscMax(state / h, force / mass->size);
+  if (rate == 0) rate = 1;
+  if (PhistepIsFinite(mass->size)) {
+    PetscCall(Probe(system, mass->probe, mass->amplitude * (mass->amplitude / rate), system->work[0]));
+    PetscCall(VecAXPBY(system->work[0], -1, 1 / mass->amplitude, mass->image));
+    PetscCall(VecNorm(system->work[0], NORM_2, &defect));
+  }
+  PetscCheck(defect < 1e-4 * mass->size, SystemComm(system), PETSC_ERR_SUP,
+             "TS type %s needs a constant mass matrix, and the IFunction is not linear in u'. Use -ts_type bdf", ((PetscObject)system->ts)->type_name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindMasslessRows(Mass *mass)
+{
+  const PetscScalar *image;
+  PetscScalar       *massless;
+  PetscReal          norm;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(mass->image, &mass->massless));
+  PetscCall(VecGetLocalSize(mass->image, &n));
+  PetscCall(VecGetArrayRead(mass->image, &image));
+  PetscCall(VecGetArrayWrite(mass->massless, &massless));
+  if (mass->size == 0) mass->size = 1;
+  for (PetscInt i = 0; i < n; i++) massless[i] = image[i] == 0 ? mass->size : 0;
+  PetscCall(VecRestoreArrayWrite(mass->massless, &massless));
+  PetscCall(VecRestoreArrayRead(mass->image, &image));
+  PetscCall(VecNorm(mass->massless, NORM_INFINITY, &norm));
+  if (norm == 0) PetscCall(VecDestroy(&mass->massless));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUpDiagonal(System system, Vec diagonal)
+{
+  Mass    *mass = &system->mass;
+  PetscInt n, N;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(diagonal, &n));
+  PetscCall(VecGetSize(diagonal, &N));
+  PetscCall(MatCreateAIJ(SystemComm(system), n, n, N, N, 1, NULL, 0, NULL, &mass->M));
+  PetscCall(MatDiagonalSet(mass->M, diagonal, INSERT_VALUES));
+  PetscCall(VecDuplicate(diagonal, &mass->inverse));
+  PetscCall(VecCopy(diagonal, mass->inverse));
+  PetscCall(VecReciprocal(mass->inverse));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The difference of the IJacobian at two shifts, the second so large that its mass term outweighs the rest; or NULL */
+static PetscErrorCode Assemble(System system, Mat *M)
+{
+  const Mass     *mass  = &system->mass;
+  const PetscReal first = system->implicit_jacobian == TSComputeIJacobianConstant ? 1 : 0;
+  PetscReal       norm;
+  Mat             J, before;
+
+  PetscFunctionBegin;
+  *M = NULL;
+  PetscCall(SystemImplicitMatrix(system, mass->t, mass->u, first, &J));
+  if (!J) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatConvert(J, MATAIJ, MAT_INITIAL_MATRIX, &before));
+  PetscCall(MatNorm(before, NORM_INFINITY, &norm));
+  const PetscReal shift = PetscPowReal(2, PetscCeilReal(PetscLog2Real(1024 * PetscMax(norm / mass->size, 1))));
+  PetscCall(SystemImplicitMatrix(system, mass->t, mass->u, shift, &J));
+  PetscCall(MatConvert(J, MATAIJ, MAT_INITIAL_MATRIX, M));
+  PetscCall(MatSetOption(*M, MAT_NEW_NONZERO_LOCATIONS, PETSC_TRUE));
+  PetscCall(MatSetOption(*M, MAT_NEW_NONZERO_LOCATION_ERR, PETSC_FALSE));
+  PetscCall(MatSetOption(*M, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
+  PetscCall(MatAXPY(*M, -1, before, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatScale(*M, 1 / (shift - first)));
+  PetscCall(MatDestroy(&before));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUpGeneral(System system)
+{
+  Mass     *mass  = &system->mass;
+  PetscBool exact = PETSC_FALSE, solves;
+
+  PetscFunctionBegin;
+  PetscCall(Assemble(system, &mass->P));
+  if (mass->P) {
+    PetscCall(MatMult(mass->P, mass->probe, system->work[0]));
+    PetscCall(Agree(system, 1 / mass->amplitude, system->work[0], mass->image, AGREEMENT, &exact));
+  }
+  if (exact) PetscCall(MatDuplicate(mass->P, MAT_COPY_VALUES, &mass->M));
+  else PetscCall(PhistepMatCreateShell(mass->u, system, MultByProbe, &mass->M));
+  if (mass->massless) {
+    PetscCall(PhistepMatCreateShell(mass->u, mass, MultFilled, &mass->B));
+    if (mass->P) PetscCall(MatDiagonalSet(mass->P, mass->massless, ADD_VALUES));
+  }
+  PetscCall(SystemSetUpSolver(system, "mass_", mass->B ? mass->B : mass->M, mass->P, mass->u, 500 * PETSC_MACHINE_EPSILON, &mass->ksp, &solves));
+  PetscCheck(
+    solves, SystemComm(system), PETSC_ERR_SUP,
+    "TS type %s cannot solve with the mass matrix. If it is singular, each constraint must be a row without mass, with the index of an unknown that it "
+    "determines; else use -ts_type bdf. If it is not, choose a solver with -mass_ksp_type and -mass_pc_type",
+    ((PetscObject)system->ts)->type_name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MassDetect(System system, PetscReal t, Vec u, PetscReal h)
+{
+  Mass     *mass      = &system->mass;
+  Vec      *vectors[] = {&mass->u, &mass->probe, &mass->image, &mass->offset, &mass->work};
+  Vec       diagonal = system->work[1], other = system->work[0];
+  PetscBool agree;
+
+  PetscFunctionBegin;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDuplicate(u, vectors[i]));
+  PetscCall(VecCopy(u, mass->u));
+  mass->t         = t;
+  mass->amplitude = PetscPowReal(2, PetscCeilReal(PetscLog2Real(PETSC_MAX_REAL) / 3));
+  PetscCall(TSComputeIFunction(system->ts, t, u, system->zero, mass->offset, PETSC_TRUE));
+  PetscCall(PhistepVecSetProbe(mass->probe, 0));
+  PetscCall(Probe(system, mass->probe, 1, mass->image));
+  PetscCall(VecNorm(mass->image, NORM_INFINITY, &mass->size));
+  PetscCall(VecPointwiseDivide(diagonal, mass->image, mass->probe));
+  PetscCall(Agree(system, 1, mass->image, mass->probe, AGREEMENT, &agree));
+  PetscCall(VecScale(mass->probe, mass->amplitude));
+  PetscCall(CheckLinear(system, h));
+  if (!agree) {
+    Vec second;
+
+    PetscCall(FindMasslessRows(mass));
+    PetscCall(VecDuplicate(u, &second));
+    PetscCall(PhistepVecSetProbe(second, 1));
+    PetscCall(Probe(system, second, 1, other));
+    PetscCall(VecPointwiseMult(second, second, diagonal));
+    PetscCall(Agree(system, 1, other, second, AGREEMENT, &agree));
+    PetscCall(VecDestroy(&second));
+    mass->kind = agree ? MASS_DIAGONAL : MASS_GENERAL;
+    if (agree) PetscCall(SetUpDiagonal(system, diagonal));
+    else PetscCall(SetUpGeneral(system));
+  }
+  if (mass->kind == MASS_GENERAL) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDestroy(&mass->u));
+  PetscCall(VecDestroy(&mass->offset));
+  PetscCall(VecDestroy(&mass->work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MassSolve(System system, Vec r, Vec x)
+{
+  const Mass *mass = &system->mass;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(PHISTEP_MassSolve, system->ts, 0, 0, 0));
+  if (mass->kind == MASS_IDENTITY) PetscCall(VecCopy(r, x));
+  else if (mass->kind == MASS_DIAGONAL) PetscCall(VecPointwiseMult(x, mass->inverse, r));
+  else PetscCall(SystemSolve(mass->ksp, r, x));
+  PetscCall(PetscLogEventEnd(PHISTEP_MassSolve, system->ts, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MassReset(Mass *mass)
+{
+  Vec *vectors[] = {&mass->u, &mass->probe, &mass->image, &mass->offset, &mass->inverse, &mass->massless, &mass->work};
+
+  PetscFunctionBegin;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
+  PetscCall(KSPDestroy(&mass->ksp));
+  PetscCall(MatDestroy(&mass->M));
+  PetscCall(MatDestroy(&mass->B));
+  PetscCall(MatDestroy(&mass->P));
+  mass->kind = MASS_IDENTITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

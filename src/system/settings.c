@@ -1,0 +1,267 @@
+/*
+  What a program can tell about its problem beyond PETSc's callbacks.
+*/
+#include "system/system.h"
+
+const char *const TSPhistepJacobianSources[] = {"auto", "supplied", "matrix_free", "TSPhistepJacobianSource", "TS_PHISTEP_JACOBIAN_", NULL};
+
+static PetscErrorCode DestroySettings(PhistepContainerContext ctx)
+{
+  SystemSettings *settings = (SystemSettings *)PhistepContainerPointer(ctx);
+
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(&settings->linear_operator));
+  PetscCall(ISDestroy(&settings->stiff));
+  PetscCall(PetscFree(settings));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemGetSettings(TS ts, SystemSettings **settings)
+{
+  PetscContainer container;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(ts, TS_CLASSID, 1);
+  PetscCall(PetscObjectQuery((PetscObject)ts, "PhistepSettings", (PetscObject *)&container));
+  if (container) {
+    PetscCall(PetscContainerGetPointer(container, (void **)settings));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PetscNew(settings));
+  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
+  PetscCall(PetscContainerSetPointer(container, *settings));
+  PetscCall(PhistepContainerSetDestroy(container, DestroySettings));
+  PetscCall(PetscObjectCompose((PetscObject)ts, "PhistepSettings", (PetscObject)container));
+  PetscCall(PetscContainerDestroy(&container));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSPhistepSetTimeDerivative - Supplies the partial derivative in time, in place of a difference quotient
+
+  Logically Collective
+
+  Input Parameters:
++ ts  - the `TS`
+. fn  - `fn(ts, t, u, d, ctx)` sets d to the derivative in t of RHSFunction(t,u) - IFunction(t,u,0); or `NULL`
+- ctx - its context
+@*/
+PetscErrorCode TSPhistepSetTimeDerivative(TS ts, TSPhistepTimeDerivativeFn *fn, void *ctx)
+{
+  SystemSettings *settings;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetSettings(ts, &settings));
+  settings->time_derivative     = fn;
+  settings->time_derivative_ctx = ctx;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSPhistepGetTimeDerivative - Gets what `TSPhistepSetTimeDerivative()` set; either output may be `NULL`
+
+  Not Collective
+@*/
+PetscErrorCode TSPhistepGetTimeDerivative(TS ts, TSPhistepTimeDerivativeFn **fn, void **ctx)
+{
+  SystemSettings *settings;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetSettings(ts, &settings));
+  if (fn) *fn = settings->time_derivative;
+  if (ctx) *ctx = settings->time_derivative_ctx;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSPhistepSetJacobianSource - Chooses between the program's Jacobian and differences of its function
+
+  Logically Collective
+
+  Input Parameters:
++ ts     - the `TS`
+- source - `TS_PHISTEP_JACOBIAN_AUTO` (the default) takes the program's while it agrees with the function
+
+  Options Database Key:
+. -ts_phistep_jacobian <auto,supplied,matrix_free> - the source
+@*/
+PetscErrorCode TSPhistepSetJacobianSource(TS ts, TSPhistepJacobianSource source)
+{
+  SystemSettings *settings;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetSettings(ts, &settings));
+  PetscCheck((unsigned)source <= TS_PHISTEP_JACOBIAN_MATRIX_FREE, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
+             "The source of the Jacobian must be auto, supplied or matrix_free");
+  settings->jacobian_source = source;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSPhistepGetJacobianSource - Gets the setting of `TSPhistepSetJacobianSource()`
+
+  Not Collective
+@*/
+PetscErrorCode TSPhistepGetJacobianSource(TS ts, TSPhistepJacobianSource *source)
+{
+  SystemSettings *settings;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetSettings(ts, &settings));
+  *source = settings->jacobian_source;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSPhistepSetLinearOperator - Sets the operator A of the fixed-operator families, for M u' = A u + the rest
+
+  Collective
+
+  Input Parameters:
++ ts - the `TS`
+- A  - the operator, or `NULL` to take it from the Jacobian
+
+  Note:
+  The equation solved stays that of the callbacks. Whatever A leaves out is treated explicitly.
+@*/
+PetscErrorCode TSPhistepSetLinearOperator(TS ts, Mat A)
+{
+  SystemSettings *settings;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetSettings(ts, &settings));
+  if (A) PetscValidHeaderSpecific(A, MAT_CLASSID, 2);
+  PetscCall(PetscObjectReference((PetscObject)A));
+  PetscCall(MatDestroy(&settings->linear_operator));
+  settings->linear_operator = A;
+  PetscCall(TSRestartStep(ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSPhistepGetLinearOperator - Gets the setting of `TSPhistepSetLinearOperator()`
+
+  Not Collective
+@*/
+PetscErrorCode TSPhistepGetLinearOperator(TS ts, Mat *A)
+{
+  SystemSettings *settings;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetSettings(ts, &settings));
+  *A = settings->linear_operator;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSPhistepSetRefresh - Has the operator taken anew every so many steps
+
+  Logically Collective
+
+  Input Parameters:
++ ts    - the `TS`
+- steps - the interval, or 0 (the default): the fixed-operator families then keep the first one
+
+  Options Database Key:
+. -ts_phistep_refresh <steps> - the interval
+@*/
+PetscErrorCode TSPhistepSetRefresh(TS ts, PetscInt steps)
+{
+  SystemSettings *settings;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetSettings(ts, &settings));
+  PetscCheck(steps >= 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE, "-ts_phistep_refresh is %" PetscInt_FMT ". It must be at least 0", steps);
+  settings->refresh = steps;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSPhistepGetRefresh - Gets the setting of `TSPhistepSetRefresh()`
+
+  Not Collective
+@*/
+PetscErrorCode TSPhistepGetRefresh(TS ts, PetscInt *steps)
+{
+  SystemSettings *settings;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetSettings(ts, &settings));
+  *steps = settings->refresh;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSPhistepSetStiffIS - Names the stiff unknowns of a partitioned problem, for `TSEXPADAMS` and `TSMTS`
+
+  Collective
+
+  Input Parameters:
++ ts    - the `TS`
+- stiff - global indices, each on the rank that owns it; or `NULL` to take the split "fast" of `TSRHSSplitSetIS()`, if there is one
+@*/
+PetscErrorCode TSPhistepSetStiffIS(TS ts, IS stiff)
+{
+  SystemSettings *settings;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetSettings(ts, &settings));
+  if (stiff) PetscValidHeaderSpecific(stiff, IS_CLASSID, 2);
+  PetscCall(PetscObjectReference((PetscObject)stiff));
+  PetscCall(ISDestroy(&settings->stiff));
+  settings->stiff = stiff;
+  PetscCall(TSRestartStep(ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSPhistepGetStiffIS - Gets the stiff unknowns, or `NULL`; see `TSPhistepSetStiffIS()`
+
+  Not Collective
+@*/
+PetscErrorCode TSPhistepGetStiffIS(TS ts, IS *stiff)
+{
+  SystemSettings *settings;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetSettings(ts, &settings));
+  *stiff = settings->stiff;
+  if (!*stiff) PetscCall(TSRHSSplitGetIS(ts, "fast", stiff));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemSettingsFromOptions(TS ts, PhistepOptionItems PetscOptionsObject)
+{
+  SystemSettings *settings;
+  PetscInt        refresh;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetSettings(ts, &settings));
+  PetscCall(PetscOptionsEnum("-ts_phistep_jacobian", "Where the Jacobian comes from", "TSPhistepSetJacobianSource", TSPhistepJacobianSources,
+                             (PetscEnum)settings->jacobian_source, (PetscEnum *)&settings->jacobian_source, NULL));
+  refresh = settings->refresh;
+  PetscCall(PetscOptionsInt("-ts_phistep_refresh", "Steps between operators", "TSPhistepSetRefresh", refresh, &refresh, NULL));
+  PetscCall(TSPhistepSetRefresh(ts, refresh));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemSettingsSave(TS ts, PetscViewer viewer)
+{
+  SystemSettings *settings;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetSettings(ts, &settings));
+  PetscCall(PetscViewerBinaryWrite(viewer, (PetscInt[]){settings->jacobian_source, settings->refresh}, 2, PETSC_INT));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemSettingsLoad(TS ts, PetscViewer viewer)
+{
+  PetscInt values[2];
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerBinaryRead(viewer, values, 2, NULL, PETSC_INT));
+  PetscCall(TSPhistepSetJacobianSource(ts, (TSPhistepJacobianSource)values[0]));
+  PetscCall(TSPhistepSetRefresh(ts, values[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

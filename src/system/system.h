@@ -1,0 +1,66 @@
+/*
+  The program's problem as u' = F(t,u), however it was posed. No other layer looks at the program's callbacks.
+
+  With G(t,u) = RHSFunction(t,u) - IFunction(t,u,0), the problem is M u' = G and F = inv(M) G.
+  Rows without mass are constraints. F is then the rate of the other unknowns, and evaluating it puts its argument on the constraints.
+
+  What fails for numerical reasons leaves NaN in its result, on all ranks.
+*/
+#ifndef PHISTEP_SYSTEM_H
+#define PHISTEP_SYSTEM_H
+
+#include "sys/kernels.h"
+
+typedef struct _n_System *System;
+
+/* What the program chose through TSPhistepSet...(). They belong to the TS and not to its type. */
+typedef struct {
+  TSPhistepJacobianSource    jacobian_source;
+  TSPhistepTimeDerivativeFn *time_derivative;
+  void                      *time_derivative_ctx;
+  Mat                        linear_operator;
+  PetscInt                   refresh;
+  IS                         stiff;
+} SystemSettings;
+
+typedef struct {
+  PetscBool fixed;   /* any operator will do, so an IMEX program's implicit part is taken, and nothing is checked */
+  PetscBool entries; /* the evaluator would rather have matrices than products */
+  PetscBool precise; /* differences of F are to be central */
+} SystemNeeds;
+
+/* L = sign inv(M) A, where M may be NULL */
+typedef struct {
+  Mat        A, M;
+  PetscReal  sign;
+  PetscInt64 version; /* grows whenever L may have changed */
+} SystemOperator;
+
+PETSC_INTERN PetscErrorCode SystemGetSettings(TS, SystemSettings **);
+PETSC_INTERN PetscErrorCode SystemSettingsFromOptions(TS, PhistepOptionItems);
+PETSC_INTERN PetscErrorCode SystemSettingsSave(TS, PetscViewer);
+PETSC_INTERN PetscErrorCode SystemSettingsLoad(TS, PetscViewer);
+
+PETSC_INTERN PetscErrorCode SystemCreate(TS, Vec like, System *);
+PETSC_INTERN PetscErrorCode SystemDestroy(System *);
+PETSC_INTERN PetscErrorCode SystemView(System, PetscViewer);
+/* A vector that is free between calls of this layer, and while its operator is applied */
+PETSC_INTERN PetscErrorCode SystemGetWork(System, Vec *);
+
+/* At the start and at each restart: finds the form of the problem, or refuses it */
+PETSC_INTERN PetscErrorCode SystemStart(System, PetscReal t, Vec u, PetscReal h);
+/* Refuses a mass matrix that is not what SystemStart() found */
+PETSC_INTERN PetscErrorCode SystemCheckMass(System, PetscReal t, Vec u);
+PETSC_INTERN PetscBool      SystemHasConstraints(System);
+PETSC_INTERN PetscBool      SystemIsMatrixFree(System);
+
+/* Takes L at (t,u). With constraints it moves u onto them, and it must come before the three functions below, in every step. */
+PETSC_INTERN PetscErrorCode SystemLinearize(System, SystemNeeds, PetscReal t, Vec u, PetscReal h);
+PETSC_INTERN PetscErrorCode SystemEvaluate(System, PetscReal t, Vec U, Vec F);
+PETSC_INTERN PetscErrorCode SystemConstrain(System, PetscReal t, Vec U);
+/* *derivative is allocated when the problem first turns out to depend on time, and is not to be used unless *nonzero */
+PETSC_INTERN PetscErrorCode SystemTimeDerivative(System, PetscReal t, Vec u, Vec F, PetscReal h, Vec *derivative, PetscBool *nonzero);
+/* Without pencil, M is NULL and A applies its inverse too. Ask again after evaluating F, which may have overwritten A. */
+PETSC_INTERN PetscErrorCode SystemGetOperator(System, PetscBool pencil, SystemOperator *);
+
+#endif

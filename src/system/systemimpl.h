@@ -1,0 +1,126 @@
+#ifndef PHISTEP_SYSTEMIMPL_H
+#define PHISTEP_SYSTEMIMPL_H
+
+#include "system/system.h"
+
+typedef enum {
+  MASS_IDENTITY,
+  MASS_DIAGONAL,
+  MASS_GENERAL
+} MassKind;
+
+/* B is M with a multiple of the identity in the rows without mass */
+typedef struct {
+  MassKind  kind;
+  PetscReal t, amplitude, size; /* the time of the probe, its size, and the largest entry of its image */
+  Vec       u, probe, image;    /* image = M probe / amplitude */
+  Vec       offset;             /* IFunction(t,u,0) */
+  Vec       inverse;            /* of a diagonal */
+  Vec       massless;           /* B - M, or NULL without constraints */
+  Vec       work;
+  Mat       M, B, P;
+  KSP       ksp;
+} Mass;
+
+/* The unknowns of the rows without mass move along the null space N of M. S is the constraints' derivative along N. */
+typedef struct {
+  IS        rows;
+  PetscBool coupled; /* M has entries in their columns, so N is more than their embedding */
+  Vec       residual, update, along, image;
+  Mat       S, block;
+  KSP       ksp;
+} Constraints;
+
+typedef enum {
+  ROUTE_RHS,
+  ROUTE_IMPLICIT,
+  ROUTE_GIVEN,
+  ROUTE_COLORING,
+  ROUTE_DIFFERENCES
+} Route;
+
+typedef struct {
+  Vec       weights; /* the reciprocal of each unknown's typical size, scaled for a root mean square */
+  Vec       G, U;
+  PetscReal size;
+  PetscBool central;
+  Mat       shell;
+} Differences;
+
+/* sign K is the derivative of G, or of its implicit part, at (t,u) */
+typedef struct {
+  Route         route;
+  SystemNeeds   needs;
+  PetscBool     implicit_only;
+  PetscReal     t, h, sign;
+  Vec           u;
+  Mat           K, copy, colored;
+  MatFDColoring coloring;
+  PetscBool     overwritten; /* the program changes its matrix within a step, so K is a copy */
+  PetscBool     distrusted, no_coloring;
+  PetscReal     mismatch;
+  PetscInt      count;
+  PetscInt64    version;
+
+  PetscObjectState state;
+} Jacobian;
+
+struct _n_System {
+  TS              ts;
+  SystemSettings *settings;
+
+  PhistepRHSFunctionFn *rhs_function;
+  PhistepRHSJacobianFn *rhs_jacobian;
+  PhistepIFunctionFn   *implicit_function;
+  PhistepIJacobianFn   *implicit_jacobian;
+
+  Vec         zero, G, work[2];
+  Mass        mass;
+  Constraints constraints;
+  Differences differences;
+  Jacobian    jacobian;
+  Mat         L;
+};
+
+static inline MPI_Comm SystemComm(System system)
+{
+  return PetscObjectComm((PetscObject)system->ts);
+}
+
+PETSC_INTERN PetscErrorCode SystemComputeG(System, PetscReal t, Vec U, PetscBool implicit_only, Vec G);
+/* The program's IJacobian, without its RHSJacobian, in a matrix with entries; or NULL if there is none to be had */
+PETSC_INTERN PetscErrorCode SystemImplicitMatrix(System, PetscReal t, Vec u, PetscReal shift, Mat *);
+
+/* Sets up *ksp for A, and tells whether it solves a trial system like the given vector */
+PETSC_INTERN PetscErrorCode SystemSetUpSolver(System, const char prefix[], Mat A, Mat P, Vec like, PetscReal rtol, KSP *ksp, PetscBool *solves);
+PETSC_INTERN PetscErrorCode SystemSolve(KSP, Vec b, Vec x);
+
+PETSC_INTERN PetscErrorCode MassDetect(System, PetscReal t, Vec u, PetscReal h);
+PETSC_INTERN PetscErrorCode MassIsUnchanged(System, PetscReal t, Vec u, PetscBool *);
+/* x = inv(B) r. A diagonal mass gives 0 in its rows without mass. */
+PETSC_INTERN PetscErrorCode MassSolve(System, Vec r, Vec x);
+PETSC_INTERN PetscErrorCode MassReset(Mass *);
+
+PETSC_INTERN PetscErrorCode ConstraintsCreate(System);
+PETSC_INTERN PetscErrorCode ConstraintsLinearize(System);
+/* One Newton step, with the size of its update relative to U */
+PETSC_INTERN PetscErrorCode ConstraintsNewtonStep(System, PetscReal t, Vec U, PetscReal *update);
+/* Leaves G(t,U) in system->G */
+PETSC_INTERN PetscErrorCode ConstraintsProject(System, PetscReal t, Vec U);
+/* Adds to a change r of G the change that keeping the constraints brings about */
+PETSC_INTERN PetscErrorCode ConstraintsFollow(System, Vec r);
+PETSC_INTERN PetscErrorCode ConstraintsReset(Constraints *);
+
+PETSC_INTERN PetscErrorCode DifferencesPrepare(System);
+/* Tells how far sign K is from the derivative, relative to its size; 0 if differences cannot tell them apart */
+PETSC_INTERN PetscErrorCode DifferencesCompare(System, PetscReal tolerance, PetscReal *mismatch);
+PETSC_INTERN PetscErrorCode DifferencesColor(System, Mat *);
+PETSC_INTERN PetscErrorCode DifferencesReset(Differences *);
+
+PETSC_INTERN PetscErrorCode JacobianCompute(System);
+/* Makes K good again if the program has overwritten it */
+PETSC_INTERN PetscErrorCode JacobianGuard(System);
+PETSC_INTERN PetscErrorCode JacobianProgramMatrices(System, Mat *A, Mat *P);
+PETSC_INTERN PetscErrorCode JacobianReset(Jacobian *);
+
+#endif
