@@ -1,0 +1,40 @@
+/*
+  Step control by cost. While one subspace serves a step, its dimension grows more slowly than the step, and longer is cheaper.
+  Once there are substeps, the corrections grow too, and a longer step may cost more for each unit of time.
+*/
+#include "ts/driver/stepper.h"
+
+#define STEP_OVERHEAD 10  /* the rest of a step, in products */
+#define RELAXATION    1.1 /* of the ceiling at each step, since the problem changes */
+
+PetscErrorCode StepperCostBegin(Stepper stepper)
+{
+  PetscFunctionBegin;
+  if (stepper->phi) PetscCall(PhiGetStatistics(stepper->phi, &stepper->cost.before));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After a good trial: the longest next step that is worth its cost */
+PetscErrorCode StepperCostLimit(Stepper stepper, PetscReal *longest)
+{
+  StepperCost  *cost = &stepper->cost;
+  PhiStatistics now;
+
+  PetscFunctionBegin;
+  if (!stepper->phi) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhiGetStatistics(stepper->phi, &now));
+  const PetscReal substeps = (PetscReal)(now.substeps - cost->before.substeps);
+  const PetscReal rate     = (PetscReal)(now.products - cost->before.products + STEP_OVERHEAD) / stepper->h;
+
+  if (cost->ceiling < PETSC_MAX_REAL / 2) cost->ceiling *= substeps > 0 ? RELAXATION : 2;
+  if (substeps > 0 && !stepper->rejections && cost->rate > 0 && stepper->h > 1.05 * cost->h && rate > 1.1 * cost->rate) {
+    PetscCall(PetscInfo(stepper->ts, "A step of %g costs more for each unit of time than one of %g\n", (double)stepper->h, (double)cost->h));
+    cost->ceiling = cost->h;
+  }
+  cost->h    = stepper->h;
+  cost->rate = stepper->rejections ? 0 : rate;
+  *longest   = cost->ceiling;
+  /* Well short of the evaluator's limit, where the whole work of a step would be lost */
+  if (substeps > 0) *longest = PetscMin(*longest, stepper->h * PetscMax(0.4 * (PetscReal)stepper->phi->max_substeps / (substeps + 1), 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

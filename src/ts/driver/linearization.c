@@ -1,0 +1,168 @@
+/*
+  From the state to the requests of the evaluator: F, L and dF/dt at the start of a step, and how accurate each term must be.
+*/
+#include "ts/driver/stepper.h"
+
+/* The part of the TS's tolerance that one request may use */
+#define EVALUATOR_SHARE Tune("share", 0.1)
+
+static PetscErrorCode TakeOperator(Stepper stepper)
+{
+  const TS    ts    = stepper->ts;
+  SystemNeeds needs = {.fixed = stepper->family->relinearize ? PETSC_FALSE : PETSC_TRUE};
+
+  PetscFunctionBegin;
+  needs.entries = stepper->phi->solves || stepper->family->paper == PHISTEP_PAPER_ADAMS_PADE ? PETSC_TRUE : PETSC_FALSE;
+  needs.precise = !stepper->adaptive || ts->vrtol || ts->rtol < 20 * PETSC_SQRT_MACHINE_EPSILON ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(SystemLinearize(stepper->system, needs, stepper->t, stepper->u, stepper->h));
+  stepper->age = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TakeTimeDerivative(Stepper stepper)
+{
+  PetscFunctionBegin;
+  stepper->time_dependent = PETSC_FALSE;
+  stepper->linearized_h   = stepper->h;
+  if (stepper->linearized_here)
+    PetscCall(SystemTimeDerivative(stepper->system, stepper->t, stepper->u, stepper->F, stepper->h, &stepper->dFdt, &stepper->time_dependent));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Evaluates F at the start of the step, and takes L anew if asked to or if it is due */
+PetscErrorCode StepperLinearize(Stepper stepper, PetscBool renew)
+{
+  PetscInt refresh;
+
+  PetscFunctionBegin;
+  PetscCall(TSPhistepGetRefresh(stepper->ts, &refresh));
+  stepper->age++;
+  if (SystemHasConstraints(stepper->system) || (refresh && stepper->age >= refresh)) renew = PETSC_TRUE;
+  if (renew) PetscCall(TakeOperator(stepper));
+  stepper->linearized_here = renew && stepper->family->relinearize ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(PhistepVecEnsure(stepper->u, &stepper->F));
+  PetscCall(SystemEvaluate(stepper->system, stepper->t, stepper->u, stepper->F));
+  stepper->token++;
+  PetscCall(TakeTimeDerivative(stepper));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Difference quotients that were sized for a far longer step are taken again */
+PetscErrorCode StepperRelinearizeIfShorter(Stepper stepper)
+{
+  PetscFunctionBegin;
+  if (!stepper->linearized_here || stepper->h > 0.02 * stepper->linearized_h) PetscFunctionReturn(PETSC_SUCCESS);
+  if (SystemIsMatrixFree(stepper->system)) PetscCall(TakeOperator(stepper));
+  PetscCall(TakeTimeDerivative(stepper));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepperOperatorVersion(Stepper stepper, PetscInt64 *version)
+{
+  SystemOperator op;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetOperator(stepper->system, PETSC_FALSE, &op));
+  *version = op.version;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Hands L to an evaluator unless it has that version. The program's matrix is never scaled, so tau is to carry its sign. */
+PetscErrorCode StepperUseOperator(Stepper stepper, Phi phi, PetscInt64 *version, PetscReal *sign)
+{
+  SystemOperator op;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetOperator(stepper->system, phi->solves && !stepper->partition ? PETSC_TRUE : PETSC_FALSE, &op));
+  *sign = op.sign;
+  if (stepper->partition) PetscCall(PartitionSetOperator(stepper->partition, &op, &op.A));
+  if (*version == op.version && phi->A == op.A && phi->M == op.M) PetscFunctionReturn(PETSC_SUCCESS);
+  *version = op.version;
+  PetscCall(PhiSetOperator(phi, op.A));
+  PetscCall(PhiSetMassMatrix(phi, op.M));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepperRemainder(Stepper stepper, Vec U, Vec FU, Vec D)
+{
+  Vec            change = stepper->work, image;
+  SystemOperator op;
+  Mat            block;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetOperator(stepper->system, PETSC_FALSE, &op));
+  PetscCall(SystemGetWork(stepper->system, &image));
+  PetscCall(PhistepVecCombine(change, 0, 2, (PetscScalar[]){1, -1}, (Vec[]){U, stepper->u}));
+  if (stepper->partition) {
+    PetscCall(PartitionSetOperator(stepper->partition, &op, &block));
+    PetscCall(PartitionMult(stepper->partition, change, image));
+  } else PetscCall(MatMult(op.A, change, image));
+  stepper->products++;
+  PetscCall(PhistepVecCombine(D, D == FU ? 1 : 0, D == FU ? 2 : 3, (PetscScalar[]){-1, -op.sign, 1}, (Vec[]){stepper->F, image, FU}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool FollowsTS(Stepper stepper)
+{
+  return stepper->weighted && !stepper->phi->rtol_given ? PETSC_TRUE : PETSC_FALSE;
+}
+
+static PetscErrorCode Request(Stepper stepper, PhiRequest request, Vec b, PetscInt n, PhiTerm terms[], PetscBool *ok)
+{
+  PetscReal sign;
+
+  PetscFunctionBegin;
+  if (!*ok || !n) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StepperUseOperator(stepper, stepper->phi, &stepper->version, &sign));
+  for (PetscInt i = 0; i < n; i++) terms[i].tau *= sign;
+  request.atol = stepper->atol;
+  if (FollowsTS(stepper)) request.weights = stepper->weights;
+  if (stepper->partition) PetscCall(PartitionApply(stepper->partition, stepper->phi, &request, b, n, terms));
+  else PetscCall(PhiApplyRequest(stepper->phi, &request, b, n, terms));
+  if (stepper->phi->reason < 0) *ok = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepperApply(Stepper stepper, const char name[], Vec b, PetscInt n, PhiTerm terms[], PetscBool *ok)
+{
+  PetscFunctionBegin;
+  PetscCall(Request(stepper, (PhiRequest){.name = name}, b, n, terms, ok));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepperLeadingTerms(Stepper stepper, PetscInt n, const PetscReal theta[], const Vec Y[], PetscBool *ok)
+{
+  const PetscReal rtol = FollowsTS(stepper) ? 0 : stepper->phi->rtol;
+  PhiTerm         terms[STEPPER_MAX_STAGES + 1];
+  PetscReal       norm;
+
+  PetscFunctionBegin;
+  if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
+  if (FollowsTS(stepper)) stepper->atol = EVALUATOR_SHARE;
+  else {
+    PetscCall(PhistepVecNorms(1, &stepper->u, NULL, &norm, NULL));
+    stepper->atol = PetscMax(stepper->phi->atol, 4 * PETSC_MACHINE_EPSILON * norm);
+  }
+  /* Outputs at one time share a term */
+  PetscInt count = 0, first[STEPPER_MAX_STAGES + 1];
+  for (PetscInt i = 0; i < n; i++) {
+    for (first[i] = 0; theta[first[i]] != theta[i];) first[i]++;
+    if (first[i] < i) continue;
+    PetscCall(VecCopy(stepper->u, Y[i]));
+    if (theta[i] > 0) terms[count++] = (PhiTerm){.tau = theta[i] * stepper->h, .weight = {0, theta[i] * stepper->h}, .y = Y[i]};
+  }
+  PetscCall(Request(stepper, (PhiRequest){.name = "F", .rtol = rtol, .token = stepper->token}, stepper->F, count, terms, ok));
+  if (stepper->time_dependent) {
+    for (PetscInt i = 0; i < count; i++)
+      terms[i] = (PhiTerm){.tau = terms[i].weight[1], .weight = {0, 0, terms[i].weight[1] * terms[i].weight[1]}, .y = terms[i].y};
+    PetscCall(Request(stepper, (PhiRequest){.name = "dF/dt", .rtol = rtol}, stepper->dFdt, count, terms, ok));
+  }
+  for (PetscInt i = 0; i < n; i++)
+    if (first[i] < i) PetscCall(VecCopy(Y[first[i]], Y[i]));
+  if (*ok && !FollowsTS(stepper)) { /* the corrections need no more absolute accuracy than these terms have */
+    PetscCall(VecWAXPY(stepper->work, -1, stepper->u, Y[n - 1]));
+    PetscCall(PhistepVecNorms(1, &stepper->work, NULL, &norm, NULL));
+    stepper->atol = PetscMax(stepper->atol, rtol * norm);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,128 @@
+/*
+  The one driver of all families. It owns PETSc's TS contract: accepting and rejecting, rollback, restarts, views.
+  An engine only makes trial steps.
+*/
+#ifndef PHISTEP_STEPPER_H
+#define PHISTEP_STEPPER_H
+
+#include "phi/phiimpl.h"
+#include "system/system.h"
+
+#define STEPPER_MAX_STAGES 12
+
+typedef struct _n_Stepper   *Stepper;
+typedef struct _n_Partition *Partition;
+
+/* Where a step starts, compared with the one before */
+typedef enum {
+  STEP_FRESH, /* anywhere else: nothing known holds */
+  STEP_NEXT,  /* at its end; its start is then in stepper->trial and its F still in stepper->F */
+  STEP_AGAIN  /* at its start, after a rollback or a failure */
+} StepOrigin;
+
+typedef struct {
+  /* Once a step, with t, u and the first h set */
+  PetscErrorCode (*begin)(Stepper, StepOrigin);
+  /* Sets trial, and when adaptive error and error_order. Clearing *ok has the step retried shorter. */
+  PetscErrorCode (*attempt)(Stepper, PetscBool *ok);
+  /* Optional: sees wlte before TSAdapt does, and may restate it for another order */
+  PetscErrorCode (*review)(Stepper);
+  /* The solution at t + theta h within the accepted step */
+  PetscErrorCode (*interpolate)(Stepper, PetscReal theta, Vec U, PetscBool *ok);
+  PetscErrorCode (*setfromoptions)(Stepper, PhistepOptionItems);
+  PetscErrorCode (*view)(Stepper, PetscViewer);
+  PetscErrorCode (*save)(Stepper, PetscViewer);
+  PetscErrorCode (*load)(Stepper, PetscViewer);
+  PetscErrorCode (*reset)(Stepper);
+  PetscErrorCode (*destroy)(Stepper); /* optional; the driver frees the engine's struct */
+} StepperOps;
+
+typedef struct {
+  const StepperOps *ops;
+  PhistepPaper      paper;
+  PhiType           evaluator;   /* the default; NULL for a family that has none */
+  PetscBool         relinearize; /* L is the Jacobian, not a fixed operator */
+  PetscBool         estimates;   /* it can estimate its error */
+  TSAdaptType       adaptor;     /* the default */
+} StepperFamily;
+
+/* What the last accepted steps cost, for the choice of the next */
+typedef struct {
+  PetscReal     h, rate, ceiling;
+  PhiStatistics before;
+} StepperCost;
+
+struct _n_Stepper {
+  TS                   ts;
+  const StepperFamily *family;
+  void                *engine;
+  System               system;
+  Phi                  phi;
+  Partition            partition;
+
+  PetscBool started, accepted; /* there has been a step since the last reset; it has its result in trial */
+  PetscBool adaptive;
+  PetscReal t, h, end, proposed; /* end is t + h as the TS has it; proposed is the next h as we left it */
+  PetscInt  rejections;          /* in this step */
+  Vec       u, trial, error, work;
+  Vec       stages[STEPPER_MAX_STAGES + 1]; /* not owned; the first is u */
+
+  const char *scheme;
+  PetscInt    order, error_order; /* the error estimate is proportional to h^error_order */
+  PetscReal   wlte, max_growth;
+  StepperCost cost;
+
+  Vec        F, dFdt;
+  PetscBool  time_dependent; /* dFdt is part of the linearization */
+  PetscBool  linearized_here;
+  PetscInt   age;            /* of the operator, in steps */
+  PetscReal  linearized_h;   /* the step that its differences were sized for */
+  PetscInt64 token, version; /* of F, and of the operator that the evaluator has */
+  PetscInt64 products;       /* for remainders */
+
+  Vec       weights;  /* of the TS's norm at u, scaled for a root mean square */
+  PetscBool weighted; /* the evaluator's tolerance is in that norm */
+  PetscReal atol;     /* for the vectors after F */
+};
+
+/* driver.c */
+PETSC_INTERN PetscErrorCode StepperStep(TS);
+/* The stage callbacks and the domain check, for stepper->stages[index] at the given time */
+PETSC_INTERN PetscErrorCode StepperCheckStage(Stepper, PetscReal time, PetscInt index, PetscBool *ok);
+
+/* type.c */
+PETSC_INTERN PetscErrorCode StepperCreate(TS, const StepperFamily *, size_t engine_size, Stepper *);
+/* The stepper of a TS of the given family, or of any if that is NULL; else NULL */
+PETSC_INTERN PetscErrorCode StepperGet(TS, const StepperFamily *, Stepper *);
+/* The same for a getter, which has no answer on another type */
+PETSC_INTERN PetscErrorCode StepperRequire(TS, const StepperFamily *, TSType, Stepper *);
+
+/* tolerance.c */
+PETSC_INTERN PetscErrorCode StepperSetWeights(Stepper, Vec state);
+/* Sets wlte, which is not finite for a trial that is not. *shrinkage is the size of the trial's tolerances over those in the weights. */
+PETSC_INTERN PetscErrorCode StepperMeasure(Stepper, PetscReal *shrinkage);
+
+/* cost.c */
+PETSC_INTERN PetscErrorCode StepperCostBegin(Stepper);
+PETSC_INTERN PetscErrorCode StepperCostLimit(Stepper, PetscReal *longest);
+
+/* linearization.c: what the exponential engines share. Each function with ok does nothing once it is cleared. */
+PETSC_INTERN PetscErrorCode StepperLinearize(Stepper, PetscBool renew);
+PETSC_INTERN PetscErrorCode StepperRelinearizeIfShorter(Stepper);
+PETSC_INTERN PetscErrorCode StepperOperatorVersion(Stepper, PetscInt64 *);
+PETSC_INTERN PetscErrorCode StepperUseOperator(Stepper, Phi, PetscInt64 *version, PetscReal *sign);
+/* D = FU - F - L (U - u), where D may be FU */
+PETSC_INTERN PetscErrorCode StepperRemainder(Stepper, Vec U, Vec FU, Vec D);
+/* Y[i] = u + theta[i] h phi_1 F + (theta[i] h)^2 phi_2 dF/dt */
+PETSC_INTERN PetscErrorCode StepperLeadingTerms(Stepper, PetscInt n, const PetscReal theta[], const Vec Y[], PetscBool *ok);
+/* A correction: the terms of L on b, to the absolute accuracy that the step needs */
+PETSC_INTERN PetscErrorCode StepperApply(Stepper, const char name[], Vec b, PetscInt n, PhiTerm terms[], PetscBool *ok);
+
+/* partition.c: L cut down to the columns, or the block, of the stiff unknowns */
+PETSC_INTERN PetscErrorCode PartitionCreate(Vec like, IS stiff, TSExpAdamsPartition, Partition *);
+PETSC_INTERN PetscErrorCode PartitionDestroy(Partition *);
+PETSC_INTERN PetscErrorCode PartitionSetOperator(Partition, const SystemOperator *, Mat *block);
+PETSC_INTERN PetscErrorCode PartitionMult(Partition, Vec x, Vec y);
+PETSC_INTERN PetscErrorCode PartitionApply(Partition, Phi, const PhiRequest *, Vec b, PetscInt n, const PhiTerm terms[]);
+
+#endif

@@ -1,0 +1,258 @@
+/*
+  The operations of a TS type other than its step, for all families.
+*/
+#include "ts/driver/stepper.h"
+
+PetscErrorCode StepperGet(TS ts, const StepperFamily *family, Stepper *stepper)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(ts, TS_CLASSID, 1);
+  *stepper = ts->ops->step == StepperStep && (!family || ((Stepper)ts->data)->family == family) ? (Stepper)ts->data : NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepperRequire(TS ts, const StepperFamily *family, TSType type, Stepper *stepper)
+{
+  PetscFunctionBegin;
+  PetscCall(StepperGet(ts, family, stepper));
+  PetscCheck(*stepper, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "This needs a TS of type %s. Call TSSetType() first", type);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RefuseSensitivities(TS ts)
+{
+  PetscFunctionBegin;
+  SETERRQ(PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+          "TS type %s computes neither adjoint nor forward sensitivities, nor their cost integrals. Use -ts_type theta or rk for those",
+          ((PetscObject)ts)->type_name);
+}
+
+static PetscErrorCode SetUp(TS ts)
+{
+  Stepper stepper = (Stepper)ts->data;
+
+  PetscFunctionBegin;
+  if (ts->forward_solve || ts->adjoint_solve || ts->vecs_sensi) PetscCall(RefuseSensitivities(ts));
+  PetscCall(TSGetSNES(ts, &ts->snes));
+  if (stepper->system) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SystemCreate(ts, ts->vec_sol, &stepper->system));
+  PetscCall(VecDuplicate(ts->vec_sol, &stepper->u));
+  PetscCall(VecDuplicate(ts->vec_sol, &stepper->trial));
+  PetscCall(VecDuplicate(ts->vec_sol, &stepper->error));
+  PetscCall(VecDuplicate(ts->vec_sol, &stepper->work));
+  stepper->stages[0] = stepper->u;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Reset(TS ts)
+{
+  Stepper stepper   = (Stepper)ts->data;
+  Vec    *vectors[] = {&stepper->u, &stepper->trial, &stepper->error, &stepper->work, &stepper->F, &stepper->dFdt, &stepper->weights};
+
+  PetscFunctionBegin;
+  PetscCall(stepper->family->ops->reset(stepper));
+  if (stepper->phi) PetscCall(PhiReset(stepper->phi));
+  PetscCall(PartitionDestroy(&stepper->partition));
+  PetscCall(SystemDestroy(&stepper->system));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
+  stepper->started = stepper->accepted = stepper->linearized_here = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Destroy(TS ts)
+{
+  Stepper stepper = (Stepper)ts->data;
+
+  PetscFunctionBegin;
+  PetscCall(Reset(ts));
+  if (stepper->family->ops->destroy) PetscCall(stepper->family->ops->destroy(stepper));
+  PetscCall(PhiDestroy(&stepper->phi));
+  PetscCall(PetscFree(stepper->engine));
+  PetscCall(PetscFree(ts->data));
+  ts->rhsjacobian.time = PETSC_MIN_REAL; /* the next type must not trust PETSc's cache of the Jacobian */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Interpolate(TS ts, PetscReal t, Vec U)
+{
+  Stepper   stepper = (Stepper)ts->data;
+  MPI_Comm  comm    = PetscObjectComm((PetscObject)ts);
+  PetscBool ok      = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  const PetscBool within = stepper->accepted && t >= stepper->t && t <= stepper->end ? PETSC_TRUE : PETSC_FALSE;
+  if (t == ts->ptime && !(within && t == stepper->end)) PetscCall(VecCopy(ts->vec_sol, U));
+  else {
+    PetscCheck(within, comm, PETSC_ERR_ARG_WRONGSTATE, "Time %g is not within a step that TS type %s still holds. Interpolate right after the step", (double)t,
+               ((PetscObject)ts)->type_name);
+    if (t == stepper->t || t == stepper->end) PetscCall(VecCopy(t == stepper->t ? stepper->u : stepper->trial, U));
+    else {
+      PetscCall(stepper->family->ops->interpolate(stepper, (t - stepper->t) / (stepper->end - stepper->t), U, &ok));
+      PetscCheck(ok, comm, PETSC_ERR_NOT_CONVERGED, "Interpolation at time %g failed, though its step had not. Raise -phi_max_substeps", (double)t);
+      PetscCall(SystemConstrain(stepper->system, t, U));
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RollBack(TS ts)
+{
+  Stepper stepper = (Stepper)ts->data;
+
+  PetscFunctionBegin;
+  if (stepper->accepted && ts->ptime_prev == stepper->t) PetscCall(VecCopy(stepper->u, ts->vec_sol));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode EvaluateWLTE(TS ts, PETSC_UNUSED NormType norm, PetscInt *order, PetscReal *wlte)
+{
+  const Stepper stepper = (Stepper)ts->data;
+
+  PetscFunctionBegin;
+  *wlte = stepper->adaptive ? stepper->wlte : -1;
+  if (order) *order = stepper->error_order;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The solution, or for a lower order its companion */
+static PetscErrorCode EvaluateStep(TS ts, PetscInt order, Vec U, PetscBool *done)
+{
+  const Stepper   stepper   = (Stepper)ts->data;
+  const PetscBool companion = stepper->adaptive && order == stepper->error_order - 1 ? PETSC_TRUE : PETSC_FALSE;
+  const PetscBool available = stepper->started && (companion || order == stepper->order) ? PETSC_TRUE : PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (done) *done = available;
+  PetscCheck(available || done, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+             "TS type %s has no solution of order %" PetscInt_FMT " here. Use -ts_adapt_type basic", ((PetscObject)ts)->type_name, order);
+  if (available) PetscCall(VecCopy(stepper->trial, U));
+  if (available && companion) PetscCall(VecAXPY(U, -1, stepper->error));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetFromOptions(TS ts, PhistepOptionItems PetscOptionsObject)
+{
+  Stepper stepper = (Stepper)ts->data;
+
+  PetscFunctionBegin;
+  PetscOptionsHeadBegin(PetscOptionsObject, "phistep options");
+  PetscCall(stepper->family->ops->setfromoptions(stepper, PetscOptionsObject));
+  PetscCall(SystemSettingsFromOptions(ts, PetscOptionsObject));
+  if (stepper->phi) {
+    PetscCall(PhistepAdopt((PetscObject)ts, (PetscObject)stepper->phi, ""));
+    PetscCall(PhiSetFromOptions(stepper->phi));
+  }
+  PetscOptionsHeadEnd();
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode View(TS ts, PetscViewer viewer)
+{
+  Stepper   stepper = (Stepper)ts->data;
+  PetscBool ascii, binary;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
+  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERBINARY, &binary));
+  if (ascii) {
+    PetscCall(stepper->family->ops->view(stepper, viewer));
+    if (stepper->system) PetscCall(SystemView(stepper->system, viewer));
+    if (stepper->products) PetscCall(PetscViewerASCIIPrintf(viewer, "products for remainders: %" PetscInt64_FMT "\n", stepper->products));
+  } else if (binary) {
+    PetscCall(TSGetAdapt(ts, &ts->adapt)); /* TSView() stores it next, and Load() counts on that */
+    if (!((PetscObject)ts->adapt)->type_name) PetscCall(TSAdaptSetType(ts->adapt, ts->default_adapt_type));
+    PetscCall(PhistepWriteVersion(viewer));
+    PetscCall(stepper->family->ops->save(stepper, viewer));
+    PetscCall(SystemSettingsSave(ts, viewer));
+  }
+  if (stepper->phi) PetscCall(PhiView(stepper->phi, viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Load(TS ts, PetscViewer viewer)
+{
+  Stepper stepper = (Stepper)ts->data;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepReadVersion(viewer));
+  PetscCall(stepper->family->ops->load(stepper, viewer));
+  PetscCall(SystemSettingsLoad(ts, viewer));
+  if (stepper->phi) PetscCall(PhiLoad(stepper->phi, viewer));
+  PetscCall(TSGetAdapt(ts, &ts->adapt));
+  PetscCall(TSAdaptLoad(ts->adapt, viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepperCreate(TS ts, const StepperFamily *family, size_t engine_size, Stepper *newstepper)
+{
+  Stepper stepper;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&stepper));
+  PetscCall(PetscCalloc(engine_size, &stepper->engine));
+  stepper->ts              = ts;
+  stepper->family          = family;
+  ts->data                 = stepper;
+  ts->default_adapt_type   = family->adaptor;
+  ts->ops->setup           = SetUp;
+  ts->ops->step            = StepperStep;
+  ts->ops->interpolate     = Interpolate;
+  ts->ops->rollback        = RollBack;
+  ts->ops->evaluatewlte    = EvaluateWLTE;
+  ts->ops->evaluatestep    = EvaluateStep;
+  ts->ops->setfromoptions  = SetFromOptions;
+  ts->ops->view            = View;
+  ts->ops->load            = Load;
+  ts->ops->reset           = Reset;
+  ts->ops->destroy         = Destroy;
+  ts->ops->adjointsetup    = RefuseSensitivities;
+  ts->ops->adjointstep     = RefuseSensitivities;
+  ts->ops->forwardsetup    = RefuseSensitivities;
+  ts->ops->forwardintegral = RefuseSensitivities;
+  if (family->evaluator) {
+    PetscCall(PhiCreate(PetscObjectComm((PetscObject)ts), &stepper->phi));
+    PetscCall(PhistepAdopt((PetscObject)ts, (PetscObject)stepper->phi, ""));
+    PetscCall(PhiSetType(stepper->phi, family->evaluator));
+  }
+  *newstepper = stepper;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSPhistepGetPhi - Gets the evaluator of phi functions
+
+  Not Collective
+
+  Input Parameter:
+. ts - the `TS`
+
+  Output Parameter:
+. phi - the evaluator, which the `TS` owns until its type changes; `NULL` for a type that has none
+@*/
+PetscErrorCode TSPhistepGetPhi(TS ts, Phi *phi)
+{
+  Stepper stepper;
+
+  PetscFunctionBegin;
+  PetscCall(StepperGet(ts, NULL, &stepper));
+  *phi = stepper ? stepper->phi : NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSPhistepIsMatrixFree - Tells whether the last step took its operator from differences of the function
+
+  Not Collective
+
+  Note:
+  It does so where the program has no Jacobian, asked for none, or has one that disagrees with its function.
+@*/
+PetscErrorCode TSPhistepIsMatrixFree(TS ts, PetscBool *matrix_free)
+{
+  Stepper stepper;
+
+  PetscFunctionBegin;
+  PetscCall(StepperGet(ts, NULL, &stepper));
+  *matrix_free = stepper && stepper->system ? SystemIsMatrixFree(stepper->system) : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

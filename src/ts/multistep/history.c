@@ -1,0 +1,147 @@
+/*
+  The points that a multistep method looks back on, and their remainders.
+*/
+#include "ts/multistep/multistep.h"
+
+/* Nodes nearer to each other than this would magnify the errors of their points */
+#define MIN_GAP 0.03
+
+static void Swap(Vec *a, Vec *b)
+{
+  Vec held = *a;
+
+  *a = *b;
+  *b = held;
+}
+
+/* Makes the start of the last step a point, in exchange for the vectors of a crowded or the farthest one. It becomes the first. */
+PetscErrorCode HistoryAdvance(Stepper stepper, Vec *old_u, Vec *old_F)
+{
+  History *history = &((Multistep *)stepper->engine)->history;
+  Point   *points  = history->points;
+  PetscInt slot    = history->count;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < history->count; i++) {
+    if (!points[i].ahead || points[i].t > stepper->t + MIN_GAP * stepper->h) continue;
+    points[i].ahead   = PETSC_FALSE;
+    points[i].crowded = points[i].t > stepper->t - MIN_GAP * stepper->h ? PETSC_TRUE : PETSC_FALSE;
+    if (points[i].crowded) slot = i;
+  }
+  if (slot == history->capacity) {
+    slot = 0;
+    for (PetscInt i = 1; i < history->count; i++)
+      if (points[i].crowded != points[slot].crowded ? points[i].crowded : points[i].t < points[slot].t) slot = i;
+  }
+  if (slot == history->count) history->count++;
+
+  Point point  = points[slot];
+  points[slot] = points[0];
+  PetscCall(PhistepVecEnsure(stepper->u, &point.u));
+  PetscCall(PhistepVecEnsure(stepper->u, &point.F));
+  PetscCall(PhistepVecEnsure(stepper->u, &point.g));
+  Swap(&point.u, old_u);
+  Swap(&point.F, old_F);
+  Swap(&point.g, &history->start.g);
+  points[0] = (Point){.t = history->start.t, .u = point.u, .F = point.F, .g = point.g, .version = history->start.version};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A program that changes a parameter tells PETSc nothing. It shows when F no longer has its value at the last point. */
+PetscErrorCode HistoryStillHolds(Stepper stepper, PetscBool *holds)
+{
+  const Point *point = &((Multistep *)stepper->engine)->history.points[0];
+  PetscReal    norms[3];
+
+  PetscFunctionBegin;
+  PetscCall(SystemEvaluate(stepper->system, point->t, point->u, stepper->work));
+  PetscCall(VecAXPY(stepper->work, -1, point->F));
+  PetscCall(PhistepVecNorms(3, (Vec[]){stepper->work, point->F, point->u}, NULL, norms, NULL));
+  /* Meeting the constraints again moves the point by rounding, which a stiff F magnifies */
+  const PetscReal noise = SystemHasConstraints(stepper->system) ? 0.1 * PETSC_SQRT_MACHINE_EPSILON : 100 * PETSC_MACHINE_EPSILON;
+  *holds                = norms[0] <= 0.01 * PETSC_SQRT_MACHINE_EPSILON * norms[1] + noise * norms[2] / stepper->h ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives the start of the step its g, once F and L are known */
+PetscErrorCode HistoryRebase(Stepper stepper, StepOrigin origin)
+{
+  History     *history = &((Multistep *)stepper->engine)->history;
+  const Point *last    = &history->points[0];
+  PetscInt64   version;
+
+  PetscFunctionBegin;
+  PetscCall(StepperOperatorVersion(stepper, &version));
+  PetscCall(PhistepVecEnsure(stepper->u, &history->start.g));
+  history->start.t = stepper->t;
+  if (origin == STEP_NEXT && last->version == version) {
+    PetscCall(StepperRemainder(stepper, last->u, last->F, history->start.g));
+    PetscCall(VecAYPX(history->start.g, -1, last->g));
+  } else if (origin != STEP_AGAIN || history->start.version != version) {
+    PetscCall(VecZeroEntries(history->start.g));
+    for (PetscInt i = 0; i < history->count; i++) history->points[i].version = 0;
+  }
+  history->start.version = version;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void HistorySelect(Stepper stepper)
+{
+  Multistep *engine  = (Multistep *)stepper->engine;
+  History   *history = &engine->history;
+  Point     *sorted[MULTISTEP_MAX_POINTS];
+
+  for (PetscInt i = 0; i < history->count; i++) {
+    PetscInt j = i;
+
+    for (; j > 0 && PetscAbsReal(sorted[j - 1]->t - stepper->t) > PetscAbsReal(history->points[i].t - stepper->t); j--) sorted[j] = sorted[j - 1];
+    sorted[j] = &history->points[i];
+  }
+  engine->nnearest = 0;
+  for (PetscInt i = 0; i < history->count; i++) {
+    PetscReal gap = PetscAbsReal(sorted[i]->t - stepper->t);
+
+    for (PetscInt j = 0; j < engine->nnearest; j++) gap = PetscMin(gap, PetscAbsReal(sorted[i]->t - engine->nearest[j]->t));
+    sorted[i]->crowded = gap < MIN_GAP * stepper->h ? PETSC_TRUE : PETSC_FALSE;
+    if (!sorted[i]->crowded) engine->nearest[engine->nnearest++] = sorted[i];
+  }
+}
+
+PetscErrorCode HistoryRemainder(Stepper stepper, Vec U, Vec FU, Vec g)
+{
+  PetscFunctionBegin;
+  PetscCall(StepperRemainder(stepper, U, FU, g));
+  PetscCall(VecAXPY(g, 1, ((Multistep *)stepper->engine)->history.start.g));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HistoryNodes(Stepper stepper, PetscInt n, Nodes *nodes)
+{
+  Multistep *engine = (Multistep *)stepper->engine;
+
+  PetscFunctionBegin;
+  nodes->n            = n;
+  nodes->multiplicity = MultistepMultiplicity(stepper);
+  for (PetscInt j = 0; j < n; j++) {
+    Point *point = engine->nearest[j];
+
+    if (point->version != engine->history.start.version) PetscCall(HistoryRemainder(stepper, point->u, point->F, point->g));
+    point->version  = engine->history.start.version;
+    nodes->theta[j] = (point->t - stepper->t) / stepper->h;
+    nodes->g[j]     = point->g;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HistoryReset(History *history)
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < MULTISTEP_MAX_POINTS; i++) {
+    PetscCall(VecDestroy(&history->points[i].u));
+    PetscCall(VecDestroy(&history->points[i].F));
+    PetscCall(VecDestroy(&history->points[i].g));
+  }
+  PetscCall(VecDestroy(&history->start.g));
+  history->count = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,229 @@
+/*
+  The register of one-step schemes, and the translation of their coefficients into a Tableau.
+*/
+#include "ts/onestep/tableau.h"
+
+/* Where a scheme without a companion is checked against its own interpolant; no built-in one has a stage there */
+#define CHECK_NODE 0.75
+
+static Tableau tableaus = NULL;
+
+static PetscErrorCode AddWeight(TableauColumn *column, PetscInt row, PetscReal scale, PetscInt k, PetscReal weight)
+{
+  PetscInt i = 0;
+
+  PetscFunctionBegin;
+  if (weight == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  while (i < column->noutputs && (column->outputs[i].row != row || column->outputs[i].scale != scale)) i++;
+  PetscCheck(i < TABLEAU_MAX_OUTPUTS, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "A stage may enter at most %d pairs of row and scale", TABLEAU_MAX_OUTPUTS);
+  if (i == column->noutputs) column->outputs[column->noutputs++] = (TableauOutput){.row = row, .scale = scale};
+
+  PetscReal *sum = &column->outputs[i].weight[k];
+  *sum           = PetscAbsReal(*sum + weight) < 100 * PETSC_MACHINE_EPSILON * PetscAbsReal(weight) ? 0 : *sum + weight;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* mix[i] of a column is the value at its node of the Newton polynomial that is 1 at node i. Remainders vanish like theta or theta^2. */
+static void SetNewtonMix(Tableau tableau)
+{
+  TableauColumn *columns = tableau->columns;
+  PetscReal      basis[STEPPER_MAX_STAGES];
+
+  for (PetscInt j = 0; j < tableau->ncolumns; j++) basis[j] = PetscPowRealInt(columns[j].c, tableau->relinearized ? 2 : 1);
+  for (PetscInt i = 0; i < tableau->ncolumns; i++) {
+    if (basis[i] == 0 || columns[i].estimate_only) continue;
+    for (PetscInt j = i + 1; j < tableau->ncolumns; j++) {
+      columns[j].mix[i] = basis[j] / basis[i];
+      basis[j] *= columns[j].c - columns[i].c;
+    }
+  }
+}
+
+/* One more stage, on the interpolant of the step. What its remainder differs by from the polynomial that the
+   solution integrates, the defect, enters the error with the given function. */
+static PetscErrorCode AddCheck(Tableau tableau, PetscReal c, PetscInt k_error, PetscReal weight)
+{
+  const PetscInt index = tableau->ncolumns++;
+  TableauColumn *check = &tableau->columns[index];
+
+  PetscFunctionBegin;
+  *check = (TableauColumn){.c = c, .estimate_only = PETSC_TRUE, .at_solution = c == 1 ? PETSC_TRUE : PETSC_FALSE};
+  for (PetscInt j = 0; j < index; j++) {
+    TableauColumn *column = &tableau->columns[j];
+
+    for (PetscInt i = 0; i < column->noutputs; i++) {
+      const TableauOutput output = column->outputs[i];
+
+      for (PetscInt k = 1; k <= PHI_MAX_INDEX && output.row == TS_PHISTEP_ROW_SOLUTION; k++) {
+        check->mix[j] += output.weight[k] * PetscPowRealInt(c, k - 1) / PhistepFactorial(k - 1);
+        if (!check->at_solution) PetscCall(AddWeight(column, index, c * output.scale, k, output.weight[k] * PetscPowRealInt(c, k)));
+      }
+    }
+  }
+  PetscCall(AddWeight(check, TS_PHISTEP_ROW_ERROR, 1, k_error, weight));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void DropEmptyOutputs(TableauColumn *column)
+{
+  PetscInt count = 0;
+
+  for (PetscInt i = 0; i < column->noutputs; i++) {
+    PetscInt k = 0;
+
+    while (k <= PHI_MAX_INDEX && column->outputs[i].weight[k] == 0) k++;
+    if (k <= PHI_MAX_INDEX) column->outputs[count++] = column->outputs[i];
+  }
+  column->noutputs = count;
+}
+
+static PetscErrorCode Translate(Tableau tableau, const PetscReal c[], PetscInt n, const TSPhistepCoefficient coefficients[])
+{
+  PetscBool has_error = PETSC_FALSE;
+  PetscReal last      = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt j = tableau->ncolumns - 1; j >= 0; j--) {
+    tableau->columns[j] = (TableauColumn){.c = c[j], .estimate_only = PETSC_TRUE};
+    last                = PetscMax(last, c[j]);
+    for (PetscInt i = 0; i < n; i++) {
+      const PetscInt row = coefficients[i].row;
+
+      if (coefficients[i].column == j + 2 && (row == TS_PHISTEP_ROW_SOLUTION || (row > 0 && !tableau->columns[row - 2].estimate_only)))
+        tableau->columns[j].estimate_only = PETSC_FALSE;
+    }
+  }
+  SetNewtonMix(tableau);
+  for (PetscInt i = 0; i < n; i++) {
+    const TSPhistepCoefficient a = coefficients[i];
+    const PetscInt             j = a.column - 2;
+
+    if (a.row == TS_PHISTEP_ROW_ERROR) has_error = PETSC_TRUE;
+    for (PetscInt l = 0; l <= j; l++)
+      PetscCall(AddWeight(&tableau->columns[l], a.row > 0 ? a.row - 2 : a.row, a.scale, a.k, a.weight * (l == j ? 1 : tableau->columns[j].mix[l])));
+  }
+  if (!has_error) PetscCall(AddCheck(tableau, CHECK_NODE, 2, 2));
+  /* A change after the last stage would go unseen, and it would act over the rest of the step */
+  if (last < 1) PetscCall(AddCheck(tableau, 1, 3, 6 * (1 - last)));
+  for (PetscInt j = 0; j < tableau->ncolumns; j++) DropEmptyOutputs(&tableau->columns[j]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Register(PetscBool relinearized, const char name[], PetscInt order, PetscInt error_order, PetscInt nstages, const PetscReal c[],
+                               PetscInt n, const TSPhistepCoefficient coefficients[])
+{
+  Tableau tableau, *end = &tableaus;
+  size_t  length;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepInitializePackage());
+  PetscCall(PetscStrlen(name, &length));
+  PetscCheck(length > 0 && length < PHISTEP_NAME_LENGTH, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "A scheme's name must have 1 to %d characters",
+             PHISTEP_NAME_LENGTH - 1);
+  PetscCheck(order >= 1 && error_order >= 1, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "Scheme %s: both orders must be at least 1", name);
+  PetscCheck(nstages >= 1 && nstages < STEPPER_MAX_STAGES, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "Scheme %s: the number of stages must be in [1, %d]",
+             name, STEPPER_MAX_STAGES - 1);
+  for (PetscInt j = 0; j < nstages - 1; j++)
+    PetscCheck(c[j] > 0 && c[j] <= 1, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "Scheme %s: every node must be in (0, 1]", name);
+  for (PetscInt i = 0; i < n; i++) {
+    const TSPhistepCoefficient a = coefficients[i];
+
+    PetscCheck(a.column >= 2 && a.column <= nstages &&
+                 (a.row == TS_PHISTEP_ROW_SOLUTION || a.row == TS_PHISTEP_ROW_ERROR || (a.row > a.column && a.row <= nstages)),
+               PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+               "Scheme %s, coefficient %" PetscInt_FMT ": the column must be in [2, %" PetscInt_FMT "], and the row a later stage, the solution or the error",
+               name, i, nstages);
+    PetscCheck(a.k >= 1 && a.k <= PHI_MAX_INDEX && a.scale > 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+               "Scheme %s, coefficient %" PetscInt_FMT ": k must be in [1, %d], and the scale positive", name, i, PHI_MAX_INDEX);
+  }
+  PetscCall(PetscNew(&tableau));
+  while (*end) end = &(*end)->next;
+  *end = tableau;
+  PetscCall(PetscStrncpy(tableau->name, name, sizeof(tableau->name)));
+  tableau->relinearized = relinearized;
+  tableau->order        = order;
+  tableau->error_order  = error_order;
+  tableau->ncolumns     = nstages - 1;
+  PetscCall(Translate(tableau, c, n, coefficients));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSExpRBRegister - Adds an exponential Rosenbrock scheme, for `TSExpRBSetType()`
+
+  Not Collective, but every rank must register it
+
+  Input Parameters:
++ name         - its name; a later scheme hides an earlier one of the same name
+. order        - its order
+. error_order  - the power of h in its local error estimate, which is the order of the companion plus 1
+. nstages      - the number of stages, the first of which is the start of the step
+. c            - the nodes of the others
+. n            - the number of coefficients
+- coefficients - those of the remainders D_j in the stages, the solution, and the solution less its companion
+
+  Note:
+  The terms in F and dF/dt are implied. A scheme with no error coefficients is checked against its own interpolant.
+@*/
+PetscErrorCode TSExpRBRegister(TSExpRBType name, PetscInt order, PetscInt error_order, PetscInt nstages, const PetscReal c[], PetscInt n,
+                               const TSPhistepCoefficient coefficients[])
+{
+  PetscFunctionBegin;
+  PetscCall(Register(PETSC_TRUE, name, order, error_order, nstages, c, n, coefficients));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSETDRKRegister - Adds an exponential Runge-Kutta scheme, for `TSETDRKSetType()`; the arguments are those of `TSExpRBRegister()`
+
+  Not Collective, but every rank must register it
+@*/
+PetscErrorCode TSETDRKRegister(TSETDRKType name, PetscInt order, PetscInt error_order, PetscInt nstages, const PetscReal c[], PetscInt n,
+                               const TSPhistepCoefficient coefficients[])
+{
+  PetscFunctionBegin;
+  PetscCall(Register(PETSC_FALSE, name, order, error_order, nstages, c, n, coefficients));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TableauListNames(PetscBool relinearized, char names[], size_t length)
+{
+  PetscFunctionBegin;
+  names[0] = 0;
+  for (Tableau tableau = tableaus; tableau; tableau = tableau->next) {
+    if (tableau->relinearized != relinearized) continue;
+    if (names[0]) PetscCall(PetscStrlcat(names, ", ", length));
+    PetscCall(PetscStrlcat(names, tableau->name, length));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TableauFind(MPI_Comm comm, PetscBool relinearized, const char name[], Tableau *found)
+{
+  Tableau match = NULL;
+  char    names[1024];
+
+  PetscFunctionBegin;
+  for (Tableau tableau = tableaus; tableau; tableau = tableau->next) {
+    PetscBool same;
+
+    PetscCall(PetscStrcmp(tableau->name, name, &same));
+    if (same && tableau->relinearized == relinearized) match = tableau;
+  }
+  PetscCall(TableauListNames(relinearized, names, sizeof(names)));
+  PetscCheck(match, comm, PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown scheme %s. Choose one of %s, or register it first", name, names);
+  *found = match;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TableauForgetAll(void)
+{
+  PetscFunctionBegin;
+  while (tableaus) {
+    Tableau next = tableaus->next;
+
+    PetscCall(PetscFree(tableaus));
+    tableaus = next;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
