@@ -1,0 +1,36 @@
+/* Equations of a few unknowns, most with a solution in closed form. Copy one to change its fields. */
+#ifndef PHISTEP_ODE_H
+#define PHISTEP_ODE_H
+
+#include <petscsys.h>
+
+#define ODE_MAX_SIZE 8
+
+typedef struct Ode Ode;
+typedef void       OdeFunction(const Ode *, PetscReal t, const PetscScalar u[], PetscScalar f[]);
+typedef void       OdeJacobian(const Ode *, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE]); /* J comes zeroed */
+typedef void       OdeSolution(const Ode *, PetscReal t, PetscScalar u[]);
+
+struct Ode {
+  PetscInt     n;
+  OdeFunction *function;
+  OdeJacobian *jacobian;
+  OdeSolution *solution;
+  PetscReal    start, end, step; /* step is the first, or the fixed one */
+  PetscReal    rate, onset;      /* parameters */
+  PetscScalar  initial[ODE_MAX_SIZE];
+  PetscReal    units[ODE_MAX_SIZE]; /* the TS sees each unknown times this; 0 stands for 1 */
+};
+
+/* System (60, 61) of Cox and Matthews (2002) with c = rate and lambda = 1/2, from any initial state: a spiral onto the unit circle */
+extern const Ode OdeSpiral;
+/* u' = -rate (u - cos t) - sin t, from any initial state */
+extern const Ode OdeCosine;
+/* x'' + rate^2 x = sin t, from rest */
+extern const Ode OdeOscillator;
+/* Nonlinear and forced, with rates of decay from 1 to rate */
+extern const Ode OdeStiff;
+/* u' = -u + s(t) from 0, where s rises from 0 to 1 at the given rate from the time onset on */
+extern const Ode OdeSwitch;
+
+#endif
