@@ -1,29 +1,13 @@
 /*
   PHIRATIONAL: projection on the Krylov subspace of Z = inv(M - gamma A) M. Its dimension does not grow with the stiffness.
-
-  The function is interpolated at the harmonic Ritz values of Z. These are Rayleigh quotients of A, whereas the plain ones
-  would damp an oscillation that the subspace has not resolved, and so look converged.
 */
-#include "phi/utils/arnoldi.h"
-#include "phi/utils/shifted.h"
-#include "phi/utils/small.h"
+#include "phi/impls/rational/rationalimpl.h"
 
 /* gamma over tau when it is chosen, and the factor by which tau may then drift before it is chosen again */
 #define SHIFT_RATIO 0.15
 #define SHIFT_BAND  3.5
-
-typedef struct {
-  PetscReal   shift; /* |gamma| as the program gave it, or 0 */
-  PetscScalar gamma;
-  Shifted     shifted;
-  Basis       basis;
-  Arnoldi     arnoldi;
-  Small       small;
-
-  PetscScalar  *T, *H, *X, *work, *table;
-  PetscComplex *theta;
-  PetscScalar  *expansion; /* e_1 in the eigenvectors X of T */
-} Phi_Rational;
+/* Z has a norm of at most 1 for a dissipative operator. One above this suggests that 1 / gamma lies in the pseudospectrum. */
+#define SUSPECT_NORM 30
 
 static PetscErrorCode Solve(void *ctx, Vec x, PETSC_UNUSED const PetscScalar x_tail[], Vec y, PETSC_UNUSED PetscScalar y_tail[])
 {
@@ -32,7 +16,7 @@ static PetscErrorCode Solve(void *ctx, Vec x, PETSC_UNUSED const PetscScalar x_t
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUp(Phi phi, Vec b, PetscScalar span)
+static PetscErrorCode SetUp(Phi phi, PetscScalar span)
 {
   Phi_Rational  *rational = (Phi_Rational *)phi->data;
   const PetscInt n        = phi->max_dim;
@@ -48,109 +32,15 @@ static PetscErrorCode SetUp(Phi phi, Vec b, PetscScalar span)
     rational->arnoldi.ctx   = &rational->shifted;
     rational->arnoldi.cost  = &phi->cost;
   }
-  const PetscScalar best  = (rational->shift > 0 ? rational->shift / PetscAbsScalar(span) : SHIFT_RATIO) * span;
-  const PetscScalar drift = rational->gamma / best;
-  const PetscReal   band  = rational->shift > 0 ? 1 + PETSC_SQRT_MACHINE_EPSILON : SHIFT_BAND;
+  if (rational->version != phi->version) rational->gamma_bound = 0;
+  rational->version = phi->version;
+
+  const PetscReal   chosen = PetscMin(SHIFT_RATIO * PetscAbsScalar(span), rational->gamma_bound > 0 ? rational->gamma_bound : PETSC_MAX_REAL);
+  const PetscScalar best   = (rational->shift > 0 ? rational->shift : chosen) * (span / PetscAbsScalar(span));
+  const PetscScalar drift  = rational->gamma / best;
+  const PetscReal   band   = rational->shift > 0 ? 1 + PETSC_SQRT_MACHINE_EPSILON : SHIFT_BAND;
 
   if (PetscRealPart(drift) < 0.9 * PetscAbsScalar(drift) || PetscAbsScalar(drift) > band || PetscAbsScalar(drift) < 1 / band) rational->gamma = best;
-  PetscCall(ShiftedSetUp(&rational->shifted, phi, b, 1, rational->gamma));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* T = T_m + h^2 inv(T_m^H) e_m e_m^T, and H = (I - inv(T)) / gamma, which stands for the operator */
-static PetscErrorCode ProjectOperator(Phi_Rational *rational, PetscBool *invertible)
-{
-  const Arnoldi *arnoldi = &rational->arnoldi;
-  const PetscInt m       = arnoldi->dim;
-  PetscScalar   *column  = rational->expansion;
-  PetscBool      ok;
-
-  PetscFunctionBegin;
-  for (PetscInt j = 0; j < m; j++) {
-    for (PetscInt i = 0; i < m; i++) rational->work[i * m + j] = PetscConj(rational->T[j * m + i] = ArnoldiH(arnoldi, i, j));
-    column[j] = j < m - 1 ? 0 : PhistepSquare(ArnoldiH(arnoldi, m, m - 1));
-  }
-  PetscCall(SmallSolve(m, rational->work, 1, column, &ok));
-  for (PetscInt i = 0; i < m && ok; i++) rational->T[(m - 1) * m + i] += column[i];
-  PetscCall(PetscArraycpy(rational->work, rational->T, m * m));
-  for (PetscInt i = 0; i < m * m; i++) rational->H[i] = (rational->T[i] - (i % (m + 1) ? 0 : 1)) / rational->gamma;
-  PetscCall(SmallSolve(m, rational->work, m, rational->H, invertible));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* *condition is the factor by which the expansion of e_1 in the eigenvectors of T magnifies rounding */
-static PetscErrorCode Diagonalize(Phi_Rational *rational, PetscReal *condition)
-{
-  const PetscInt m = rational->arnoldi.dim;
-  PetscBool      ok;
-
-  PetscFunctionBegin;
-  PetscCall(PetscArraycpy(rational->work, rational->T, m * m));
-  PetscCall(SmallEigen(m, rational->work, rational->theta, rational->X, &ok));
-  PetscCall(PetscArraycpy(rational->work, rational->X, m * m));
-  for (PetscInt i = 0; i < m; i++) rational->expansion[i] = i ? 0 : 1;
-  if (ok) PetscCall(SmallSolve(m, rational->work, 1, rational->expansion, &ok));
-  *condition = ok ? SmallNorm(m, rational->expansion) : INFINITY;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static void TermByEigenvalues(const Phi_Rational *rational, const PhiTerm *term, PetscScalar c[])
-{
-  const PetscInt m = rational->arnoldi.dim, p = PhiTermTopIndex(term);
-
-  for (PetscInt j = 0; j < m; j++) {
-    const PetscScalar *x = &rational->X[j * m];
-    PetscComplex       values[PHI_MAX_INDEX + 1], f = 0;
-
-    /* Algebraic unknowns have theta = 0, of either sign after rounding, and every phi function vanishes there */
-    if (PetscAbsComplex(rational->theta[j]) > 100 * PETSC_MACHINE_EPSILON) {
-      SmallScalarPhi(term->tau * (1 - 1 / rational->theta[j]) / rational->gamma, PetscMax(p, 0), values);
-      for (PetscInt k = 0; k <= p; k++) f += term->weight[k] * values[k];
-    }
-    if (PetscDefined(USE_COMPLEX) || PetscImaginaryPartComplex(rational->theta[j]) == 0) {
-      for (PetscInt i = 0; i < m; i++) c[i] += SmallToScalar(f) * rational->expansion[j] * x[i];
-    } else {
-      f *= PetscCMPLX(PetscRealPart(rational->expansion[j]), -PetscRealPart(rational->expansion[j + 1]));
-      for (PetscInt i = 0; i < m; i++) c[i] += PetscRealPartComplex(f) * x[i] - PetscImaginaryPartComplex(f) * x[m + i];
-      j++;
-    }
-  }
-}
-
-static PetscErrorCode TermByExponential(Phi_Rational *rational, const PhiTerm *term, PetscScalar c[])
-{
-  const PetscInt m = rational->arnoldi.dim, p = PetscMax(PhiTermTopIndex(term), 0);
-  PetscBool      finite;
-
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < m * m; i++) rational->work[i] = term->tau * rational->H[i];
-  PetscCall(SmallPhi(rational->small, m, rational->work, p, rational->table, &finite));
-  if (!finite) c[0] = INFINITY;
-  for (PetscInt k = 0; k <= p && finite; k++)
-    for (PetscInt i = 0; i < m; i++) c[i] += term->weight[k] * rational->table[k * m + i];
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The coefficients of each term, for a start vector of length 1. Scaling and squaring loses digits with the norm of H,
-   and an expansion with the condition of the eigenvectors; *rounding is the loss of the better one. */
-static PetscErrorCode Project(Phi_Rational *rational, PetscInt nterms, const PhiTerm terms[], PetscScalar c[], PetscReal *rounding)
-{
-  const PetscInt m = rational->arnoldi.dim, ld = rational->arnoldi.ld;
-  PetscReal      condition = INFINITY;
-  PetscBool      invertible;
-
-  PetscFunctionBegin;
-  PetscCall(ProjectOperator(rational, &invertible));
-  const PetscReal norm = invertible ? 1 + PetscAbsScalar(PhiTermsLongest(nterms, terms)) * SmallNorm(m * m, rational->H) : INFINITY;
-
-  if (!(norm < 1e3)) PetscCall(Diagonalize(rational, &condition));
-  PetscCall(PetscArrayzero(c, nterms * ld));
-  for (PetscInt i = 0; i < nterms; i++) {
-    if (condition < norm) TermByEigenvalues(rational, &terms[i], &c[i * ld]);
-    else if (invertible) PetscCall(TermByExponential(rational, &terms[i], &c[i * ld]));
-    else c[i * ld] = INFINITY;
-  }
-  *rounding = PetscMin(8 * PETSC_MACHINE_EPSILON * PetscMin(condition, norm), PETSC_SQRT_MACHINE_EPSILON);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -176,45 +66,88 @@ static PetscReal Change(Phi phi, PetscInt nterms, const PhiTerm terms[], const P
   return worst;
 }
 
-static PetscErrorCode PhiApplyTerms_Rational(Phi phi, Vec b, PetscInt nterms, const PhiTerm terms[])
+/* Grows the subspace of b until the coefficients c settle, and leaves it empty if b does not count. *norm is the largest |Z v| met. */
+static PetscErrorCode Iterate(Phi phi, Vec b, PetscInt nterms, const PhiTerm terms[], PetscScalar c[], PetscReal *norm)
 {
   Phi_Rational *rational = (Phi_Rational *)phi->data;
   Arnoldi      *arnoldi  = &rational->arnoldi;
-  PetscScalar  *c, *earlier;
+  PetscScalar  *earlier;
   PetscReal     weight_ratio, last_change = INFINITY;
 
   PetscFunctionBegin;
-  PetscCall(SetUp(phi, b, PhiTermsLongest(nterms, terms)));
+  *norm = 0;
   PetscCall(ArnoldiStart(arnoldi, b, NULL, phi->request.weights, &weight_ratio));
   if (!PhistepIsFinite(arnoldi->beta)) phi->reason = PHI_DIVERGED_NANORINF;
   if (phi->reason || arnoldi->beta == 0 || PhiIsNegligible(phi, weight_ratio, nterms, terms)) PetscFunctionReturn(PETSC_SUCCESS);
   weight_ratio /= arnoldi->beta;
-  PetscCall(PetscCalloc2(nterms * arnoldi->ld, &c, nterms * arnoldi->ld, &earlier));
+  PetscCall(ShiftedSetUp(&rational->shifted, phi, b, 1, rational->gamma));
+  PetscCall(PetscCalloc1(nterms * arnoldi->ld, &earlier));
   while (!phi->reason) {
     PetscReal rounding = 0, weighted;
 
     PetscCall(ArnoldiExtend(arnoldi));
     if (!phi->reason && !PhistepIsFinite(arnoldi->remaining)) phi->reason = PHI_DIVERGED_NANORINF;
     if (phi->reason) break;
-    if (phi->request.weights && arnoldi->remaining > 0) {
+    *norm = PetscMax(*norm, SmallNorm(arnoldi->dim + 1, &ArnoldiH(arnoldi, 0, arnoldi->dim - 1)));
+
+    /* What rounding leaves of a vector may lie in the subspace, and would spoil the basis */
+    const PetscBool invariant = arnoldi->remaining < PETSC_MACHINE_EPSILON ? PETSC_TRUE : PETSC_FALSE;
+    if (phi->request.weights && !invariant) {
       PetscCall(PhistepVecNorms(1, &ArnoldiVectors(arnoldi)[arnoldi->dim], phi->request.weights, NULL, &weighted));
       phi->cost.reductions++;
       weight_ratio = PetscMax(weight_ratio, weighted);
     }
-    PetscCall(Project(rational, nterms, terms, c, &rounding));
+    PetscCall(RationalProject(rational, nterms, terms, c, &rounding));
 
     /* Two changes in a row must be small, since convergence can pause for a step */
     const PetscReal change = Change(phi, nterms, terms, c, earlier, weight_ratio, rounding);
-    if (arnoldi->remaining == 0 && !PhistepIsFinite(SmallNorm(nterms * arnoldi->ld, c))) phi->reason = PHI_DIVERGED_NANORINF;
-    else if (arnoldi->remaining == 0 || (change <= 1 && last_change <= 3)) break;
+    if (invariant && !PhistepIsFinite(SmallNorm(nterms * arnoldi->ld, c))) phi->reason = PHI_DIVERGED_NANORINF;
+    else if (invariant || (change <= 1 && last_change <= 3)) break;
     else if (arnoldi->dim == phi->max_dim) phi->reason = PhistepIsFinite(change) ? PHI_DIVERGED_WORK_LIMIT : PHI_DIVERGED_NANORINF;
     last_change = arnoldi->dim > 1 ? change : INFINITY;
   }
-  for (PetscInt i = 0; i < nterms && !phi->reason; i++) {
+  PetscCall(PetscFree(earlier));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A large Z drowns the result in rounding, so gamma shrinks for as long as that lowers its norm steeply.
+   Where it does not, the norm comes from the scales of the unknowns, and does no harm. */
+static PetscErrorCode IterateWithSafeShift(Phi phi, Vec b, PetscInt nterms, const PhiTerm terms[], PetscScalar c[])
+{
+  Phi_Rational *rational = (Phi_Rational *)phi->data;
+  PetscReal     norm, before = INFINITY;
+
+  PetscFunctionBegin;
+  PetscCall(Iterate(phi, b, nterms, terms, c, &norm));
+  while (rational->shift == 0 && norm > PetscMax(SUSPECT_NORM, rational->harmless_norm)) {
+    const PetscBool helps = norm < before / 8 ? PETSC_TRUE : PETSC_FALSE;
+
+    if (!helps) rational->harmless_norm = 10 * PetscMax(norm, before);
+    rational->gamma *= helps ? 0.25 : 4;
+    rational->gamma_bound = helps ? PetscAbsScalar(rational->gamma) : 0;
+    before                = norm;
+    phi->reason           = PHI_CONVERGED_ITERATING;
+    PetscCall(PetscInfo(phi, "The shifted inverse has a norm of %g; trying the shift %g\n", (double)norm, (double)PetscAbsScalar(rational->gamma)));
+    PetscCall(Iterate(phi, b, nterms, terms, c, &norm));
+  }
+  if (norm > 1 / PETSC_SQRT_MACHINE_EPSILON) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PhiApplyTerms_Rational(Phi phi, Vec b, PetscInt nterms, const PhiTerm terms[])
+{
+  Arnoldi     *arnoldi = &((Phi_Rational *)phi->data)->arnoldi;
+  PetscScalar *c;
+
+  PetscFunctionBegin;
+  PetscCall(SetUp(phi, PhiTermsLongest(nterms, terms)));
+  PetscCall(PetscMalloc1(nterms * arnoldi->ld, &c));
+  PetscCall(IterateWithSafeShift(phi, b, nterms, terms, c));
+  for (PetscInt i = 0; i < nterms && !phi->reason && arnoldi->dim; i++) {
     for (PetscInt j = 0; j < arnoldi->dim; j++) c[i * arnoldi->ld + j] *= arnoldi->beta;
     PetscCall(PhistepVecCombine(terms[i].y, 1, arnoldi->dim, &c[i * arnoldi->ld], ArnoldiVectors(arnoldi)));
   }
-  PetscCall(PetscFree2(c, earlier));
+  PetscCall(PetscFree(c));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -223,6 +156,7 @@ static PetscErrorCode PhiReset_Rational(Phi phi)
   Phi_Rational *rational = (Phi_Rational *)phi->data;
 
   PetscFunctionBegin;
+  rational->harmless_norm = 0;
   PetscCall(ShiftedReset(&rational->shifted));
   PetscCall(BasisReset(&rational->basis));
   PetscCall(ArnoldiReset(&rational->arnoldi));

@@ -1,0 +1,27 @@
+#ifndef PHISTEP_RATIONALIMPL_H
+#define PHISTEP_RATIONALIMPL_H
+
+#include "phi/utils/arnoldi.h"
+#include "phi/utils/shifted.h"
+#include "phi/utils/small.h"
+
+typedef struct {
+  PetscReal   shift; /* |gamma| as the program gave it, or 0 */
+  PetscScalar gamma;
+  PetscReal   gamma_bound; /* found for the operator of this version, or 0 */
+  PetscInt64  version;
+  PetscReal   harmless_norm; /* of Z, which a smaller gamma did not lower */
+  Shifted     shifted;
+  Basis       basis;
+  Arnoldi     arnoldi;
+  Small       small;
+
+  PetscScalar  *T, *H, *X, *work, *table;
+  PetscComplex *theta;
+  PetscScalar  *expansion; /* e_1 in the eigenvectors X of T */
+} Phi_Rational;
+
+/* The coefficients of each term, for a start vector of length 1, and the relative error that rounding leaves in them */
+PETSC_INTERN PetscErrorCode RationalProject(Phi_Rational *, PetscInt nterms, const PhiTerm[], PetscScalar c[], PetscReal *rounding);
+
+#endif

@@ -1,0 +1,103 @@
+/*
+  From the Hessenberg matrix of Z to the coefficients of a result.
+
+  The function is interpolated at the harmonic Ritz values of Z. These are Rayleigh quotients of A, whereas the plain ones
+  would damp an oscillation that the subspace has not resolved, and so look converged.
+*/
+#include "phi/impls/rational/rationalimpl.h"
+
+/* T = T_m + h^2 inv(T_m^H) e_m e_m^T, and H = (I - inv(T)) / gamma, which stands for the operator */
+static PetscErrorCode ProjectOperator(Phi_Rational *rational, PetscBool *invertible)
+{
+  const Arnoldi *arnoldi = &rational->arnoldi;
+  const PetscInt m       = arnoldi->dim;
+  PetscScalar   *column  = rational->expansion;
+  PetscBool      ok;
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < m; j++) {
+    for (PetscInt i = 0; i < m; i++) rational->work[i * m + j] = PetscConj(rational->T[j * m + i] = ArnoldiH(arnoldi, i, j));
+    column[j] = j < m - 1 ? 0 : PhistepSquare(ArnoldiH(arnoldi, m, m - 1));
+  }
+  PetscCall(SmallSolve(m, rational->work, 1, column, &ok));
+  for (PetscInt i = 0; i < m && ok; i++) rational->T[(m - 1) * m + i] += column[i];
+  PetscCall(PetscArraycpy(rational->work, rational->T, m * m));
+  for (PetscInt i = 0; i < m * m; i++) rational->H[i] = (rational->T[i] - (i % (m + 1) ? 0 : 1)) / rational->gamma;
+  PetscCall(SmallSolve(m, rational->work, m, rational->H, invertible));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* *condition is the factor by which the expansion of e_1 in the eigenvectors of T magnifies rounding */
+static PetscErrorCode Diagonalize(Phi_Rational *rational, PetscReal *condition)
+{
+  const PetscInt m = rational->arnoldi.dim;
+  PetscBool      ok;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArraycpy(rational->work, rational->T, m * m));
+  PetscCall(SmallEigen(m, rational->work, rational->theta, rational->X, &ok));
+  PetscCall(PetscArraycpy(rational->work, rational->X, m * m));
+  for (PetscInt i = 0; i < m; i++) rational->expansion[i] = i ? 0 : 1;
+  if (ok) PetscCall(SmallSolve(m, rational->work, 1, rational->expansion, &ok));
+  *condition = ok ? SmallNorm(m, rational->expansion) : INFINITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void TermByEigenvalues(const Phi_Rational *rational, const PhiTerm *term, PetscScalar c[])
+{
+  const PetscInt m = rational->arnoldi.dim, p = PhiTermTopIndex(term);
+
+  for (PetscInt j = 0; j < m; j++) {
+    const PetscScalar *x = &rational->X[j * m];
+    PetscComplex       values[PHI_MAX_INDEX + 1], f = 0;
+
+    /* Algebraic unknowns have theta = 0, of either sign after rounding, and every phi function vanishes there */
+    if (PetscAbsComplex(rational->theta[j]) > 100 * PETSC_MACHINE_EPSILON) {
+      SmallScalarPhi(term->tau * (1 - 1 / rational->theta[j]) / rational->gamma, PetscMax(p, 0), values);
+      for (PetscInt k = 0; k <= p; k++) f += term->weight[k] * values[k];
+    }
+    if (PetscDefined(USE_COMPLEX) || PetscImaginaryPartComplex(rational->theta[j]) == 0) {
+      for (PetscInt i = 0; i < m; i++) c[i] += SmallToScalar(f) * rational->expansion[j] * x[i];
+    } else {
+      f *= PetscCMPLX(PetscRealPart(rational->expansion[j]), -PetscRealPart(rational->expansion[j + 1]));
+      for (PetscInt i = 0; i < m; i++) c[i] += PetscRealPartComplex(f) * x[i] - PetscImaginaryPartComplex(f) * x[m + i];
+      j++;
+    }
+  }
+}
+
+static PetscErrorCode TermByExponential(Phi_Rational *rational, const PhiTerm *term, PetscScalar c[])
+{
+  const PetscInt m = rational->arnoldi.dim, p = PetscMax(PhiTermTopIndex(term), 0);
+  PetscBool      finite;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < m * m; i++) rational->work[i] = term->tau * rational->H[i];
+  PetscCall(SmallPhi(rational->small, m, rational->work, p, rational->table, &finite));
+  if (!finite) c[0] = INFINITY;
+  for (PetscInt k = 0; k <= p && finite; k++)
+    for (PetscInt i = 0; i < m; i++) c[i] += term->weight[k] * rational->table[k * m + i];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Scaling and squaring loses digits with the norm of H, and an expansion with the condition of the eigenvectors */
+PetscErrorCode RationalProject(Phi_Rational *rational, PetscInt nterms, const PhiTerm terms[], PetscScalar c[], PetscReal *rounding)
+{
+  const PetscInt m = rational->arnoldi.dim, ld = rational->arnoldi.ld;
+  PetscReal      condition = INFINITY;
+  PetscBool      invertible;
+
+  PetscFunctionBegin;
+  PetscCall(ProjectOperator(rational, &invertible));
+  const PetscReal norm = invertible ? 1 + PetscAbsScalar(PhiTermsLongest(nterms, terms)) * SmallNorm(m * m, rational->H) : INFINITY;
+
+  if (!(norm < 1e3)) PetscCall(Diagonalize(rational, &condition));
+  PetscCall(PetscArrayzero(c, nterms * ld));
+  for (PetscInt i = 0; i < nterms; i++) {
+    if (condition < norm) TermByEigenvalues(rational, &terms[i], &c[i * ld]);
+    else if (invertible) PetscCall(TermByExponential(rational, &terms[i], &c[i * ld]));
+    else c[i * ld] = INFINITY;
+  }
+  *rounding = PetscMin(8 * PETSC_MACHINE_EPSILON * PetscMin(condition, norm), PETSC_SQRT_MACHINE_EPSILON);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
