@@ -1,7 +1,8 @@
 /*
   PHIMFN: SLEPc's MFN on an augmented operator, as a cross-check that shares no code with the other types.
 
-  sum_k w_k phi_k(Z) b is the head of exp([Z, b w^T / eta; 0, N]) (w_0 b; eta e_1), where N shifts the tail down.
+  sum_k w_k phi_k(Z) b - w_0 b is the head of exp([Z, (w_0 Z b e_1^T + b w^T) / eta; 0, N]) (0; eta e_1), where N shifts
+  the tail down. Starting from w_0 b instead, MFN would take a result that its first subspaces damp to zero for converged.
   The last rank holds the tail, so the head keeps its indices.
 */
 #include "phi/utils/tables.h"
@@ -63,9 +64,10 @@ static PetscErrorCode MultAugmented(Mat shell, Vec x, Vec y)
   const PetscInt p    = PhiTermTopIndex(data->term);
 
   PetscCall(Unpack(data, x, data->head, tail + 1));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, tail + 1, PHI_MAX_INDEX, MPIU_SCALAR, MPIU_SUM, PetscObjectComm((PetscObject)phi)));
+  PetscCall(VecAXPY(data->head, data->term->weight[0] * tail[1] / data->eta, data->b));
   for (PetscInt k = 1; k <= p; k++) forcing += data->term->weight[k] * tail[k] / data->eta;
-  for (PetscInt k = PetscMax(p, 0); k <= PHI_MAX_INDEX; k++) tail[k] = 0;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &forcing, 1, MPIU_SCALAR, MPIU_SUM, PetscObjectComm((PetscObject)phi)));
+  for (PetscInt k = PetscMax(p, 1); k <= PHI_MAX_INDEX; k++) tail[k] = 0;
   PetscCall(MatMult(phi->A, data->head, data->image));
   phi->cost.products++;
   PetscCall(VecAXPBY(data->image, forcing, data->term->tau, data->b));
@@ -103,8 +105,8 @@ static PetscErrorCode SetUp(Phi phi, Vec like)
   PetscCall(MFNGetFN(data->mfn, &exponential));
   PetscCall(FNSetType(exponential, FNEXP));
   PetscCall(MFNSetDimensions(data->mfn, PetscMin(phi->max_dim, N + PHI_MAX_INDEX)));
-  /* Its small exponential grows with every restart */
-  PetscCall(MFNSetTolerances(data->mfn, PetscMax(0.01 * phi->rtol, 10 * PETSC_MACHINE_EPSILON), PetscMin(phi->max_substeps + 1, 1 + 1000 / phi->max_dim)));
+  /* Its tolerance is absolute, so it is asked for every digit. Its small exponential grows with every restart. */
+  PetscCall(MFNSetTolerances(data->mfn, 10 * PETSC_MACHINE_EPSILON, PetscMin(phi->max_substeps + 1, 1 + 1000 / phi->max_dim)));
   PetscCall(MFNSetFromOptions(data->mfn));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -119,22 +121,20 @@ static PetscErrorCode PhiApplyTerms_MFN(Phi phi, Vec b, PetscInt nterms, const P
   PetscCall(VecNorm(b, NORM_2, &norm));
   if (!PhistepIsFinite(norm)) phi->reason = PHI_DIVERGED_NANORINF;
   for (PetscInt i = 0; i < nterms && !phi->reason; i++) {
-    PetscScalar        tail[PHI_MAX_INDEX] = {0};
+    PetscScalar        tail[PHI_MAX_INDEX] = {1};
     MFNConvergedReason reason;
 
     data->b    = b;
     data->term = &terms[i];
     data->eta  = norm * PhiTermBound(&terms[i]);
     if (data->eta == 0) continue;
-    /* MFN's tolerance is partly absolute, so it gets a start vector of about unit length */
-    if (PhiTermTopIndex(&terms[i]) > 0) tail[0] = 1;
-    PetscCall(VecAXPBY(data->head, terms[i].weight[0] / data->eta, 0, b));
+    PetscCall(VecZeroEntries(data->head));
     PetscCall(Pack(data, data->head, tail, data->start));
     PetscCall(MFNSolve(data->mfn, data->start, data->end));
     PetscCall(MFNGetConvergedReason(data->mfn, &reason));
     if (reason < 0 && !phi->reason) phi->reason = PHI_DIVERGED_WORK_LIMIT;
     PetscCall(Unpack(data, data->end, data->head, tail));
-    PetscCall(VecAXPY(terms[i].y, data->eta, data->head));
+    PetscCall(VecAXPBYPCZ(terms[i].y, data->eta, terms[i].weight[0], 1, data->head, b));
     PetscCall(MFNGetDimensions(data->mfn, &phi->cost.max_dim));
   }
   PetscCall(PhiCheckOutputs(phi, nterms, terms));
