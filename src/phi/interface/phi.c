@@ -36,6 +36,10 @@ PetscErrorCode PhiRegisterAll(void)
   Input Parameters:
 + name   - the name of the type
 - create - the function that fills in the operations of an object
+
+  Note:
+  The operations are declared in src/phi/phiimpl.h, which is not installed. A new evaluator is a folder of src/phi/impls
+  in phistep's source tree, and a line in `PhiRegisterAll()`.
 @*/
 PetscErrorCode PhiRegister(const char name[], PetscErrorCode (*create)(Phi))
 {

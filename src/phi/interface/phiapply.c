@@ -175,24 +175,52 @@ PetscErrorCode PhiApplyTerms(Phi phi, Vec b, PetscInt nterms, const PhiTerm term
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The sum over the vectors, for outputs in one direction */
+/* Sums one vector at a time. *shrinkage is the least ratio of a result to one of its partial sums. */
+static PetscErrorCode SumByVectors(Phi phi, PetscInt nb, const Vec b[], PetscInt nterms, PhiTerm terms[], PetscReal *shrinkage)
+{
+  PetscReal *largest;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(nterms, &largest));
+  for (PetscInt k = 0; k < nb && !phi->reason; k++) {
+    if (!b[k]) continue;
+    for (PetscInt i = 0; i < nterms; i++) terms[i].weight[k] = PetscPowScalarInt(terms[i].tau, k);
+    PetscUseTypeMethod(phi, applyterms, b[k], nterms, terms);
+    for (PetscInt i = 0; i < nterms; i++) terms[i].weight[k] = 0;
+    if (!shrinkage) continue;
+    *shrinkage = 1;
+    for (PetscInt i = 0; i < nterms; i++) {
+      PetscReal norm;
+
+      PetscCall(PhistepVecNorms(1, &terms[i].y, NULL, &norm, NULL));
+      phi->cost.reductions++;
+      if (norm < largest[i]) *shrinkage = PetscMin(*shrinkage, norm / largest[i]);
+      else largest[i] = norm;
+    }
+  }
+  PetscCall(PetscFree(largest));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The sum over the vectors, for outputs in one direction, which are zero */
 static PetscErrorCode AddSum(Phi phi, PetscInt nb, const Vec b[], PetscInt nterms, PhiTerm terms[])
 {
-  PetscInt present = 0;
+  PetscInt  present   = 0;
+  PetscReal shrinkage = 1;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < nb; k++) present += b[k] ? 1 : 0;
+  phi->request.rtol = phi->rtol;
   if (terms[0].tau == 0) {
     for (PetscInt i = 0; i < nterms && b[0]; i++) PetscCall(VecCopy(b[0], terms[i].y));
-  } else if (present > 1 && phi->ops->applysum) {
-    PetscUseTypeMethod(phi, applysum, nb, b, nterms, terms);
-  } else {
-    for (PetscInt k = 0; k < nb && !phi->reason; k++) {
-      if (!b[k]) continue;
-      for (PetscInt i = 0; i < nterms; i++) terms[i].weight[k] = PetscPowScalarInt(terms[i].tau, k);
-      PetscUseTypeMethod(phi, applyterms, b[k], nterms, terms);
-      for (PetscInt i = 0; i < nterms; i++) terms[i].weight[k] = 0;
-    }
+  } else if (present > 1 && phi->ops->applysum) PetscUseTypeMethod(phi, applysum, nb, b, nterms, terms);
+  else PetscCall(SumByVectors(phi, nb, b, nterms, terms, present > 1 ? &shrinkage : NULL));
+
+  /* Each part met the tolerance relative to itself, which is too little where the parts cancel */
+  while (!phi->reason && phi->request.rtol > PetscMax(2 * shrinkage * phi->rtol, PETSC_MACHINE_EPSILON)) {
+    phi->request.rtol = 0.5 * shrinkage * phi->rtol;
+    for (PetscInt i = 0; i < nterms; i++) PetscCall(VecZeroEntries(terms[i].y));
+    PetscCall(SumByVectors(phi, nb, b, nterms, terms, &shrinkage));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
