@@ -57,7 +57,7 @@ LINK    = $(CC) $(OPT) $(SANITIZE) $(CFLAGS) $(LDFLAGS)
 LIB_SRC      := $(sort $(shell find src -name '*.c' -not -path 'src/tools/*'))
 PROBLEMS_SRC := $(wildcard examples/problems/*.c)
 EXAMPLE_SRC  := $(wildcard examples/*.c)
-HARNESS_SRC  := $(wildcard tests/harness/*.c)
+HARNESS_SRC  := $(wildcard tests/harness/*.c tests/phi/support/*.c)
 OPTIMIZE_SRC := $(if $(NLOPT_LIBS),$(wildcard src/tools/mts-optimize/*.c))
 TEST_SRC     := $(filter %.c,$(shell TESTS=$(call quote,$(TESTS)) tests/run --list))
 
