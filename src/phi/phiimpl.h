@@ -65,6 +65,7 @@ struct _p_Phi {
   PetscInt  nrecords;
 };
 
+PETSC_INTERN PetscErrorCode    PhiTakeIfNegligible(Phi, Vec, PetscReal, PetscInt, const PhiTerm[], PetscBool *);
 PETSC_INTERN PetscErrorCode    PhiApplyRequest(Phi, const PhiRequest *, Vec, PetscInt, const PhiTerm[]);
 PETSC_INTERN PetscErrorCode    PhiApplyJoined(Phi, const char[], PetscInt, const Vec[], const PhiTerm[]);
 PETSC_INTERN PetscErrorCode    PhiSetDefaultType(Phi, PhiType);
@@ -106,15 +107,6 @@ static inline PetscReal PhiTermBound(const PhiTerm *term)
 
   for (PetscInt k = PhiTermTopIndex(term); k >= 0; k--) sum += PetscAbsScalar(term->weight[k]) / PhistepFactorial(k);
   return sum;
-}
-
-/* A correction far below the tolerance needs no subspace */
-static inline PetscBool PhiIsNegligible(Phi phi, PetscReal weighted_b, PetscInt nterms, const PhiTerm terms[])
-{
-  if (phi->request.token || !phi->request.weights) return PETSC_FALSE;
-  for (PetscInt i = 0; i < nterms; i++)
-    if (!(weighted_b * PhiTermBound(&terms[i]) < 0.1 * phi->request.atol)) return PETSC_FALSE;
-  return PETSC_TRUE;
 }
 
 static inline PetscScalar PhiTermsLongest(PetscInt n, const PhiTerm terms[])

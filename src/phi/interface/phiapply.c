@@ -125,6 +125,17 @@ PetscErrorCode PhiApplyRequest(Phi phi, const PhiRequest *request, Vec b, PetscI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A correction whose weighted norm is far below the tolerance needs no subspace. The functions' values at 0 still tell its size. */
+PetscErrorCode PhiTakeIfNegligible(Phi phi, Vec b, PetscReal norm, PetscInt nterms, const PhiTerm terms[], PetscBool *taken)
+{
+  PetscFunctionBegin;
+  *taken = phi->request.weights && !phi->request.token ? PETSC_TRUE : PETSC_FALSE;
+  for (PetscInt i = 0; i < nterms; i++)
+    if (!(norm * PhiTermBound(&terms[i]) < Tune("neg", 0.2) * phi->request.atol)) *taken = PETSC_FALSE;
+  for (PetscInt i = 0; i < nterms && *taken; i++) PetscCall(VecAXPY(terms[i].y, PhiTermAtZero(&terms[i]), b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PhiApplyJoined(Phi phi, const char name[], PetscInt n, const Vec b[], const PhiTerm terms[])
 {
   PetscFunctionBegin;

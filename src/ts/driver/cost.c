@@ -14,6 +14,20 @@ PetscErrorCode StepperCostBegin(Stepper stepper)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A rejection costs a whole step. TSAdapt takes the error constant to stay as it is; this follows its trend (Gustafsson's
+   predictive control), and trusts the estimate the less the farther it is extrapolated. */
+static PetscReal Foresee(Stepper stepper)
+{
+  const StepperCost *cost  = &stepper->cost;
+  const PetscReal    power = 1 / (PetscReal)stepper->error_order, wlte = PetscMax(stepper->wlte, PETSC_MACHINE_EPSILON);
+  PetscReal          growth = PetscPowReal(Tune("aim", 0.6) / wlte, power);
+
+  if (growth > 1) growth = PetscPowReal(growth, Tune("far", 0.8));
+  if (cost->error_order == stepper->error_order && cost->wlte > 1e-3)
+    growth *= PetscClipInterval(PetscPowReal(stepper->h / cost->h * PetscPowReal(cost->wlte / wlte, power), Tune("trend", 1)), 0.5, 1);
+  return growth;
+}
+
 /* After a good trial: the longest next step that is worth its cost */
 PetscErrorCode StepperCostLimit(Stepper stepper, PetscReal *longest)
 {
@@ -31,9 +45,11 @@ PetscErrorCode StepperCostLimit(Stepper stepper, PetscReal *longest)
     PetscCall(PetscInfo(stepper->ts, "A step of %g costs more for each unit of time than one of %g\n", (double)stepper->h, (double)cost->h));
     cost->ceiling = cost->h;
   }
-  cost->h    = stepper->h;
-  cost->rate = stepper->rejections ? 0 : rate;
-  *longest   = cost->ceiling;
+  *longest          = PetscMin(cost->ceiling, stepper->h * Foresee(stepper));
+  cost->h           = stepper->h;
+  cost->rate        = stepper->rejections ? 0 : rate;
+  cost->wlte        = stepper->wlte;
+  cost->error_order = stepper->error_order;
   /* Well short of the evaluator's limit, where the whole work of a step would be lost */
   if (substeps > 0) *longest = PetscMin(*longest, stepper->h * PetscMax(0.4 * (PetscReal)stepper->phi->max_substeps / (substeps + 1), 1));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -3,9 +3,6 @@
 */
 #include "ts/driver/stepper.h"
 
-/* The part of the TS's tolerance that one request may use */
-#define EVALUATOR_SHARE Tune("share", 0.1)
-
 static PetscErrorCode TakeOperator(Stepper stepper)
 {
   const TS    ts    = stepper->ts;
@@ -57,16 +54,6 @@ PetscErrorCode StepperRelinearizeIfShorter(Stepper stepper)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StepperOperatorVersion(Stepper stepper, PetscInt64 *version)
-{
-  SystemOperator op;
-
-  PetscFunctionBegin;
-  PetscCall(SystemGetOperator(stepper->system, PETSC_FALSE, &op));
-  *version = op.version;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Hands L to an evaluator unless it has that version. The program's matrix is never scaled, so tau is to carry its sign. */
 PetscErrorCode StepperUseOperator(Stepper stepper, Phi phi, PetscInt64 *version, PetscReal *sign)
 {
@@ -83,28 +70,74 @@ PetscErrorCode StepperUseOperator(Stepper stepper, Phi phi, PetscInt64 *version,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StepperRemainder(Stepper stepper, Vec U, Vec FU, Vec D)
+PetscErrorCode StepperSumRemainders(Stepper stepper, const Remainders *sum, Vec D)
 {
-  Vec            change = stepper->work, image;
+  const PetscInt n = sum->n;
+  PetscScalar    c[STEPPER_MAX_STAGES + 3], total = 0, moment = 0;
+  Vec            vectors[STEPPER_MAX_STAGES + 3], image = D;
+  PetscInt       count;
   SystemOperator op;
   Mat            block;
 
   PetscFunctionBegin;
+  for (PetscInt i = 0; i < n; i++) {
+    c[i]       = sum->weights[i];
+    vectors[i] = sum->U[i];
+    total += sum->weights[i];
+    moment += sum->weights[i] * sum->theta[i];
+    if (sum->F[i] == D) PetscCall(SystemGetWork(stepper->system, &image));
+  }
+  c[n]           = -total;
+  vectors[n]     = stepper->u;
+  c[n + 1]       = -sum->scale;
+  vectors[n + 1] = sum->x;
+  PetscCall(PhistepVecCombine(stepper->work, 0, sum->x ? n + 2 : n + 1, c, vectors));
   PetscCall(SystemGetOperator(stepper->system, PETSC_FALSE, &op));
-  PetscCall(SystemGetWork(stepper->system, &image));
-  PetscCall(PhistepVecCombine(change, 0, 2, (PetscScalar[]){1, -1}, (Vec[]){U, stepper->u}));
   if (stepper->partition) {
     PetscCall(PartitionSetOperator(stepper->partition, &op, &block));
-    PetscCall(PartitionMult(stepper->partition, change, image));
-  } else PetscCall(MatMult(op.A, change, image));
+    PetscCall(PartitionMult(stepper->partition, stepper->work, image));
+  } else PetscCall(MatMult(op.A, stepper->work, image));
   stepper->products++;
-  PetscCall(PhistepVecCombine(D, D == FU ? 1 : 0, D == FU ? 2 : 3, (PetscScalar[]){-1, -op.sign, 1}, (Vec[]){stepper->F, image, FU}));
+
+  PetscScalar keep = -op.sign;
+  for (PetscInt i = 0; i < n; i++) {
+    vectors[i] = sum->F[i];
+    if (sum->F[i] != D) continue;
+    keep       = c[i];
+    c[i]       = -op.sign;
+    vectors[i] = image;
+  }
+  vectors[n] = stepper->F;
+  count      = n + 1;
+  if (stepper->time_dependent && moment != 0) {
+    c[count]         = -moment * stepper->h;
+    vectors[count++] = stepper->dFdt;
+  }
+  PetscCall(PhistepVecCombine(D, keep, count, c, vectors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool FollowsTS(Stepper stepper)
+PetscErrorCode StepperRemainder(Stepper stepper, PetscReal theta, Vec U, Vec FU, Vec D)
+{
+  PetscFunctionBegin;
+  PetscCall(StepperSumRemainders(stepper, &(Remainders){.n = 1, .weights = (PetscReal[]){1}, .theta = &theta, .U = &U, .F = &FU}, D));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscBool StepperFollowsTolerances(Stepper stepper)
 {
   return stepper->weighted && !stepper->phi->rtol_given ? PETSC_TRUE : PETSC_FALSE;
+}
+
+/* The part of the tolerance that one request may use. Unlike the method's error, the evaluator's is not extrapolated away and
+   adds up over the steps, so a step that is a small part of the solve gets less. */
+static PetscReal Share(Stepper stepper)
+{
+  const TS        ts    = stepper->ts;
+  const PetscReal ahead = PetscMin((ts->max_time - stepper->t) / stepper->h, (PetscReal)(ts->max_steps - ts->steps));
+  const PetscReal steps = (PetscReal)ts->steps + PetscClipInterval(ahead, 1, 10 + 3 * (PetscReal)ts->steps);
+
+  return PetscClipInterval(Tune("sh", 6) / steps, Tune("shmin", 0.02), Tune("shmax", 0.2));
 }
 
 static PetscErrorCode Request(Stepper stepper, PhiRequest request, Vec b, PetscInt n, PhiTerm terms[], PetscBool *ok)
@@ -116,7 +149,10 @@ static PetscErrorCode Request(Stepper stepper, PhiRequest request, Vec b, PetscI
   PetscCall(StepperUseOperator(stepper, stepper->phi, &stepper->version, &sign));
   for (PetscInt i = 0; i < n; i++) terms[i].tau *= sign;
   request.atol = stepper->atol;
-  if (FollowsTS(stepper)) request.weights = stepper->weights;
+  if (StepperFollowsTolerances(stepper)) {
+    request.weights = stepper->weights;
+    request.atol    = Share(stepper);
+  }
   if (stepper->partition) PetscCall(PartitionApply(stepper->partition, stepper->phi, &request, b, n, terms));
   else PetscCall(PhiApplyRequest(stepper->phi, &request, b, n, terms));
   if (stepper->phi->reason < 0) *ok = PETSC_FALSE;
@@ -132,14 +168,13 @@ PetscErrorCode StepperApply(Stepper stepper, const char name[], Vec b, PetscInt 
 
 PetscErrorCode StepperLeadingTerms(Stepper stepper, PetscInt n, const PetscReal theta[], const Vec Y[], PetscBool *ok)
 {
-  const PetscReal rtol = FollowsTS(stepper) ? 0 : stepper->phi->rtol;
+  const PetscReal rtol = StepperFollowsTolerances(stepper) ? 0 : stepper->phi->rtol;
   PhiTerm         terms[STEPPER_MAX_STAGES + 1];
   PetscReal       norm;
 
   PetscFunctionBegin;
   if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
-  if (FollowsTS(stepper)) stepper->atol = EVALUATOR_SHARE;
-  else {
+  if (!StepperFollowsTolerances(stepper)) {
     PetscCall(PhistepVecNorms(1, &stepper->u, NULL, &norm, NULL));
     stepper->atol = PetscMax(stepper->phi->atol, 4 * PETSC_MACHINE_EPSILON * norm);
   }
@@ -159,7 +194,7 @@ PetscErrorCode StepperLeadingTerms(Stepper stepper, PetscInt n, const PetscReal 
   }
   for (PetscInt i = 0; i < n; i++)
     if (first[i] < i) PetscCall(VecCopy(Y[first[i]], Y[i]));
-  if (*ok && !FollowsTS(stepper)) { /* the corrections need no more absolute accuracy than these terms have */
+  if (*ok && !StepperFollowsTolerances(stepper)) { /* the corrections need no more absolute accuracy than these terms have */
     PetscCall(VecWAXPY(stepper->work, -1, stepper->u, Y[n - 1]));
     PetscCall(PhistepVecNorms(1, &stepper->work, NULL, &norm, NULL));
     stepper->atol = PetscMax(stepper->atol, rtol * norm);

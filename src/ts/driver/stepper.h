@@ -48,7 +48,8 @@ typedef struct {
 
 /* What the last accepted steps cost, for the choice of the next */
 typedef struct {
-  PetscReal     h, rate, ceiling;
+  PetscReal     h, rate, ceiling, wlte;
+  PetscInt      error_order;
   PhiStatistics before;
 } StepperCost;
 
@@ -85,6 +86,15 @@ struct _n_Stepper {
   PetscReal atol;     /* for the vectors after F */
 };
 
+/* sum_i weights[i] (the remainder of U[i], with F[i], at t + theta[i] h) + scale L x, where x may be NULL */
+typedef struct {
+  PetscInt         n;
+  const PetscReal *weights, *theta;
+  const Vec       *U, *F;
+  PetscReal        scale;
+  Vec              x;
+} Remainders;
+
 /* driver.c */
 PETSC_INTERN PetscErrorCode StepperStep(TS);
 /* The stage callbacks and the domain check, for stepper->stages[index] at the given time */
@@ -109,10 +119,13 @@ PETSC_INTERN PetscErrorCode StepperCostLimit(Stepper, PetscReal *longest);
 /* linearization.c: what the exponential engines share. Each function with ok does nothing once it is cleared. */
 PETSC_INTERN PetscErrorCode StepperLinearize(Stepper, PetscBool renew);
 PETSC_INTERN PetscErrorCode StepperRelinearizeIfShorter(Stepper);
-PETSC_INTERN PetscErrorCode StepperOperatorVersion(Stepper, PetscInt64 *);
 PETSC_INTERN PetscErrorCode StepperUseOperator(Stepper, Phi, PetscInt64 *version, PetscReal *sign);
-/* D = FU - F - L (U - u), where D may be FU */
-PETSC_INTERN PetscErrorCode StepperRemainder(Stepper, Vec U, Vec FU, Vec D);
+/* D = FU - F - L (U - u) - theta h dF/dt, where D may be FU */
+PETSC_INTERN PetscErrorCode StepperRemainder(Stepper, PetscReal theta, Vec U, Vec FU, Vec D);
+/* One product for the whole sum. D may be x or one of the F. Both functions overwrite stepper->work. */
+PETSC_INTERN PetscErrorCode StepperSumRemainders(Stepper, const Remainders *, Vec D);
+/* Whether the evaluator's tolerance follows from the TS's */
+PETSC_INTERN PetscBool StepperFollowsTolerances(Stepper);
 /* Y[i] = u + theta[i] h phi_1 F + (theta[i] h)^2 phi_2 dF/dt */
 PETSC_INTERN PetscErrorCode StepperLeadingTerms(Stepper, PetscInt n, const PetscReal theta[], const Vec Y[], PetscBool *ok);
 /* A correction: the terms of L on b, to the absolute accuracy that the step needs */

@@ -1,5 +1,5 @@
 /*
-  The points that a multistep method looks back on, and their remainders.
+  The points that a multistep method looks back on.
 */
 #include "ts/multistep/multistep.h"
 
@@ -39,11 +39,9 @@ PetscErrorCode HistoryAdvance(Stepper stepper, Vec *old_u, Vec *old_F)
   points[slot] = points[0];
   PetscCall(PhistepVecEnsure(stepper->u, &point.u));
   PetscCall(PhistepVecEnsure(stepper->u, &point.F));
-  PetscCall(PhistepVecEnsure(stepper->u, &point.g));
   Swap(&point.u, old_u);
   Swap(&point.F, old_F);
-  Swap(&point.g, &history->start.g);
-  points[0] = (Point){.t = history->start.t, .u = point.u, .F = point.F, .g = point.g, .version = history->start.version};
+  points[0] = (Point){.t = history->start, .u = point.u, .F = point.F};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -60,28 +58,6 @@ PetscErrorCode HistoryStillHolds(Stepper stepper, PetscBool *holds)
   /* Meeting the constraints again moves the point by rounding, which a stiff F magnifies */
   const PetscReal noise = SystemHasConstraints(stepper->system) ? 0.1 * PETSC_SQRT_MACHINE_EPSILON : 100 * PETSC_MACHINE_EPSILON;
   *holds                = norms[0] <= 0.01 * PETSC_SQRT_MACHINE_EPSILON * norms[1] + noise * norms[2] / stepper->h ? PETSC_TRUE : PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Gives the start of the step its g, once F and L are known */
-PetscErrorCode HistoryRebase(Stepper stepper, StepOrigin origin)
-{
-  History     *history = &((Multistep *)stepper->engine)->history;
-  const Point *last    = &history->points[0];
-  PetscInt64   version;
-
-  PetscFunctionBegin;
-  PetscCall(StepperOperatorVersion(stepper, &version));
-  PetscCall(PhistepVecEnsure(stepper->u, &history->start.g));
-  history->start.t = stepper->t;
-  if (origin == STEP_NEXT && last->version == version) {
-    PetscCall(StepperRemainder(stepper, last->u, last->F, history->start.g));
-    PetscCall(VecAYPX(history->start.g, -1, last->g));
-  } else if (origin != STEP_AGAIN || history->start.version != version) {
-    PetscCall(VecZeroEntries(history->start.g));
-    for (PetscInt i = 0; i < history->count; i++) history->points[i].version = 0;
-  }
-  history->start.version = version;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -107,30 +83,17 @@ void HistorySelect(Stepper stepper)
   }
 }
 
-PetscErrorCode HistoryRemainder(Stepper stepper, Vec U, Vec FU, Vec g)
+Nodes HistoryNodes(Stepper stepper, PetscInt n, PetscBool with_predicted)
 {
-  PetscFunctionBegin;
-  PetscCall(StepperRemainder(stepper, U, FU, g));
-  PetscCall(VecAXPY(g, 1, ((Multistep *)stepper->engine)->history.start.g));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  const Multistep *engine = (Multistep *)stepper->engine;
+  Nodes            nodes  = {.n = with_predicted ? n + 1 : n, .multiplicity = MultistepMultiplicity(stepper)};
 
-PetscErrorCode HistoryNodes(Stepper stepper, PetscInt n, Nodes *nodes)
-{
-  Multistep *engine = (Multistep *)stepper->engine;
-
-  PetscFunctionBegin;
-  nodes->n            = n;
-  nodes->multiplicity = MultistepMultiplicity(stepper);
-  for (PetscInt j = 0; j < n; j++) {
-    Point *point = engine->nearest[j];
-
-    if (point->version != engine->history.start.version) PetscCall(HistoryRemainder(stepper, point->u, point->F, point->g));
-    point->version  = engine->history.start.version;
-    nodes->theta[j] = (point->t - stepper->t) / stepper->h;
-    nodes->g[j]     = point->g;
+  for (PetscInt j = 0; j < nodes.n; j++) {
+    nodes.theta[j] = j < n ? (engine->nearest[j]->t - stepper->t) / stepper->h : 1;
+    nodes.u[j]     = j < n ? engine->nearest[j]->u : engine->predicted;
+    nodes.F[j]     = j < n ? engine->nearest[j]->F : engine->predicted_F;
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return nodes;
 }
 
 PetscErrorCode HistoryReset(History *history)
@@ -139,9 +102,7 @@ PetscErrorCode HistoryReset(History *history)
   for (PetscInt i = 0; i < MULTISTEP_MAX_POINTS; i++) {
     PetscCall(VecDestroy(&history->points[i].u));
     PetscCall(VecDestroy(&history->points[i].F));
-    PetscCall(VecDestroy(&history->points[i].g));
   }
-  PetscCall(VecDestroy(&history->start.g));
   history->count = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

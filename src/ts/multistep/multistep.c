@@ -36,6 +36,8 @@ static PetscErrorCode Restart(Stepper stepper)
   PetscFunctionBegin;
   engine->history.count = 0;
   engine->order         = 1;
+  engine->review_in     = 0;
+  engine->merging       = (Merging){.on = PETSC_FALSE};
   if (stepper->family == &AdamsPadeFamily) {
     PetscCall(SetUpApproximant(stepper, &engine->pade, 0));
     if (stepper->adaptive) PetscCall(SetUpApproximant(stepper, &engine->finer_pade, 1));
@@ -62,19 +64,19 @@ PetscErrorCode MultistepBegin(Stepper stepper, StepOrigin origin)
   PetscBool  holds  = PETSC_TRUE;
 
   PetscFunctionBegin;
-  engine->history.capacity = PetscMax(MultistepTopOrder(stepper) - (stepper->adaptive && stepper->family->relinearize && Tune("lag", 1) == 1 ? 2
-                                                                    : stepper->adaptive                                                      ? 1
-                                                                                                                                             : 0),
-                                      PetscMax(engine->history.count, 1));
+  /* Without error control there is one point to spare, for a step that an output time or an event has cut very short */
+  const PetscInt points    = MultistepTopOrder(stepper) - (stepper->family->relinearize ? 2 : 1) + (stepper->adaptive ? 0 : 1);
+  engine->history.capacity = PetscMax(points, PetscMax(engine->history.count, 1));
   if (origin == STEP_NEXT) PetscCall(HistoryAdvance(stepper, &stepper->trial, &stepper->F));
   if (origin != STEP_FRESH && engine->history.count && MayHaveChanged(stepper)) PetscCall(HistoryStillHolds(stepper, &holds));
   if (!holds) origin = STEP_FRESH;
   if (origin == STEP_FRESH) PetscCall(Restart(stepper));
-  PetscCall(StepperLinearize(
-    stepper,
-    origin == STEP_FRESH || (stepper->family->relinearize && (engine->history.count < 3 || stepper->age + 1 >= Tune("lag", 1))) ? PETSC_TRUE : PETSC_FALSE));
-  PetscCall(HistoryRebase(stepper, origin));
-  stepper->scheme = "adams";
+  PetscCall(StepperLinearize(stepper, origin == STEP_FRESH || stepper->family->relinearize ? PETSC_TRUE : PETSC_FALSE));
+  PetscCall(PhistepVecEnsure(stepper->u, &engine->difference));
+  if (stepper->adaptive) PetscCall(PhistepVecEnsure(stepper->u, &engine->predicted));
+  if (stepper->adaptive) PetscCall(PhistepVecEnsure(stepper->u, &engine->predicted_F));
+  engine->history.start = stepper->t;
+  stepper->scheme       = "adams";
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -88,31 +90,31 @@ static PetscErrorCode Evaluate(Stepper stepper, PetscReal theta, Vec U, const ch
     PetscCall(NewtonApplyPade(stepper, &engine->pade, &engine->nodes, 0, PETSC_TRUE, theta, U, ok));
   } else {
     PetscCall(StepperLeadingTerms(stepper, 1, &theta, &U, ok));
-    PetscCall(NewtonApply(stepper, &engine->nodes, 0, name, 1, &theta, &U, ok));
+    PetscCall(NewtonApply(stepper, &engine->nodes, name, 1, &theta, &U, ok));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Correct(Stepper stepper, PetscBool *ok)
+static PetscErrorCode PredictAndCorrect(Stepper stepper, PetscBool *ok)
 {
   Multistep      *engine = (Multistep *)stepper->engine;
   Nodes          *nodes  = &engine->nodes;
-  const PetscInt  n      = nodes->n++;
+  const PetscInt  n      = nodes->n;
   const PetscReal end    = 1;
 
   PetscFunctionBegin;
-  stepper->stages[1] = stepper->trial;
+  if (engine->pade.phi) PetscCall(Evaluate(stepper, end, engine->predicted, NULL, ok));
+  else PetscCall(MultistepPredict(stepper, engine->predicted, ok));
+  stepper->stages[1] = engine->predicted;
   PetscCall(StepperCheckStage(stepper, stepper->end, 1, ok));
   if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PhistepVecEnsure(stepper->u, &engine->newest));
-  PetscCall(SystemEvaluate(stepper->system, stepper->end, stepper->trial, engine->newest));
-  PetscCall(HistoryRemainder(stepper, stepper->trial, engine->newest, engine->newest));
-  nodes->theta[n] = end;
-  nodes->g[n]     = engine->newest;
+  PetscCall(SystemEvaluate(stepper->system, stepper->end, engine->predicted, engine->predicted_F));
+  *nodes = HistoryNodes(stepper, n, PETSC_TRUE);
+  if (!engine->pade.phi) PetscCall(MultistepDefect(stepper));
   PetscCall(VecZeroEntries(stepper->error));
   if (engine->pade.phi) PetscCall(NewtonApplyPade(stepper, &engine->pade, nodes, n, PETSC_FALSE, end, stepper->error, ok));
-  else PetscCall(NewtonApply(stepper, nodes, n, "corrector", 1, &end, &stepper->error, ok));
-  PetscCall(VecAXPY(stepper->trial, 1, stepper->error));
+  else PetscCall(StepperApply(stepper, "corrector", engine->difference, 1, (PhiTerm[]){NewtonTerm(stepper, nodes, n, end, stepper->error)}, ok));
+  PetscCall(PhistepVecCombine(stepper->trial, 0, 2, (PetscScalar[]){1, 1}, (Vec[]){engine->predicted, stepper->error}));
   if (engine->pade.phi) { /* the approximant has an error of its own, which the next finer one shows */
     PetscCall(PhistepVecCombine(stepper->error, 1, 2, (PetscScalar[]){1, -1}, (Vec[]){stepper->u, stepper->trial}));
     PetscCall(NewtonApplyPade(stepper, &engine->finer_pade, nodes, 0, PETSC_TRUE, end, stepper->error, ok));
@@ -149,7 +151,6 @@ PetscErrorCode MultistepAttempt(Stepper stepper, PetscBool *ok)
   engine->may_continue = stepper->end < ts->max_time && ts->steps + 1 < ts->max_steps ? PETSC_TRUE : PETSC_FALSE;
   /* A history that keeps failing, or that looked ahead into what failed, is of no more use */
   if (stepper->rejections >= (stepper->adaptive ? 4 : 1)) engine->history.count = 0;
-  PetscCall(HistoryRebase(stepper, STEP_AGAIN));
   HistorySelect(stepper);
   if (!stepper->adaptive && engine->nnearest < n) {
     PetscCall(MultistepStart(stepper, n, ok));
@@ -159,9 +160,12 @@ PetscErrorCode MultistepAttempt(Stepper stepper, PetscBool *ok)
   n                    = PetscMin(n, engine->nnearest);
   stepper->error_order = n + MultistepMultiplicity(stepper) + 1;
   stepper->order       = stepper->error_order - (stepper->adaptive ? 0 : 1);
-  PetscCall(HistoryNodes(stepper, n, &engine->nodes));
-  PetscCall(Evaluate(stepper, 1, stepper->trial, NULL, ok));
-  if (*ok) PetscCall(stepper->adaptive ? Correct(stepper, ok) : HandOut(stepper));
+  engine->nodes        = HistoryNodes(stepper, n, PETSC_FALSE);
+  if (stepper->adaptive) PetscCall(PredictAndCorrect(stepper, ok));
+  else {
+    PetscCall(Evaluate(stepper, 1, stepper->trial, NULL, ok));
+    PetscCall(HandOut(stepper));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -179,7 +183,10 @@ PetscErrorCode MultistepReset(Stepper stepper)
 
   PetscFunctionBegin;
   PetscCall(HistoryReset(&engine->history));
-  PetscCall(VecDestroy(&engine->newest));
+  PetscCall(VecDestroy(&engine->predicted));
+  PetscCall(VecDestroy(&engine->predicted_F));
+  PetscCall(VecDestroy(&engine->difference));
+  for (PetscInt i = 0; i <= MULTISTEP_MAX_POINTS; i++) PetscCall(VecDestroy(&engine->remainders[i]));
   PetscCall(PhiDestroy(&engine->pade.phi));
   PetscCall(PhiDestroy(&engine->finer_pade.phi));
   PetscFunctionReturn(PETSC_SUCCESS);

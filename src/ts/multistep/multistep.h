@@ -11,34 +11,39 @@
 
 #include "ts/driver/stepper.h"
 
-#define MULTISTEP_MAX_ORDER  8 /* of a predictor */
+#define MULTISTEP_MAX_ORDER  10 /* of a predictor */
 #define MULTISTEP_MAX_POINTS MULTISTEP_MAX_ORDER
 
-/* Its remainder is g less the g of the step's start, so that one product a step keeps all remainders while L stays */
 typedef struct {
-  PetscReal  t;
-  Vec        u, F, g;
-  PetscInt64 version; /* of the operator that g belongs to; 0 for none */
-  PetscBool  ahead;   /* the starting procedure made it, and no step has reached it */
-  PetscBool  crowded; /* too near another point to be of use */
+  PetscReal t;
+  Vec       u, F;
+  PetscBool ahead;   /* the starting procedure made it, and no step has reached it */
+  PetscBool crowded; /* too near another point to be of use */
 } Point;
 
 typedef struct {
-  Point    points[MULTISTEP_MAX_POINTS], start; /* of start only t, g and version are used */
-  PetscInt count, capacity;
+  Point     points[MULTISTEP_MAX_POINTS];
+  PetscInt  count, capacity;
+  PetscReal start; /* of the present step */
 } History;
 
 typedef struct {
   PetscInt  n;
   PetscInt  multiplicity; /* of the node 0 */
   PetscReal theta[MULTISTEP_MAX_POINTS + 1];
-  Vec       g[MULTISTEP_MAX_POINTS + 1];
+  Vec       u[MULTISTEP_MAX_POINTS + 1], F[MULTISTEP_MAX_POINTS + 1];
 } Nodes;
 
 typedef struct {
   Phi        phi;
   PetscInt64 version;
 } Approximant;
+
+/* Whether the predictor goes in one projection; see merged.c */
+typedef struct {
+  PetscBool on, used;
+  PetscInt  pause, next_pause; /* steps before it is tried again */
+} Merging;
 
 typedef struct {
   PetscInt               steps; /* 0 for variable order */
@@ -52,7 +57,10 @@ typedef struct {
   Point      *nearest[MULTISTEP_MAX_POINTS];
   PetscInt    nnearest;
   PetscBool   handed_out; /* the trial is a starting value, and stepper->error its distance from the step's own result */
-  Vec         newest;     /* g of the predicted point */
+  Vec         predicted, predicted_F, difference;
+  Vec         remainders[MULTISTEP_MAX_POINTS + 1]; /* for Pade */
+  PetscInt    review_in;                            /* steps until the order is reconsidered */
+  Merging     merging;
   Approximant pade, finer_pade;
   PetscInt    orders_used[MULTISTEP_MAX_ORDER + 1];
 } Multistep;
@@ -60,22 +68,26 @@ typedef struct {
 /* history.c */
 PETSC_INTERN PetscErrorCode HistoryAdvance(Stepper, Vec *old_u, Vec *old_F);
 PETSC_INTERN PetscErrorCode HistoryStillHolds(Stepper, PetscBool *);
-PETSC_INTERN PetscErrorCode HistoryRebase(Stepper, StepOrigin);
 /* Fills nearest with the points that are far enough apart for the present step */
-PETSC_INTERN void           HistorySelect(Stepper);
-PETSC_INTERN PetscErrorCode HistoryRemainder(Stepper, Vec U, Vec FU, Vec g);
-/* Nodes for the first n of the nearest points */
-PETSC_INTERN PetscErrorCode HistoryNodes(Stepper, PetscInt n, Nodes *);
+PETSC_INTERN void HistorySelect(Stepper);
+/* The first n of the nearest points, and if asked the predicted one */
+PETSC_INTERN Nodes          HistoryNodes(Stepper, PetscInt n, PetscBool with_predicted);
 PETSC_INTERN PetscErrorCode HistoryReset(History *);
 
 /* newton.c; term j is that of the first j + 1 nodes */
-PETSC_INTERN PetscErrorCode NewtonDifference(Stepper, const Nodes *, PetscInt j, Vec difference);
-PETSC_INTERN PhiTerm        NewtonTerm(Stepper, const Nodes *, PetscInt j, PetscReal theta, Vec y);
-/* Adds the terms from first to the last at each theta */
-PETSC_INTERN PetscErrorCode NewtonApply(Stepper, const Nodes *, PetscInt first, const char name[], PetscInt n, const PetscReal theta[], const Vec Y[],
-                                        PetscBool *ok);
+/* Leaves it in the engine's difference */
+PETSC_INTERN PetscErrorCode NewtonDifference(Stepper, const Nodes *, PetscInt j);
+/* The weights of the remainders in the polynomial's coefficient of theta^e */
+PETSC_INTERN void    NewtonCoefficient(const Nodes *, PetscInt first, PetscInt e, PetscReal weights[]);
+PETSC_INTERN PhiTerm NewtonTerm(Stepper, const Nodes *, PetscInt j, PetscReal theta, Vec y);
+/* Adds all the terms at each theta */
+PETSC_INTERN PetscErrorCode NewtonApply(Stepper, const Nodes *, const char name[], PetscInt n, const PetscReal theta[], const Vec Y[], PetscBool *ok);
 /* The same with a Pade approximant, at one theta, and with the term in F if first is 0 and with_F */
 PETSC_INTERN PetscErrorCode NewtonApplyPade(Stepper, Approximant *, const Nodes *, PetscInt first, PetscBool with_F, PetscReal theta, Vec y, PetscBool *ok);
+
+/* merged.c */
+PETSC_INTERN PetscErrorCode MultistepPredict(Stepper, Vec U, PetscBool *ok);
+PETSC_INTERN PetscErrorCode MultistepDefect(Stepper);
 
 /* start.c */
 PETSC_INTERN PetscErrorCode MultistepStart(Stepper, PetscInt n, PetscBool *ok);

@@ -9,14 +9,12 @@
 /* The weighted norm of the correction with n past points, as if L were 0 */
 static PetscErrorCode UndampedError(Stepper stepper, PetscInt n, PetscReal *error)
 {
-  Nodes nodes;
+  const Multistep *engine = (Multistep *)stepper->engine;
+  const Nodes      nodes  = HistoryNodes(stepper, n, PETSC_TRUE);
 
   PetscFunctionBegin;
-  PetscCall(HistoryNodes(stepper, n, &nodes));
-  nodes.theta[n] = 1;
-  nodes.g[n]     = ((Multistep *)stepper->engine)->newest;
-  PetscCall(NewtonDifference(stepper, &nodes, n, stepper->work));
-  PetscCall(PhistepVecNorms(1, &stepper->work, stepper->weighted ? stepper->weights : NULL, NULL, error));
+  if (nodes.n != engine->nodes.n) PetscCall(NewtonDifference(stepper, &nodes, n)); /* else the corrector has left it there */
+  PetscCall(PhistepVecNorms(1, &engine->difference, stepper->weighted ? stepper->weights : NULL, NULL, error));
 
   const PhiTerm term = NewtonTerm(stepper, &nodes, n, 1, NULL);
   *error *= PetscAbsScalar(PhiTermAtZero(&term));
@@ -45,7 +43,7 @@ PetscErrorCode MultistepReview(Stepper stepper)
   best_wlte            = stepper->wlte *= Tune("esc", 1);
   const PetscBool good = stepper->wlte <= 1 ? PETSC_TRUE : PETSC_FALSE;
   if (good) engine->orders_used[order]++;
-  if (!engine->steps) {
+  if (!engine->steps && (!good || --engine->review_in < 0)) {
     PetscCall(UndampedError(stepper, n, &present));
     const PetscReal damping = present > 0 ? stepper->wlte / present : 0;
 
@@ -64,7 +62,10 @@ PetscErrorCode MultistepReview(Stepper stepper)
         best_wlte = damping * other;
       }
     }
-    engine->order = best;
+    engine->order     = best;
+    engine->review_in = best == order && good && order < MultistepTopOrder(stepper) && n >= engine->nnearest ? 0
+                        : best == order && good                                                              ? (PetscInt)Tune("rev", 5)
+                                                                                                             : 0;
   }
   if (good) {
     stepper->wlte        = PetscMin(best_wlte, 1);

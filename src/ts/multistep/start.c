@@ -16,15 +16,15 @@ static PetscErrorCode Iterate(Stepper stepper, Nodes *nodes, const Vec leading[]
   for (PetscInt m = 0; m < nodes->n && *ok; m++) {
     PetscCall(TSAdaptCheckStage(stepper->ts->adapt, stepper->ts, points[m].t, points[m].u, ok));
     if (!*ok) break;
-    /* The constraints move a copy, so that the iterates stay comparable */
-    PetscCall(VecCopy(old[m] = points[m].u, next[m]));
-    PetscCall(SystemEvaluate(stepper->system, points[m].t, next[m], points[m].F));
-    PetscCall(HistoryRemainder(stepper, next[m], points[m].F, points[m].g));
+    PetscCall(SystemEvaluate(stepper->system, points[m].t, old[m] = points[m].u, points[m].F));
     PetscCall(VecCopy(leading[m], next[m]));
   }
-  PetscCall(NewtonApply(stepper, nodes, 0, "start", nodes->n, nodes->theta, next, ok));
+  PetscCall(NewtonApply(stepper, nodes, "start", nodes->n, nodes->theta, next, ok));
   if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt m = 0; m < nodes->n; m++) PetscCall(VecAXPY(old[m], -1, next[m]));
+  for (PetscInt m = 0; m < nodes->n; m++) {
+    PetscCall(SystemConstrain(stepper->system, points[m].t, next[m]));
+    PetscCall(VecAXPY(old[m], -1, next[m]));
+  }
   PetscCall(PhistepVecNorms(nodes->n, old, NULL, norms, NULL));
   *change = 0;
   for (PetscInt m = 0; m < nodes->n; m++) {
@@ -51,9 +51,9 @@ PetscErrorCode MultistepStart(Stepper stepper, PetscInt n, PetscBool *ok)
   for (PetscInt m = 0; m < n; m++) {
     PetscCall(PhistepVecEnsure(stepper->u, &points[m].u));
     PetscCall(PhistepVecEnsure(stepper->u, &points[m].F));
-    PetscCall(PhistepVecEnsure(stepper->u, &points[m].g));
     nodes.theta[m]  = spacing * (PetscReal)(m + 1);
-    nodes.g[m]      = points[m].g;
+    nodes.u[m]      = points[m].u;
+    nodes.F[m]      = points[m].F;
     points[m].t     = stepper->t + nodes.theta[m] * stepper->h;
     points[m].ahead = PETSC_TRUE;
   }
@@ -66,10 +66,7 @@ PetscErrorCode MultistepStart(Stepper stepper, PetscInt n, PetscBool *ok)
     if (change > 0.5 * previous && change < 1e3 * stepper->atol) break;
     if (i == MAX_ITERATIONS || !PhistepIsFinite(change) || (i > n + 1 && change > previous)) *ok = PETSC_FALSE;
   }
-  for (PetscInt m = 0; m < n && *ok; m++) {
-    PetscCall(SystemEvaluate(stepper->system, points[m].t, points[m].u, points[m].F));
-    points[m].version = 0;
-  }
+  for (PetscInt m = 0; m < n && *ok; m++) PetscCall(SystemEvaluate(stepper->system, points[m].t, points[m].u, points[m].F));
   if (*ok) history->count = n;
   PetscCall(VecDestroyVecs(2 * n, &leading));
   PetscFunctionReturn(PETSC_SUCCESS);

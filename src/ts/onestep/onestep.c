@@ -61,11 +61,7 @@ static PetscErrorCode ComputeRemainder(Stepper stepper, PetscInt j)
 
   PetscFunctionBegin;
   PetscCall(SystemEvaluate(stepper->system, stepper->t + column->c * stepper->h, engine->stages[j], R));
-  PetscCall(StepperRemainder(stepper, engine->stages[j], R, R));
-  if (stepper->time_dependent) {
-    c[count]       = -column->c * stepper->h;
-    known[count++] = stepper->dFdt;
-  }
+  PetscCall(StepperRemainder(stepper, column->c, engine->stages[j], R, R));
   for (PetscInt i = 0; i < j; i++) {
     if (column->mix[i] == 0) continue;
     c[count]       = -column->mix[i];

@@ -39,7 +39,7 @@ static PetscErrorCode Multiply(void *ctx, Vec x, const PetscScalar x_tail[], Vec
 static PetscErrorCode Reserve(Phi phi, PetscInt nterms)
 {
   Phi_Krylov    *krylov = (Phi_Krylov *)phi->data;
-  const PetscInt n      = phi->max_dim + 1;
+  const PetscInt n      = phi->max_dim + 2;
 
   PetscFunctionBegin;
   if (!krylov->small) {
@@ -91,6 +91,7 @@ static PetscErrorCode Run(Phi phi, Augmented *op, Vec b, const PetscScalar tail[
   if (phi->request.weights) sweep.weight_ratio = phi->record->weight_ratio;
   if (!token || token != krylov->kept_token) {
     PetscReal weighted_b;
+    PetscBool taken;
 
     if (token) krylov->kept_token = 0;
     arnoldi->offset = krylov->kept_token ? krylov->kept.dim + 1 : 0;
@@ -98,7 +99,9 @@ static PetscErrorCode Run(Phi phi, Augmented *op, Vec b, const PetscScalar tail[
     PetscCall(ChooseRecurrence(phi, arnoldi));
     PetscCall(ArnoldiStart(arnoldi, b, tail, phi->request.weights, &weighted_b));
     if (!PhistepIsFinite(arnoldi->beta)) phi->reason = PHI_DIVERGED_NANORINF;
-    if (phi->reason || arnoldi->beta == 0 || PhiIsNegligible(phi, weighted_b, nterms, terms)) PetscFunctionReturn(PETSC_SUCCESS);
+    if (phi->reason || arnoldi->beta == 0) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(PhiTakeIfNegligible(phi, b, weighted_b, nterms, terms, &taken));
+    if (taken) PetscFunctionReturn(PETSC_SUCCESS);
     if (phi->request.weights)
       sweep.weight_ratio =
         PetscMax(sweep.weight_ratio > 0 ? PetscMin(sweep.weight_ratio, weighted_b / arnoldi->beta) : weighted_b / arnoldi->beta, PETSC_REAL_MIN);

@@ -9,22 +9,27 @@
   So every term, whatever its weights, advances with the one subspace of psi(s).
 
   The error of a projection is the integral of its residual, which is a scalar times v_{m+1}. One more row under H
-  integrates that scalar.
+  integrates that scalar, for the estimate. A second integrates it under the damping that v_{m+1} is likely to have, which
+  gives the coefficient of v_{m+1} without its product.
 */
 #include "phi/impls/krylov/krylovimpl.h"
 
-/* Z = [tau H, 0; tau h e_m^T, growth], where growth stands for what the operator does to the residual afterwards */
+#define EXTRA_ROWS 2
+
+/* tau H, the row of the correction, and that of the estimate, whose diagonal stands for any growth of the error */
 static void FillArgument(const Arnoldi *arnoldi, PetscScalar tau, PetscScalar Z[])
 {
-  const PetscInt m = arnoldi->dim, n = m + 1;
+  const PetscInt m = arnoldi->dim, n = m + EXTRA_ROWS;
   PetscReal      growth = 0;
 
+  for (PetscInt i = 0; i < n * n; i++) Z[i] = 0;
   for (PetscInt j = 0; j < m; j++) {
-    for (PetscInt i = 0; i < n; i++) Z[j * n + i] = tau * ArnoldiH(arnoldi, i, j);
+    for (PetscInt i = arnoldi->full ? 0 : PetscMax(j - 1, 0); i <= j + 1; i++) Z[j * n + i] = tau * ArnoldiH(arnoldi, i, j);
     growth = PetscMax(growth, PetscRealPart(Z[j * n + j]));
   }
-  for (PetscInt i = 0; i < m; i++) Z[m * n + i] = 0;
-  Z[m * n + m] = growth;
+  Z[(m - 1) * n + m + 1] = Z[(m - 1) * n + m];
+  Z[m * n + m]           = Z[(m - 1) * n + m - 1];
+  Z[n * n - 1]           = growth;
 }
 
 /* The weights of phi_l(delta A) psi(s) in the piece of a term that ends at end, a distance rest after the substep */
@@ -43,13 +48,13 @@ static void PieceWeights(const PhiTerm *term, PetscReal end, PetscReal delta, Pe
 /* The residual may oscillate, so that its integral vanishes by accident. Its end value and its mean integral guard against that. */
 static PetscReal Estimate(const Phi_Krylov *krylov, PetscInt m, PetscInt p, const PetscScalar g[], PetscBool may_cancel)
 {
-  const PetscInt    n           = m + 1;
+  const PetscInt    n           = m + EXTRA_ROWS;
   const PetscScalar subdiagonal = krylov->Z[(m - 1) * n + m];
   PetscScalar       integral = 0, end_value = 0, mean = 0;
 
   for (PetscInt l = 0; l <= p; l++) {
-    const PetscScalar parts[] = {g[l] * krylov->table[l * n + m], g[l] * subdiagonal * krylov->table[l * n + m - 1] / (PetscReal)(m + l),
-                                 g[l] * (PetscReal)(l + 1) * krylov->table[(l + 1) * n + m]};
+    const PetscScalar parts[] = {g[l] * krylov->table[l * n + m + 1], g[l] * subdiagonal * krylov->table[l * n + m - 1] / (PetscReal)(m + l),
+                                 g[l] * (PetscReal)(l + 1) * krylov->table[(l + 1) * n + m + 1]};
 
     integral += may_cancel ? parts[0] : PetscAbsScalar(parts[0]);
     end_value += may_cancel ? parts[1] : PetscAbsScalar(parts[1]);
@@ -61,19 +66,20 @@ static PetscReal Estimate(const Phi_Krylov *krylov, PetscInt m, PetscInt p, cons
 static void MakePiece(Phi_Krylov *krylov, const Sweep *sweep, PetscInt i, PetscReal end, PetscReal delta, PetscReal rest)
 {
   const PhiTerm  *term = &sweep->terms[i];
-  const PetscInt  m = sweep->arnoldi->dim, n = m + 1, p = PhiTermTopIndex(term);
+  const PetscInt  m = sweep->arnoldi->dim, n = m + EXTRA_ROWS, p = PhiTermTopIndex(term);
   const PetscReal beta  = sweep->arnoldi->beta;
   Piece          *piece = &krylov->pieces[i];
   PetscScalar    *c     = &krylov->coefficients[i * sweep->arnoldi->ld], g[PHI_MAX_INDEX + 1];
 
   PieceWeights(term, end, delta, rest, g);
   piece->bound = 0;
-  for (PetscInt j = 0; j < m; j++) c[j] = 0;
+  for (PetscInt j = 0; j <= m; j++) c[j] = 0;
   for (PetscInt l = 0; l <= p; l++) {
-    for (PetscInt j = 0; j < m; j++) c[j] += beta * g[l] * krylov->table[l * n + j];
+    for (PetscInt j = 0; j <= m; j++) c[j] += beta * g[l] * krylov->table[l * n + j];
     piece->bound += beta * PetscAbsScalar(g[l]) / PhistepFactorial(l);
   }
-  piece->size = SmallNorm(m, c);
+  if (rest > 0 || !Tune("corr", 1)) c[m] = 0; /* the next start vector is made for the plain projection */
+  piece->size = SmallNorm(m + 1, c);
   if (rest > 0 && sweep->exponential) { /* the error of the next start vector reaches the term too */
     for (PetscInt k = 0; k <= p; k++) g[0] += PetscAbsScalar(term->weight[k]) * PetscPowRealInt(rest / end, k) / PhistepFactorial(k);
     piece->size = PetscMax(piece->size, beta * PetscAbsScalar(term->weight[0]) * SmallNorm(m, krylov->table));
@@ -86,7 +92,7 @@ static void MakePiece(Phi_Krylov *krylov, const Sweep *sweep, PetscInt i, PetscR
    of y, so that the later pieces cancel the error of this one as far as the operator damps it. */
 static void MakeRestart(Phi_Krylov *krylov, const Sweep *sweep)
 {
-  const PetscInt m = sweep->arnoldi->dim, n = m + 1;
+  const PetscInt m = sweep->arnoldi->dim, n = m + EXTRA_ROWS;
 
   for (PetscInt j = 0; j < m; j++) krylov->restart[j] = sweep->arnoldi->beta * krylov->table[j];
   krylov->restart[m] = sweep->exponential ? 0 : sweep->arnoldi->beta * krylov->Z[(m - 1) * n + m] * krylov->table[n + m - 1];
@@ -114,7 +120,7 @@ PetscErrorCode KrylovProject(Phi_Krylov *krylov, const Sweep *sweep, PetscReal d
       if (distance > previous) length = PetscMin(length, distance);
     }
     FillArgument(sweep->arnoldi, length * sweep->span, krylov->Z);
-    PetscCall(SmallPhi(krylov->small, sweep->arnoldi->dim + 1, krylov->Z, p + 1, krylov->table, &finite));
+    PetscCall(SmallPhi(krylov->small, sweep->arnoldi->dim + EXTRA_ROWS, krylov->Z, p + 1, krylov->table, &finite));
     for (PetscInt i = 0; i < sweep->nterms; i++) {
       const PetscReal end = PetscAbsScalar(sweep->terms[i].tau) / PetscAbsScalar(sweep->span), distance = end - sweep->s;
 

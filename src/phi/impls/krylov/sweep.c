@@ -109,9 +109,9 @@ static PetscErrorCode StagePieces(Phi phi, const Sweep *sweep)
     PetscReal    norm;
 
     if (piece->fraction == 0) continue;
-    const PetscReal size = SmallNorm(sweep->arnoldi->dim, c);
+    const PetscReal size = SmallNorm(sweep->arnoldi->dim + 1, c);
     PetscCall(PetscLogEventBegin(PHI_Combine, phi, 0, 0, 0));
-    PetscCall(PhistepVecCombine(krylov->staged.columns[i], 0, sweep->arnoldi->dim, c, v));
+    PetscCall(PhistepVecCombine(krylov->staged.columns[i], 0, sweep->arnoldi->dim + 1, c, v));
     PetscCall(PetscLogEventEnd(PHI_Combine, phi, 0, 0, 0));
     if (size == 0) continue;
     PetscCall(PhistepVecNorms(1, &krylov->staged.columns[i], NULL, &norm, NULL));
@@ -124,7 +124,7 @@ static PetscErrorCode StagePieces(Phi phi, const Sweep *sweep)
 static PetscErrorCode AddPieces(Phi phi, const Sweep *sweep)
 {
   Phi_Krylov    *krylov = (Phi_Krylov *)phi->data;
-  const PetscInt m = sweep->arnoldi->dim, ld = sweep->arnoldi->ld;
+  const PetscInt m = sweep->arnoldi->dim + 1, ld = sweep->arnoldi->ld;
   PetscInt       count = 0;
 
   PetscFunctionBegin;

@@ -73,12 +73,15 @@ static PetscErrorCode Iterate(Phi phi, Vec b, PetscInt nterms, const PhiTerm ter
   Arnoldi      *arnoldi  = &rational->arnoldi;
   PetscScalar  *earlier;
   PetscReal     weight_ratio, last_change = INFINITY;
+  PetscBool     taken;
 
   PetscFunctionBegin;
   *norm = 0;
   PetscCall(ArnoldiStart(arnoldi, b, NULL, phi->request.weights, &weight_ratio));
   if (!PhistepIsFinite(arnoldi->beta)) phi->reason = PHI_DIVERGED_NANORINF;
-  if (phi->reason || arnoldi->beta == 0 || PhiIsNegligible(phi, weight_ratio, nterms, terms)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (phi->reason || arnoldi->beta == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhiTakeIfNegligible(phi, b, weight_ratio, nterms, terms, &taken));
+  if (taken) PetscFunctionReturn(PETSC_SUCCESS);
   weight_ratio /= arnoldi->beta;
   PetscCall(ShiftedSetUp(&rational->shifted, phi, b, 1, rational->gamma));
   PetscCall(PetscCalloc1(nterms * arnoldi->ld, &earlier));
