@@ -6,7 +6,7 @@
 */
 #include "system/systemimpl.h"
 
-#define MAX_ITERATIONS 30
+#define MAX_ITERATIONS 50
 
 PetscErrorCode ConstraintsCreate(System system)
 {
@@ -119,17 +119,47 @@ PetscErrorCode ConstraintsFollow(System system, Vec r)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ConstraintsNewtonStep(System system, PetscReal t, Vec U, PetscReal *update)
+PetscErrorCode ConstraintsProjectChange(System system, Vec change)
 {
-  PetscReal state;
+  PetscReal size;
+
+  PetscFunctionBegin;
+  PetscCall(JacobianGuard(system));
+  PetscCall(MatMult(system->jacobian.K, change, system->G));
+  PetscCall(Respond(system, system->G, &size));
+  if (size != 0) PetscCall(VecAXPY(change, -1, system->constraints.along));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves Newton's update in constraints->along, with its size relative to U; that is 0 if it is mere rounding in every unknown */
+static PetscErrorCode FindUpdate(System system, PetscReal t, Vec U, PetscReal *update)
+{
+  const PetscScalar *u, *along;
+  PetscMPIInt        matters = 0;
+  PetscReal          state;
+  PetscInt           n;
 
   PetscFunctionBegin;
   PetscCall(SystemComputeG(system, t, U, PETSC_FALSE, system->G));
   PetscCall(Respond(system, system->G, update));
-  if (*update == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecAXPY(U, -system->jacobian.sign, system->constraints.along));
+  if (*update == 0 || !PhistepIsFinite(*update)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecNorm(U, NORM_INFINITY, &state));
-  *update /= PetscMax(state, *update);
+  PetscCall(VecGetLocalSize(U, &n));
+  PetscCall(VecGetArrayRead(U, &u));
+  PetscCall(VecGetArrayRead(system->constraints.along, &along));
+  for (PetscInt i = 0; i < n; i++) matters |= PetscAbsScalar(along[i]) > 2 * PETSC_MACHINE_EPSILON * (PetscAbsScalar(u[i]) + PETSC_MACHINE_EPSILON * state);
+  PetscCall(VecRestoreArrayRead(system->constraints.along, &along));
+  PetscCall(VecRestoreArrayRead(U, &u));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &matters, 1, MPI_INT, MPI_MAX, SystemComm(system)));
+  *update = matters ? *update / PetscMax(state, *update) : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ConstraintsNewtonStep(System system, PetscReal t, Vec U, PetscReal *update)
+{
+  PetscFunctionBegin;
+  PetscCall(FindUpdate(system, t, U, update));
+  if (*update != 0) PetscCall(VecAXPY(U, -system->jacobian.sign, system->constraints.along));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -139,10 +169,11 @@ PetscErrorCode ConstraintsProject(System system, PetscReal t, Vec U)
   PetscReal update = 1, previous = INFINITY;
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < MAX_ITERATIONS; i++, previous = update) {
-    PetscCall(ConstraintsNewtonStep(system, t, U, &update));
-    if (update < PETSC_MACHINE_EPSILON) PetscFunctionReturn(PETSC_SUCCESS);
-    if (!(update < 0.8 * previous) && (i > 1 || !(update > PETSC_SQRT_MACHINE_EPSILON))) break;
+  for (PetscInt i = 0;; i++, previous = update) {
+    PetscCall(FindUpdate(system, t, U, &update));
+    const PetscBool stalls = !(update < 0.8 * previous) && (i > 1 || !(update > PETSC_SQRT_MACHINE_EPSILON)) ? PETSC_TRUE : PETSC_FALSE;
+    if (update == 0 || stalls || i == MAX_ITERATIONS) break;
+    PetscCall(VecAXPY(U, -system->jacobian.sign, system->constraints.along));
   }
   if (update < 0.01 * PETSC_SQRT_MACHINE_EPSILON) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhistepVecSetNaN(U));

@@ -105,6 +105,38 @@ PetscErrorCode DifferencesPrepare(System system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Scattered entries of either sign, in proportion to the typical sizes */
+static PetscErrorCode SetDirection(System system, Vec v)
+{
+  PetscFunctionBegin;
+  PetscCall(DifferencesPrepare(system));
+  PetscCall(PhistepVecSetProbe(v, system->jacobian.count));
+  PetscCall(VecShift(v, -1.45));
+  PetscCall(VecPointwiseDivide(v, v, system->differences.weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DifferencesDisturb(System system, Mat K, PetscBool *changes)
+{
+  const Jacobian *jacobian = &system->jacobian;
+  Vec             v = system->work[0], before = system->work[1], after;
+  PetscReal       norms[2];
+
+  PetscFunctionBegin;
+  PetscCall(SetDirection(system, v));
+  PetscCall(MatMult(K, v, before));
+  PetscCall(VecDuplicate(v, &after));
+  PetscCall(PhistepVecNorms(1, &v, system->differences.weights, NULL, norms));
+  PetscCall(VecWAXPY(system->differences.U, CENTRAL_STEP / norms[0], v, jacobian->u));
+  PetscCall(SystemComputeG(system, jacobian->t + 1e-3 * jacobian->h, system->differences.U, PETSC_FALSE, after));
+  PetscCall(MatMult(K, v, after));
+  PetscCall(VecAXPY(after, -1, before));
+  PetscCall(PhistepVecNorms(2, (Vec[]){after, before}, NULL, norms, NULL));
+  PetscCall(VecDestroy(&after));
+  *changes = norms[0] > 100 * PETSC_MACHINE_EPSILON * norms[1] ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DifferencesCompare(System system, PetscReal tolerance, PetscReal *mismatch)
 {
   Differences *differences = &system->differences;
@@ -114,11 +146,8 @@ PetscErrorCode DifferencesCompare(System system, PetscReal tolerance, PetscReal 
 
   PetscFunctionBegin;
   *mismatch = 0;
-  PetscCall(DifferencesPrepare(system));
   PetscCall(VecGetSize(v, &N));
-  PetscCall(PhistepVecSetProbe(v, system->jacobian.count));
-  PetscCall(VecShift(v, -1.45));
-  PetscCall(VecPointwiseDivide(v, v, differences->weights));
+  PetscCall(SetDirection(system, v));
   PetscCall(Difference(system, CENTRAL_STEP, PETSC_TRUE, v, difference));
   PetscCall(JacobianGuard(system));
   if (system->jacobian.route == ROUTE_DIFFERENCES) PetscFunctionReturn(PETSC_SUCCESS);
@@ -128,14 +157,15 @@ PetscErrorCode DifferencesCompare(System system, PetscReal tolerance, PetscReal 
   if (!PhistepIsFinite(norms[1])) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscReal rounding = 100 * PETSC_MACHINE_EPSILON * norms[2] * PetscSqrtReal((PetscReal)N) / CENTRAL_STEP;
 
-  if (!(norms[0] <= tolerance * norms[1] + rounding)) { /* a second step size shows how good the differences are */
-    Vec finer;
+  if (!(norms[0] <= tolerance * norms[1] + rounding)) { /* a shorter, one-sided difference shows curvature, noise, and a kink at u */
+    Vec one_sided;
 
-    PetscCall(VecDuplicate(v, &finer));
-    PetscCall(Difference(system, CENTRAL_STEP / 4, PETSC_TRUE, v, finer));
-    PetscCall(VecAXPY(finer, -1, difference));
-    PetscCall(PhistepVecNorms(1, &finer, differences->weights, NULL, &error));
-    PetscCall(VecDestroy(&finer));
+    PetscCall(VecDuplicate(v, &one_sided));
+    PetscCall(SystemComputeG(system, system->jacobian.t, system->jacobian.u, system->jacobian.implicit_only, differences->G));
+    PetscCall(Difference(system, CENTRAL_STEP / 4, PETSC_FALSE, v, one_sided));
+    PetscCall(VecAXPY(one_sided, -1, difference));
+    PetscCall(PhistepVecNorms(1, &one_sided, differences->weights, NULL, &error));
+    PetscCall(VecDestroy(&one_sided));
     if (PhistepIsFinite(error) && !(norms[0] <= 10 * error)) *mismatch = norms[0] < norms[1] ? norms[0] / norms[1] : 1;
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -41,11 +41,12 @@ PetscErrorCode SystemImplicitMatrix(System system, PetscReal t, Vec u, PetscReal
 /* The route to the program's own Jacobian of the part that is wanted, or ROUTE_DIFFERENCES if it has none */
 static Route ProgramRoute(System system)
 {
-  const PetscBool mass_only = system->implicit_function == TSComputeIFunctionLinear ? PETSC_TRUE : PETSC_FALSE;
+  const PetscBool constant = system->implicit_jacobian == TSComputeIJacobianConstant ? PETSC_TRUE : PETSC_FALSE;
 
-  if (!system->implicit_function || (mass_only && system->ts->Arhs && !system->jacobian.implicit_only))
+  /* Beside a bare mass term the RHSJacobian is all there is, provided that it does not share its matrix with an IJacobian */
+  if (!system->implicit_function || (system->mass.alone && (!system->implicit_jacobian || (constant && system->ts->Arhs))))
     return system->rhs_jacobian ? ROUTE_RHS : ROUTE_DIFFERENCES;
-  if (!system->implicit_jacobian || system->implicit_jacobian == TSComputeIJacobianConstant) return ROUTE_DIFFERENCES;
+  if (!system->implicit_jacobian || constant) return ROUTE_DIFFERENCES;
   return system->jacobian.implicit_only || !system->rhs_function || system->rhs_jacobian ? ROUTE_IMPLICIT : ROUTE_DIFFERENCES;
 }
 
@@ -75,6 +76,14 @@ static PetscErrorCode ComputeRHSJacobian(System system, Mat *K)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A term that the Jacobian leaves out may vanish at first, so the check recurs, ever more rarely */
+static PetscBool CheckIsDue(System system)
+{
+  const PetscInt count = system->jacobian.count;
+
+  return (count & (count - 1)) == 0 || count % 32 == 0 ? PETSC_TRUE : PETSC_FALSE;
+}
+
 /* *K is NULL if the program's Jacobian turns out to be of no use */
 static PetscErrorCode ComputeSupplied(System system, Route route, Mat *K)
 {
@@ -93,8 +102,10 @@ static PetscErrorCode ComputeSupplied(System system, Route route, Mat *K)
   /* This helper makes the matrix anew at every evaluation of F */
   if (system->rhs_function == TSComputeRHSFunctionLinear && route == ROUTE_RHS && system->rhs_jacobian != TSComputeRHSJacobianConstant)
     jacobian->overwritten = PETSC_TRUE;
-  if (!*K || !jacobian->overwritten) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhistepMatHasEntries(*K, &entries));
+  /* The state of a shell does not show that it shares data with the function */
+  if (*K && !entries && !jacobian->overwritten && jacobian->count < 2) PetscCall(DifferencesDisturb(system, *K, &jacobian->overwritten));
+  if (!*K || !jacobian->overwritten) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatDestroy(&jacobian->copy));
   if (entries) PetscCall(MatDuplicate(*K, MAT_COPY_VALUES, &jacobian->copy));
   *K = jacobian->copy;
@@ -117,14 +128,6 @@ static PetscErrorCode Hold(System system, Route route, Mat K)
   jacobian->route = route;
   if (route != ROUTE_RHS && route != ROUTE_IMPLICIT) jacobian->sign = 1;
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A term that the Jacobian leaves out may vanish at first, so the check recurs, ever more rarely */
-static PetscBool CheckIsDue(System system)
-{
-  const PetscInt count = system->jacobian.count;
-
-  return (count & (count - 1)) == 0 || count % 32 == 0 ? PETSC_TRUE : PETSC_FALSE;
 }
 
 static PetscErrorCode TrySupplied(System system, PetscBool *taken)
@@ -180,7 +183,7 @@ static PetscErrorCode Choose(System system)
   PetscBool taken    = PETSC_FALSE;
 
   PetscFunctionBegin;
-  jacobian->implicit_only = jacobian->needs.fixed && system->implicit_function && system->rhs_function ? PETSC_TRUE : PETSC_FALSE;
+  jacobian->implicit_only = jacobian->needs.fixed && system->implicit_function && system->rhs_function && !system->mass.alone ? PETSC_TRUE : PETSC_FALSE;
   if (jacobian->needs.fixed && system->settings->linear_operator) {
     jacobian->implicit_only = PETSC_FALSE;
     PetscCall(Hold(system, ROUTE_GIVEN, system->settings->linear_operator));

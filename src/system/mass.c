@@ -76,25 +76,51 @@ static PetscErrorCode MultFilled(Mat shell, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The huge probe would hide a bounded dependence on u', so one of natural size follows it */
-static PetscErrorCode CheckLinear(System system, PetscReal h)
+/* The size of the IFunction's terms in u, which may cancel in its value and still leave their rounding */
+static PetscErrorCode MeasureStateTerms(System system, PetscReal *size)
 {
   const Mass *mass = &system->mass;
-  PetscReal   state, force, defect = INFINITY;
 
   PetscFunctionBegin;
+  PetscCall(VecCopy(mass->u, mass->work));
+  PetscCall(VecAbs(mass->work));
+  PetscCall(VecShift(mass->work, 1));
+  PetscCall(VecPointwiseMult(mass->work, mass->work, mass->probe));
+  PetscCall(VecAYPX(mass->work, PETSC_SQRT_MACHINE_EPSILON / mass->amplitude, mass->u));
+  PetscCall(TSComputeIFunction(system->ts, mass->t, mass->work, system->zero, system->work[0], PETSC_TRUE));
+  PetscCall(VecAXPY(system->work[0], -1, mass->offset));
+  PetscCall(VecNorm(system->work[0], NORM_2, size));
+  *size /= PETSC_SQRT_MACHINE_EPSILON;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The huge probe would hide a bounded dependence on u', so others follow it, at the rates that the solution may have */
+static PetscErrorCode CheckLinear(System system, PetscReal h, PetscReal state_terms)
+{
+  const Mass *mass = &system->mass;
+  PetscReal   state, offset, force, image;
+
+  PetscFunctionBegin;
+  PetscCall(SystemComputeG(system, mass->t, mass->u, PETSC_FALSE, system->work[0]));
+  PetscCall(VecNorm(system->work[0], NORM_2, &force));
   PetscCall(VecNorm(mass->u, NORM_INFINITY, &state));
-  PetscCall(VecNorm(mass->offset, NORM_INFINITY, &force));
-  if (mass->size == 0 || !PhistepIsFinite(force)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscReal rate = PetscMax(state / h, force / mass->size);
-  if (rate == 0) rate = 1;
-  if (PhistepIsFinite(mass->size)) {
-    PetscCall(Probe(system, mass->probe, mass->amplitude * (mass->amplitude / rate), system->work[0]));
+  PetscCall(VecNorm(mass->offset, NORM_2, &offset));
+  PetscCall(VecNorm(mass->image, NORM_2, &image));
+  const PetscReal rates[]  = {image > 0 ? force / image : 0, state > 0 ? state / h : 1, PetscSqrtReal(mass->amplitude)};
+  const PetscReal rounding = 1e3 * PETSC_MACHINE_EPSILON * (offset + state_terms);
+  PetscBool       linear   = PhistepIsFinite(image);
+
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(rates) && linear; i++) {
+    PetscReal defect;
+
+    if (!(rates[i] > 1 / mass->amplitude && PhistepIsFinite(rates[i]) && PhistepIsFinite(rounding))) continue;
+    PetscCall(Probe(system, mass->probe, mass->amplitude * (mass->amplitude / rates[i]), system->work[0]));
     PetscCall(VecAXPBY(system->work[0], -1, 1 / mass->amplitude, mass->image));
     PetscCall(VecNorm(system->work[0], NORM_2, &defect));
+    linear = defect <= 100 * PETSC_SQRT_MACHINE_EPSILON * image + rounding / rates[i] ? PETSC_TRUE : PETSC_FALSE;
   }
-  PetscCheck(defect < 1e-4 * mass->size, SystemComm(system), PETSC_ERR_SUP,
-             "TS type %s needs a constant mass matrix, and the IFunction is not linear in u'. Use -ts_type bdf", ((PetscObject)system->ts)->type_name);
+  PetscCheck(linear, SystemComm(system), PETSC_ERR_SUP, "TS type %s needs a constant mass matrix, and the IFunction is not linear in u'. Use -ts_type bdf",
+             ((PetscObject)system->ts)->type_name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -192,6 +218,7 @@ PetscErrorCode MassDetect(System system, PetscReal t, Vec u, PetscReal h)
   Mass     *mass      = &system->mass;
   Vec      *vectors[] = {&mass->u, &mass->probe, &mass->image, &mass->offset, &mass->work};
   Vec       diagonal = system->work[1], other = system->work[0];
+  PetscReal offset, state_terms;
   PetscBool agree;
 
   PetscFunctionBegin;
@@ -200,13 +227,20 @@ PetscErrorCode MassDetect(System system, PetscReal t, Vec u, PetscReal h)
   mass->t         = t;
   mass->amplitude = PetscPowReal(2, PetscCeilReal(PetscLog2Real(PETSC_MAX_REAL) / 3));
   PetscCall(TSComputeIFunction(system->ts, t, u, system->zero, mass->offset, PETSC_TRUE));
+  PetscCall(VecNorm(mass->offset, NORM_2, &offset));
+  if (!PhistepIsFinite(offset)) { /* no step from here will succeed, and the next start must probe anew */
+    PetscCall(MassReset(mass));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(PhistepVecSetProbe(mass->probe, 0));
   PetscCall(Probe(system, mass->probe, 1, mass->image));
   PetscCall(VecNorm(mass->image, NORM_INFINITY, &mass->size));
   PetscCall(VecPointwiseDivide(diagonal, mass->image, mass->probe));
   PetscCall(Agree(system, 1, mass->image, mass->probe, AGREEMENT, &agree));
   PetscCall(VecScale(mass->probe, mass->amplitude));
-  PetscCall(CheckLinear(system, h));
+  PetscCall(MeasureStateTerms(system, &state_terms));
+  PetscCall(CheckLinear(system, h, state_terms));
+  mass->alone = state_terms == 0 ? PETSC_TRUE : PETSC_FALSE;
   if (!agree) {
     Vec second;
 
@@ -251,6 +285,7 @@ PetscErrorCode MassReset(Mass *mass)
   PetscCall(MatDestroy(&mass->M));
   PetscCall(MatDestroy(&mass->B));
   PetscCall(MatDestroy(&mass->P));
-  mass->kind = MASS_IDENTITY;
+  mass->kind  = MASS_IDENTITY;
+  mass->alone = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

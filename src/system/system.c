@@ -2,6 +2,7 @@
   F, L and dF/dt from the program's callbacks.
 */
 #include "system/systemimpl.h"
+#include <petsc/private/snesimpl.h>
 
 #define MAX_NEWTON_STEPS 50
 
@@ -50,6 +51,9 @@ static PetscErrorCode FindCallbacks(System system)
   PetscBool            transient;
   DM                   dm;
 
+  PhistepRHSJacobianFn *const earlier_rhs      = system->rhs_jacobian;
+  PhistepIJacobianFn *const   earlier_implicit = system->implicit_jacobian;
+
   PetscFunctionBegin;
   PetscCall(TSGetDM(ts, &dm));
   PetscCall(DMTSGetRHSFunction(dm, &system->rhs_function, NULL));
@@ -59,6 +63,9 @@ static PetscErrorCode FindCallbacks(System system)
   PetscCall(DMTSGetI2Function(dm, &second_order, NULL));
   PetscCall(TSHasTransientVariable(ts, &transient));
   if (system->implicit_jacobian == TSComputeIJacobianDefaultColor) system->implicit_jacobian = NULL; /* it differences through a SNES */
+  if (system->rhs_jacobian != earlier_rhs || system->implicit_jacobian != earlier_implicit) system->jacobian.distrusted = PETSC_FALSE;
+  PetscCheck(!ts->snes->usersetbounds && !ts->snes->ops->computevariablebounds, SystemComm(system), PETSC_ERR_SUP,
+             "TS type %s has no nonlinear solver to keep the bounds of a variational inequality. Use -ts_type bdf", type);
   PetscCheck(!second_order, SystemComm(system), PETSC_ERR_SUP,
              "TS type %s does not solve second-order (I2) problems. Write the problem as a first-order system, or use -ts_type alpha2", type);
   PetscCheck(!transient, SystemComm(system), PETSC_ERR_SUP, "TS type %s needs a constant mass matrix, and a transient variable makes it vary. Use -ts_type bdf",
@@ -93,7 +100,7 @@ PetscErrorCode SystemCheckMass(System system, PetscReal t, Vec u)
   PetscBool unchanged = PETSC_TRUE;
 
   PetscFunctionBegin;
-  if (system->implicit_function) PetscCall(MassIsUnchanged(system, t, u, &unchanged));
+  if (system->mass.probe) PetscCall(MassIsUnchanged(system, t, u, &unchanged));
   PetscCheck(
     unchanged, SystemComm(system), PETSC_ERR_SUP,
     "TS type %s needs a constant mass matrix, and this one varies with time or state: it differs at t = %g. Divide the equations by it, or use -ts_type bdf",
@@ -121,11 +128,14 @@ PetscErrorCode SystemComputeG(System system, PetscReal t, Vec U, PetscBool impli
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The rate of the unknowns with mass that a value r of G, or a change of it, stands for. Overwrites r. */
+/* The rate of the unknowns with mass that a value r of G, or a change of it, stands for */
 static PetscErrorCode Rate(System system, Vec r, Vec rate)
 {
   PetscFunctionBegin;
-  if (system->constraints.rows) PetscCall(VecISSet(r, system->constraints.rows, 0));
+  if (system->constraints.rows && system->mass.kind == MASS_GENERAL) {
+    PetscCall(VecCopy(r, system->constraints.image));
+    PetscCall(VecISSet(r = system->constraints.image, system->constraints.rows, 0));
+  }
   PetscCall(MassSolve(system, r, rate));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -140,6 +150,9 @@ PetscErrorCode SystemEvaluate(System system, PetscReal t, Vec U, Vec F)
   if (system->constraints.rows) PetscCall(ConstraintsProject(system, t, U));
   else PetscCall(SystemComputeG(system, t, U, PETSC_FALSE, system->G));
   PetscCall(Rate(system, system->G, F));
+  system->evaluated.t = t;
+  system->evaluated.U = U;
+  PetscCall(PetscObjectStateGet((PetscObject)system->G, &system->evaluated.state));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -147,6 +160,13 @@ PetscErrorCode SystemConstrain(System system, PetscReal t, Vec U)
 {
   PetscFunctionBegin;
   if (system->constraints.rows) PetscCall(ConstraintsProject(system, t, U));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemConstrainChange(System system, Vec change)
+{
+  PetscFunctionBegin;
+  if (system->constraints.rows) PetscCall(ConstraintsProjectChange(system, change));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -172,6 +192,17 @@ PetscErrorCode SystemLinearize(System system, SystemNeeds needs, PetscReal t, Ve
                "Newton's method found no state near the given one that meets the rows without mass at t = %g. Start from a consistent state", (double)t);
   }
   PetscCall(PetscLogEventEnd(PHISTEP_Linearize, system->ts, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* system->G = G(t,u), which the evaluation of F there has mostly left behind */
+static PetscErrorCode RecallG(System system, PetscReal t, Vec u)
+{
+  PetscObjectState state;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectStateGet((PetscObject)system->G, &state));
+  if (state != system->evaluated.state || t != system->evaluated.t || u != system->evaluated.U) PetscCall(SystemComputeG(system, t, u, PETSC_FALSE, system->G));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -215,7 +246,7 @@ PetscErrorCode SystemTimeDerivative(System system, PetscReal t, Vec u, Vec F, Pe
     PetscCallBack("TS callback time derivative", settings->time_derivative(system->ts, t, u, *derivative, settings->time_derivative_ctx));
     *nonzero = PETSC_TRUE;
   } else {
-    if (!plain) PetscCall(SystemComputeG(system, t, u, PETSC_FALSE, system->G));
+    if (!plain) PetscCall(RecallG(system, t, u));
     PetscCall(DifferenceInTime(system, t, u, plain ? F : system->G, h, derivative, nonzero));
   }
   if (plain || !*nonzero) PetscFunctionReturn(PETSC_SUCCESS);

@@ -54,10 +54,12 @@ PETSC_INTERN PetscErrorCode SystemCheckMass(System, PetscReal t, Vec u);
 PETSC_INTERN PetscBool      SystemHasConstraints(System);
 PETSC_INTERN PetscBool      SystemIsMatrixFree(System);
 
-/* Takes L at (t,u). With constraints it moves u onto them, and it must come before the three functions below, in every step. */
+/* Takes L at (t,u). With constraints it moves u onto them, and it must come before the functions below, in every step. */
 PETSC_INTERN PetscErrorCode SystemLinearize(System, SystemNeeds, PetscReal t, Vec u, PetscReal h);
 PETSC_INTERN PetscErrorCode SystemEvaluate(System, PetscReal t, Vec U, Vec F);
 PETSC_INTERN PetscErrorCode SystemConstrain(System, PetscReal t, Vec U);
+/* Makes a small change of the state, such as an error estimate, one that keeps the constraints */
+PETSC_INTERN PetscErrorCode SystemConstrainChange(System, Vec change);
 /* *derivative is allocated when the problem first turns out to depend on time, and is not to be used unless *nonzero */
 PETSC_INTERN PetscErrorCode SystemTimeDerivative(System, PetscReal t, Vec u, Vec F, PetscReal h, Vec *derivative, PetscBool *nonzero);
 /* Without pencil, M is NULL and A applies its inverse too. Ask again after evaluating F, which may have overwritten A. */

@@ -12,6 +12,7 @@ typedef enum {
 /* B is M with a multiple of the identity in the rows without mass */
 typedef struct {
   MassKind  kind;
+  PetscBool alone;              /* the IFunction does not depend on u */
   PetscReal t, amplitude, size; /* the time of the probe, its size, and the largest entry of its image */
   Vec       u, probe, image;    /* image = M probe / amplitude */
   Vec       offset;             /* IFunction(t,u,0) */
@@ -74,6 +75,13 @@ struct _n_System {
   PhistepIFunctionFn   *implicit_function;
   PhistepIJacobianFn   *implicit_jacobian;
 
+  /* G is still that of the last SystemEvaluate() while its state is this one */
+  struct {
+    PetscReal        t;
+    Vec              U;
+    PetscObjectState state;
+  } evaluated;
+
   Vec         zero, G, work[2];
   Mass        mass;
   Constraints constraints;
@@ -109,11 +117,14 @@ PETSC_INTERN PetscErrorCode ConstraintsNewtonStep(System, PetscReal t, Vec U, Pe
 PETSC_INTERN PetscErrorCode ConstraintsProject(System, PetscReal t, Vec U);
 /* Adds to a change r of G the change that keeping the constraints brings about */
 PETSC_INTERN PetscErrorCode ConstraintsFollow(System, Vec r);
+PETSC_INTERN PetscErrorCode ConstraintsProjectChange(System, Vec change);
 PETSC_INTERN PetscErrorCode ConstraintsReset(Constraints *);
 
 PETSC_INTERN PetscErrorCode DifferencesPrepare(System);
 /* Tells how far sign K is from the derivative, relative to its size; 0 if differences cannot tell them apart */
 PETSC_INTERN PetscErrorCode DifferencesCompare(System, PetscReal tolerance, PetscReal *mismatch);
+/* Tells whether evaluating the function elsewhere changes what K does */
+PETSC_INTERN PetscErrorCode DifferencesDisturb(System, Mat K, PetscBool *changes);
 PETSC_INTERN PetscErrorCode DifferencesColor(System, Mat *);
 PETSC_INTERN PetscErrorCode DifferencesReset(Differences *);
 
