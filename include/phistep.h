@@ -19,6 +19,7 @@
 
 #include <phistep/phi.h>
 #include <phistep/ts.h>
+#include <phistep/mts.h>
 
 PETSC_EXTERN PetscErrorCode PhistepInitializePackage(void);
 

@@ -1,6 +1,7 @@
 /*
   The TS types.
 */
+#include "ts/mts/mts.h"
 #include "ts/multistep/multistep.h"
 #include "ts/onestep/tableau.h"
 
@@ -15,5 +16,6 @@ PetscErrorCode TSPhistepRegisterAll(void)
   PetscCall(TSRegister(TSLEXPADAMS, TSCreate_LExpAdams));
   PetscCall(TSRegister(TSEXPADAMS, TSCreate_ExpAdams));
   PetscCall(TSRegister(TSADAMSPADE, TSCreate_AdamsPade));
+  PetscCall(TSRegister(TSMTS, TSCreate_MTS));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

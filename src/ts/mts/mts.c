@@ -1,0 +1,349 @@
+/*
+  TSMTS: its options, views and public functions.
+*/
+#include "ts/mts/mts.h"
+
+static const StepperFamily family;
+
+static PetscInt EntryCount(const MTSScheme *scheme, MTSStage stage)
+{
+  return scheme->steps * MTSSchemeColumns(scheme, stage);
+}
+
+/* A new scheme restarts the method */
+static PetscErrorCode UseScheme(Stepper stepper, const MTSScheme *scheme)
+{
+  PetscFunctionBegin;
+  PetscCall(MTSSchemeCheckOrder(PetscObjectComm((PetscObject)stepper->ts), scheme));
+  ((MTS *)stepper->engine)->scheme = *scheme;
+  stepper->started                 = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CustomFromOptions(Stepper stepper, PhistepOptionItems PetscOptionsObject)
+{
+  static const char *const options[]                               = {"-ts_mts_predictor", "-ts_mts_corrector"};
+  MPI_Comm                 comm                                    = PetscObjectComm((PetscObject)stepper->ts);
+  PetscReal                B[2][MTS_MAX_STEPS * MTS_MAX_ORDER + 1] = {{0}};
+  PetscInt                 format                                  = MTS_SCHEME_FORMAT, counts[2];
+  PetscBool                set[2], has_steps, has_order;
+  MTSScheme                scheme = {0};
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsInt("-ts_mts_format", "Format version of a custom scheme", "TSMTSSetScheme", format, &format, NULL));
+  PetscCheck(format == MTS_SCHEME_FORMAT, comm, PETSC_ERR_SUP,
+             "The scheme has format %" PetscInt_FMT ", and this release reads format %d. Load it with the release that wrote it", format, MTS_SCHEME_FORMAT);
+  PetscCall(PetscOptionsInt("-ts_mts_steps", "Steps of a custom scheme", "TSMTSSetScheme", scheme.steps, &scheme.steps, &has_steps));
+  PetscCall(PetscOptionsInt("-ts_mts_order", "Order of a custom scheme", "TSMTSSetScheme", scheme.order, &scheme.order, &has_order));
+  for (MTSStage stage = MTS_PREDICTOR; stage <= MTS_CORRECTOR; stage++) {
+    counts[stage] = PETSC_STATIC_ARRAY_LENGTH(B[stage]);
+    PetscCall(PetscOptionsRealArray(options[stage], "Matrix of a custom scheme, row by row", "TSMTSSetScheme", B[stage], &counts[stage], &set[stage]));
+  }
+  if (!set[MTS_PREDICTOR] && !set[MTS_CORRECTOR] && !has_steps && !has_order) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(set[MTS_PREDICTOR] && has_steps && has_order, comm, PETSC_ERR_ARG_INCOMP,
+             "A custom scheme needs all of -ts_mts_steps, -ts_mts_order and -ts_mts_predictor. Choose a built-in one with -ts_mts_type");
+  scheme.corrects = set[MTS_CORRECTOR];
+  PetscCall(TSMTSSchemeCheckSizes_Private(comm, &scheme));
+  for (MTSStage stage = MTS_PREDICTOR; stage <= MTS_CORRECTOR; stage++)
+    PetscCheck(!set[stage] || counts[stage] == EntryCount(&scheme, stage), comm, PETSC_ERR_ARG_SIZ,
+               "%s has %" PetscInt_FMT " entries. It needs %" PetscInt_FMT " rows of %" PetscInt_FMT, options[stage], counts[stage], scheme.steps,
+               MTSSchemeColumns(&scheme, stage));
+  PetscCall(TSMTSSetScheme(stepper->ts, scheme.steps, scheme.order, B[MTS_PREDICTOR], scheme.corrects ? B[MTS_CORRECTOR] : NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetFromOptions(Stepper stepper, PhistepOptionItems PetscOptionsObject)
+{
+  MTS               *mts  = (MTS *)stepper->engine;
+  PetscBool          find = mts->find_neighbors, set;
+  PetscInt           count, choice;
+  const char *const *names = MTSSchemeNames(&count);
+
+  PetscFunctionBegin;
+  PetscCall(CustomFromOptions(stepper, PetscOptionsObject));
+  PetscCall(PetscOptionsEList("-ts_mts_type", "Scheme", "TSMTSSetType", names, count, mts->scheme.name, &choice, &set));
+  if (set) PetscCall(TSMTSSetType(stepper->ts, names[choice]));
+  PetscCall(PetscOptionsBool("-ts_mts_find_neighbors", "Keep current only what the stiff rows read", "TSMTSSetFindNeighbors", find, &find, NULL));
+  PetscCall(TSMTSSetFindNeighbors(stepper->ts, find));
+  /* The inner TS reads its options at the next step, when the split that its defaults depend on is known */
+  mts->inner.from_options = PETSC_TRUE;
+  mts->inner.ready        = PETSC_FALSE;
+  stepper->started        = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode View(Stepper stepper, PetscViewer viewer)
+{
+  const MTS       *mts    = (MTS *)stepper->engine;
+  const MTSScheme *scheme = &mts->scheme;
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerASCIIPrintf(viewer, "scheme %s: %sMTS with %" PetscInt_FMT " steps, of order %" PetscInt_FMT "\n", scheme->name,
+                                   scheme->corrects ? "PC" : "E", scheme->steps, scheme->order));
+  if (!mts->split) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SplitView(mts->split, viewer));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "starting steps: %" PetscInt_FMT "\n", mts->starting_steps));
+  if (!mts->inner.ready) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscViewerASCIIPrintf(viewer, "inner solver: %" PetscInt64_FMT " steps in %" PetscInt64_FMT " solves\n", mts->inner.steps, mts->inner.solves));
+  PetscCall(TSView(mts->inner.ts, viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Save(Stepper stepper, PetscViewer viewer)
+{
+  const MTS       *mts    = (MTS *)stepper->engine;
+  const MTSScheme *scheme = &mts->scheme;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepWriteName(viewer, scheme->name));
+  PetscCall(PetscViewerBinaryWrite(viewer, (PetscInt[]){scheme->steps, scheme->order, scheme->corrects, mts->find_neighbors}, 4, PETSC_INT));
+  for (MTSStage stage = MTS_PREDICTOR; stage <= MTS_CORRECTOR; stage++) {
+    PetscReal entries[MTS_MAX_STEPS * MTS_MAX_ORDER]; /* PETSc swaps the bytes in place */
+
+    PetscCall(PetscArraycpy(entries, scheme->B[stage], EntryCount(scheme, stage)));
+    PetscCall(PetscViewerBinaryWrite(viewer, entries, EntryCount(scheme, stage), PETSC_REAL));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Load(Stepper stepper, PetscViewer viewer)
+{
+  char     name[PHISTEP_NAME_LENGTH];
+  PetscInt values[4];
+
+  PetscFunctionBegin;
+  PetscCall(PhistepReadName(viewer, name));
+  PetscCall(PetscViewerBinaryRead(viewer, values, 4, NULL, PETSC_INT));
+  MTSScheme scheme = {.name = TSMTSCUSTOM, .steps = values[0], .order = values[1], .corrects = values[2] ? PETSC_TRUE : PETSC_FALSE};
+  PetscCall(TSMTSSchemeCheckSizes_Private(PetscObjectComm((PetscObject)viewer), &scheme));
+  for (MTSStage stage = MTS_PREDICTOR; stage <= MTS_CORRECTOR; stage++)
+    PetscCall(PetscViewerBinaryRead(viewer, scheme.B[stage], EntryCount(&scheme, stage), NULL, PETSC_REAL));
+  PetscCall(UseScheme(stepper, &scheme));
+  PetscCall(TSMTSSetType(stepper->ts, name));
+  PetscCall(TSMTSSetFindNeighbors(stepper->ts, values[3] ? PETSC_TRUE : PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Destroy(Stepper stepper)
+{
+  PetscFunctionBegin;
+  PetscCall(TSDestroy(&((MTS *)stepper->engine)->inner.ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static const StepperOps ops = {.begin          = MTSBegin,
+                               .attempt        = MTSAttempt,
+                               .interpolate    = MTSInterpolate,
+                               .setfromoptions = SetFromOptions,
+                               .view           = View,
+                               .save           = Save,
+                               .load           = Load,
+                               .reset          = MTSReset,
+                               .destroy        = Destroy};
+
+static const StepperFamily family = {.ops = &ops, .paper = PHISTEP_PAPER_MULTIPLE_STEPPING, .adaptor = TSADAPTNONE};
+
+/*MC
+  TSMTS - Multiple time stepping for u' = f + g: a multistep method with equal steps for g, and an inner `TS` for the stiff, cheap f
+
+  Options Database Keys:
++ -ts_mts_type <pcmts84circle>  - the scheme; see `TSMTSSetType()`
+. -ts_mts_find_neighbors <true> - see `TSMTSSetFindNeighbors()`
+- -mts_ts_type <type>           - the inner solver, all of whose options have the prefix `mts_`
+
+  Note:
+  f is the rows that `TSPhistepSetStiffIS()` or the split "fast" of `TSRHSSplitSetIS()` names. Without those it is the IFunction's part.
+
+.seealso: `TSMTSSetScheme()`, `TSMTSGetInnerTS()`
+M*/
+PetscErrorCode TSCreate_MTS(TS ts)
+{
+  Stepper stepper;
+
+  PetscFunctionBegin;
+  PetscCall(StepperCreate(ts, &family, sizeof(MTS), &stepper));
+  ((MTS *)stepper->engine)->find_neighbors = PETSC_TRUE;
+  PetscCall(TSMTSSetType(ts, TSMTSPCMTS84CIRCLE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSMTSSetType - Chooses a built-in scheme of `TSMTS`
+
+  Logically Collective
+
+  Input Parameters:
++ ts   - the `TS`
+- type - `emts` or, with a corrector, `pcmts`; the steps; the order; and for an optimized scheme the shape of the spectrum that it suits
+
+  Options Database Key:
+. -ts_mts_type <emts22,emts33,emts44,pcmts22,pcmts33,pcmts44,pcmts63circle,pcmts84circle,emts84rect,pcmts84rect> - the scheme
+@*/
+PetscErrorCode TSMTSSetType(TS ts, TSMTSType type)
+{
+  Stepper   stepper;
+  MTSScheme scheme;
+  PetscBool same;
+
+  PetscFunctionBegin;
+  PetscCall(StepperGet(ts, &family, &stepper));
+  if (!stepper) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(type, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "The name of the scheme is NULL");
+  PetscCall(PetscStrcmp(type, ((MTS *)stepper->engine)->scheme.name, &same));
+  if (same) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MTSSchemeLookUp(PetscObjectComm((PetscObject)ts), type, &scheme));
+  PetscCall(UseScheme(stepper, &scheme));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSMTSGetType - Gets the name of the scheme, which is `TSMTSCUSTOM` after `TSMTSSetScheme()`
+
+  Not Collective
+@*/
+PetscErrorCode TSMTSGetType(TS ts, TSMTSType *type)
+{
+  Stepper stepper;
+
+  PetscFunctionBegin;
+  PetscCall(StepperRequire(ts, &family, TSMTS, &stepper));
+  *type = ((MTS *)stepper->engine)->scheme.name;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSMTSSetScheme - Gives `TSMTS` the coefficients of a scheme, which must meet the order conditions
+
+  Logically Collective
+
+  Input Parameters:
++ ts        - the `TS`
+. steps     - k, from p to 12
+. order     - p, up to 6
+. predictor - k rows, the oldest step first, of p entries; or of p - 1 if there is a corrector
+- corrector - k rows of p entries, the last for the predicted state; or `NULL`
+
+  Options Database Keys:
++ -ts_mts_steps <k>           - the steps
+. -ts_mts_order <p>           - the order
+. -ts_mts_predictor <b,b,...> - the predictor
+- -ts_mts_corrector <b,b,...> - the corrector
+
+  Note:
+  Entry j of a row multiplies theta^j / j! in the polynomial that stands for g. `phistep-mts-optimize` prints such options.
+@*/
+PetscErrorCode TSMTSSetScheme(TS ts, PetscInt steps, PetscInt order, const PetscReal predictor[], const PetscReal corrector[])
+{
+  MTSScheme scheme = {.name = TSMTSCUSTOM, .steps = steps, .order = order, .corrects = corrector ? PETSC_TRUE : PETSC_FALSE};
+  Stepper   stepper;
+
+  PetscFunctionBegin;
+  PetscCall(StepperGet(ts, &family, &stepper));
+  if (!stepper) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(predictor, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "The predictor is NULL");
+  PetscCall(TSMTSSchemeCheckSizes_Private(PetscObjectComm((PetscObject)ts), &scheme));
+  PetscCall(PetscArraycpy(scheme.B[MTS_PREDICTOR], predictor, EntryCount(&scheme, MTS_PREDICTOR)));
+  if (corrector) PetscCall(PetscArraycpy(scheme.B[MTS_CORRECTOR], corrector, EntryCount(&scheme, MTS_CORRECTOR)));
+  PetscCall(UseScheme(stepper, &scheme));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSMTSGetScheme - Gets the coefficients of the scheme, built in or not, as `TSMTSSetScheme()` takes them
+
+  Not Collective
+
+  Note:
+  Any output may be `NULL`. The arrays belong to the `TS`.
+@*/
+PetscErrorCode TSMTSGetScheme(TS ts, PetscInt *steps, PetscInt *order, const PetscReal *predictor[], const PetscReal *corrector[])
+{
+  Stepper stepper;
+
+  PetscFunctionBegin;
+  PetscCall(StepperRequire(ts, &family, TSMTS, &stepper));
+  const MTSScheme *scheme = &((MTS *)stepper->engine)->scheme;
+  if (steps) *steps = scheme->steps;
+  if (order) *order = scheme->order;
+  if (predictor) *predictor = scheme->B[MTS_PREDICTOR];
+  if (corrector) *corrector = scheme->corrects ? scheme->B[MTS_CORRECTOR] : NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSMTSSetFindNeighbors - Sets whether the inner solves keep current only those other unknowns that the stiff rows read
+
+  Logically Collective
+
+  Input Parameters:
++ ts   - the `TS`
+- find - `PETSC_TRUE`, the default, to find those by evaluating f; `PETSC_FALSE` to keep all unknowns current
+
+  Options Database Key:
+. -ts_mts_find_neighbors <bool> - whether to find them
+
+  Note:
+  They are checked at two times of each inner solve. Turn the search off if a coupling can come and go within one outer step.
+@*/
+PetscErrorCode TSMTSSetFindNeighbors(TS ts, PetscBool find)
+{
+  Stepper stepper;
+
+  PetscFunctionBegin;
+  PetscCall(StepperGet(ts, &family, &stepper));
+  if (!stepper || ((MTS *)stepper->engine)->find_neighbors == find) PetscFunctionReturn(PETSC_SUCCESS);
+  ((MTS *)stepper->engine)->find_neighbors = find;
+  stepper->started = stepper->accepted = PETSC_FALSE;
+  PetscCall(MTSReset(stepper));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSMTSGetFindNeighbors - Gets what `TSMTSSetFindNeighbors()` sets
+
+  Not Collective
+@*/
+PetscErrorCode TSMTSGetFindNeighbors(TS ts, PetscBool *find)
+{
+  Stepper stepper;
+
+  PetscFunctionBegin;
+  PetscCall(StepperRequire(ts, &family, TSMTS, &stepper));
+  *find = ((MTS *)stepper->engine)->find_neighbors;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSMTSGetNeighborCount - Gets how many unknowns besides the stiff ones the inner solves keep current; 0 without an index set
+
+  Collective
+@*/
+PetscErrorCode TSMTSGetNeighborCount(TS ts, PetscInt *count)
+{
+  Stepper stepper;
+
+  PetscFunctionBegin;
+  PetscCall(StepperRequire(ts, &family, TSMTS, &stepper));
+  *count = 0;
+  if (((MTS *)stepper->engine)->split) PetscCall(SplitCountNeighbors(((MTS *)stepper->engine)->split, count));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSMTSGetInnerTS - Gets the solver of v' = f + p, which the `TS` owns until its type changes
+
+  Collective on the first call
+
+  Note:
+  Set its type, tolerances and step before the first outer step. That step gives defaults to what is left, and then applies the
+  options with the prefix `mts_`. Its time starts at 0 in each inner solve.
+@*/
+PetscErrorCode TSMTSGetInnerTS(TS ts, TS *inner)
+{
+  Stepper stepper;
+
+  PetscFunctionBegin;
+  PetscCall(StepperRequire(ts, &family, TSMTS, &stepper));
+  PetscCall(MTSInnerGetTS(stepper, inner));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,103 @@
+/*
+  Multiple time stepping for u' = f + g (Demirel, Niegemann, Busch and Hochbruck, 2015). In each step a polynomial p stands for g,
+  and an inner TS solves v' = f(t,v) + p(t). With a corrector, g is evaluated at the result and the solve repeated with a better p.
+*/
+#ifndef PHISTEP_MTS_IMPL_H
+#define PHISTEP_MTS_IMPL_H
+
+#include "system/split.h"
+#include "ts/driver/stepper.h"
+#include "ts/mts/scheme.h"
+
+/* More than a scheme's steps, so that some may be short */
+#define MTS_MAX_POINTS (MTS_MAX_STEPS + 4)
+
+/* p(t + theta h) = sum_j theta^j sum_i weight[j][i] g[i] */
+typedef struct {
+  PetscReal   t, h;
+  PetscInt    terms, n;
+  Vec         g[MTS_MAX_POINTS + 1]; /* not owned */
+  PetscScalar weight[MTS_MAX_ORDER][MTS_MAX_POINTS + 1];
+} MTSPolynomial;
+
+typedef struct {
+  PetscReal   t;
+  Vec         g;
+  PetscScalar signature; /* a fixed linear functional of g */
+} MTSPoint;
+
+typedef struct {
+  MTSPoint  points[MTS_MAX_POINTS]; /* the start of the step first, then into the past */
+  PetscInt  count;
+  Vec       functional;
+  Vec       f;         /* at the first point */
+  PetscReal roughness; /* how far the recent signatures were from their extrapolation */
+} MTSHistory;
+
+typedef struct {
+  TS         ts;
+  PetscBool  from_options, ready, adaptive;
+  PetscReal  atol, rtol; /* the defaults that it was last given */
+  Vec        v;
+  Mat        J;
+  PetscInt64 solves, steps;
+
+  /* The present solve, whose own time runs from 0 to length */
+  Split                split;
+  const MTSPolynomial *p;
+  PetscReal            theta, length;
+  PetscInt             poisoned_step;               /* the first in which f was not finite, unless that was rejected */
+  Vec                  coefficients[MTS_MAX_ORDER]; /* of p, in a split by terms */
+  Vec                  U;                           /* the argument of f in a split by rows */
+  PetscScalar         *paths;                       /* for each neighbor, the coefficients of its value in theta */
+  PetscInt             paths_size;
+} MTSInner;
+
+typedef struct {
+  MTSScheme scheme;
+  PetscBool find_neighbors;
+
+  Split         split;
+  MTSInner      inner;
+  MTSHistory    history;
+  MTSPolynomial p;            /* of the last stage */
+  Vec           predicted;    /* g at the predicted state */
+  PetscBool     starting;     /* the trial is a starting step */
+  PetscBool     may_continue; /* the solve was not to end with the last step */
+  PetscInt      pieces;       /* of a starting step */
+  PetscInt      starting_steps;
+} MTS;
+
+/* history.c */
+/* Makes the start of the step the first point. *holds is cleared if the program has changed its equation, which voids the others. */
+PETSC_INTERN PetscErrorCode MTSHistoryAdvance(Stepper, StepOrigin, PetscBool *holds);
+/* The polynomial of a stage of the present step. *enough is cleared if the points do not reach back far enough for it. */
+PETSC_INTERN void           MTSHistoryPolynomial(Stepper, MTSStage, MTSPolynomial *, PetscBool *enough);
+PETSC_INTERN PetscErrorCode MTSHistoryReset(MTSHistory *);
+
+/* inner.c */
+PETSC_INTERN PetscErrorCode MTSInnerGetTS(Stepper, TS *);
+PETSC_INTERN PetscErrorCode MTSInnerSetUp(Stepper);
+/* Takes inner.v from one theta of the polynomial to another */
+PETSC_INTERN PetscErrorCode MTSInnerSolve(MTSInner *, const MTSPolynomial *, PetscReal first, PetscReal last, PetscBool *ok);
+PETSC_INTERN PetscErrorCode MTSInnerReset(MTSInner *);
+
+/* advance.c */
+/* Solves v' = f + p from one theta of the polynomial to another, for all unknowns. It does nothing once *ok is cleared. */
+PETSC_INTERN PetscErrorCode MTSAdvance(Stepper, const MTSPolynomial *, PetscReal first, Vec from, PetscReal last, Vec to, PetscBool *ok);
+/* The argument of f at a time of the present inner solve, for its state v */
+PETSC_INTERN PetscErrorCode MTSAdvanceState(MTSInner *, PetscReal theta, Vec v, Vec *U);
+
+/* start.c: a step of the given length that needs no past */
+PETSC_INTERN PetscErrorCode MTSStartingStep(Stepper, PetscReal length, Vec U, PetscBool *ok);
+
+/* step.c */
+PETSC_INTERN PetscErrorCode MTSBegin(Stepper, StepOrigin);
+PETSC_INTERN PetscErrorCode MTSAttempt(Stepper, PetscBool *);
+PETSC_INTERN PetscErrorCode MTSInterpolate(Stepper, PetscReal, Vec, PetscBool *);
+PETSC_INTERN PetscErrorCode MTSReset(Stepper);
+
+/* mts.c */
+PETSC_INTERN PetscErrorCode TSCreate_MTS(TS);
+
+#endif

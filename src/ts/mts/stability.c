@@ -1,0 +1,67 @@
+/*
+  Linear stability with f = 0: the roots of (21) and (23) of Demirel, Niegemann, Busch and Hochbruck (2015).
+*/
+#include "ts/mts/scheme.h"
+
+/* A root may lie this far outside the unit circle, since the principal one touches it near the origin */
+#define SLACK (0.1 * PETSC_SQRT_MACHINE_EPSILON)
+
+/* The test of Schur and Cohn, which overwrites the coefficients; that of the highest power is 1 */
+static PetscBool RootsAreInside(PetscInt degree, PetscComplex a[])
+{
+  for (PetscInt n = degree; n > 0; n--) {
+    const PetscComplex constant = a[0];
+    const PetscReal    margin   = 1 - PetscSqr(PetscRealPartComplex(constant)) - PetscSqr(PetscImaginaryPartComplex(constant));
+    PetscComplex       reduced[MTS_MAX_STEPS];
+
+    if (!(margin > 0)) return PETSC_FALSE;
+    for (PetscInt i = 1; i < n; i++) reduced[i - 1] = (a[i] - constant * PetscConjComplex(a[n - i])) * (1 / margin);
+    for (PetscInt i = 1; i < n; i++) a[i - 1] = reduced[i - 1];
+  }
+  return PETSC_TRUE;
+}
+
+PetscBool TSMTSSchemeIsStable_Private(const MTSScheme *scheme, PetscReal h, PetscInt n, const PetscComplex lambda[])
+{
+  const PetscInt k                      = scheme->steps;
+  PetscReal      beta[2][MTS_MAX_STEPS] = {{0}};
+
+  for (MTSStage stage = MTS_PREDICTOR; stage <= MTS_CORRECTOR; stage++) {
+    const PetscInt columns = MTSSchemeColumns(scheme, stage);
+
+    for (PetscInt j = 0; j < columns; j++) {
+      const PetscReal integral = 1 / PhistepFactorial(j + 1);
+
+      for (PetscInt i = 0; i < k; i++) beta[stage][i] += integral * scheme->B[stage][i * columns + j];
+    }
+  }
+  for (PetscInt point = 0; point < n; point++) {
+    const PetscComplex z = h * lambda[point];
+    PetscComplex       a[MTS_MAX_STEPS];
+
+    for (PetscInt i = 0; i < k; i++) {
+      const PetscReal last   = i == k - 1 ? 1 : 0;
+      PetscComplex    weight = last + z * beta[MTS_PREDICTOR][i]; /* of the value i in the next one */
+
+      if (scheme->corrects) weight = last + z * (beta[MTS_CORRECTOR][k - 1] * weight + (i ? beta[MTS_CORRECTOR][i - 1] : 0));
+      a[i] = -weight * (1 - (PetscReal)(k - i) * SLACK);
+    }
+    if (!RootsAreInside(k, a)) return PETSC_FALSE;
+  }
+  return PETSC_TRUE;
+}
+
+PetscReal MTSSchemeReach(const MTSScheme *scheme)
+{
+  const PetscInt  directions = 16;
+  const PetscReal increment  = 0.01;
+  PetscReal       reach      = 0;
+
+  for (PetscInt i = 0; i <= directions; i++) {
+    const PetscReal    angle     = PETSC_PI / 2 * (PetscReal)i / (PetscReal)directions;
+    const PetscComplex direction = PetscCMPLX(-PetscCosReal(angle), PetscSinReal(angle));
+
+    while (TSMTSSchemeIsStable_Private(scheme, reach + increment, 1, &direction)) reach += increment;
+  }
+  return reach + increment;
+}

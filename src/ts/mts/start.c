@@ -1,0 +1,102 @@
+/*
+  Starting values by the fixed-point iteration of Algorithm 3 of Demirel, Niegemann, Busch and Hochbruck (2015).
+
+  Over all k - 1 starting steps at once it would diverge at the long steps that the optimized schemes allow. So its nodes are spread
+  over one step, or over a piece of one. Nor does it then look past an event or the final time.
+*/
+#include "ts/mts/mts.h"
+
+#define MAX_ITERATIONS 30
+#define MAX_PIECES     16
+/* Each iteration gains one order. Once there are enough, the change must have fallen this far to show that it contracts. */
+#define REDUCTION PetscMax(1e-6, 100 * PETSC_MACHINE_EPSILON)
+
+typedef struct {
+  PetscInt      n;
+  PetscReal     theta[MTS_MAX_ORDER];
+  MTSPolynomial p;              /* through the nodes */
+  Vec          *u, *g, earlier; /* at the nodes; and the last u of the iteration before */
+} Nodes;
+
+/* Solves for u at the nodes after the first. *ok is cleared by a failure that shorter pieces would not mend. */
+static PetscErrorCode Iterate(Stepper stepper, Nodes *nodes, PetscBool *converged, PetscBool *ok)
+{
+  const MTS          *mts      = (MTS *)stepper->engine;
+  const PetscInt      last     = nodes->n - 1;
+  const MTSPolynomial constant = {.t = nodes->p.t, .h = nodes->p.h, .terms = 1, .n = 1, .g = {nodes->g[0]}, .weight = {{1}}};
+  PetscReal           first = 0, previous = 0, norms[2];
+
+  PetscFunctionBegin;
+  *converged = PETSC_FALSE;
+  for (PetscInt i = 0; i < MAX_ITERATIONS; i++) {
+    for (PetscInt m = 1; m <= last && i; m++) {
+      const PetscReal t = nodes->p.t + nodes->theta[m] * nodes->p.h;
+
+      PetscCall(TSAdaptCheckStage(stepper->ts->adapt, stepper->ts, t, nodes->u[m], ok));
+      if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
+      PetscCall(SplitEvaluateSlow(mts->split, t, nodes->u[m], nodes->g[m]));
+    }
+    if (i) PetscCall(VecCopy(nodes->u[last], nodes->earlier));
+    for (PetscInt m = 1; m <= last; m++)
+      PetscCall(MTSAdvance(stepper, i ? &nodes->p : &constant, nodes->theta[m - 1], nodes->u[m - 1], nodes->theta[m], nodes->u[m], ok));
+    if (!*ok) break;
+    if (!i) continue;
+    PetscCall(VecAXPY(nodes->earlier, -1, nodes->u[last]));
+    PetscCall(PhistepVecNorms(2, (Vec[]){nodes->earlier, nodes->u[last]}, NULL, norms, NULL));
+    const PetscReal change = norms[0], rounding = 100 * PETSC_MACHINE_EPSILON * norms[1];
+    PetscReal       noise = 100 * rounding;
+
+    if (mts->split->kind != SPLIT_NONE && mts->inner.adaptive) noise += 10 * (mts->inner.ts->rtol * norms[1] + mts->inner.ts->atol);
+    *ok   = PhistepIsFinite(change);
+    first = i == 1 ? change : first;
+    if (*ok && (change <= rounding || (i >= last && change <= PetscMax(REDUCTION * first, noise)))) *converged = PETSC_TRUE;
+    if (!*ok || *converged || (i > last + 2 && change > 0.7 * previous)) break;
+    previous = change;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode StepInPieces(Stepper stepper, Nodes *nodes, PetscReal length, PetscBool *converged, PetscBool *ok)
+{
+  const MTS *mts = (MTS *)stepper->engine;
+
+  PetscFunctionBegin;
+  nodes->p.h = length / (PetscReal)mts->pieces;
+  *converged = PETSC_TRUE;
+  for (PetscInt piece = 0; piece < mts->pieces && *converged; piece++) {
+    nodes->p.t = stepper->t + (PetscReal)piece * nodes->p.h;
+    PetscCall(VecCopy(piece ? nodes->u[nodes->n - 1] : stepper->u, nodes->u[0]));
+    PetscCall(piece ? SplitEvaluateSlow(mts->split, nodes->p.t, nodes->u[0], nodes->g[0]) : VecCopy(mts->history.points[0].g, nodes->g[0]));
+    PetscCall(Iterate(stepper, nodes, converged, ok));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MTSStartingStep(Stepper stepper, PetscReal length, Vec U, PetscBool *ok)
+{
+  MTS           *mts   = (MTS *)stepper->engine;
+  const PetscInt n     = PetscMax(mts->scheme.order, 2);
+  Nodes          nodes = {.n = n, .p = {.terms = n, .n = n}, .earlier = stepper->work};
+  PetscBool      converged;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicateVecs(stepper->u, 2 * n, &nodes.u));
+  nodes.g = nodes.u + n;
+  for (PetscInt m = 0; m < n; m++) nodes.theta[m] = (PetscReal)m / (PetscReal)(n - 1);
+  for (PetscInt m = 0; m < n; m++) {
+    PetscReal coefficients[MTS_MAX_ORDER];
+
+    MTSLagrangeCoefficients(n, nodes.theta, m, coefficients);
+    for (PetscInt j = 0; j < n; j++) nodes.p.weight[j][m] = coefficients[j];
+    nodes.p.g[m] = nodes.g[m];
+  }
+  for (;; mts->pieces *= 2) {
+    PetscCall(StepInPieces(stepper, &nodes, length, &converged, ok));
+    if (converged || !*ok || mts->pieces == MAX_PIECES) break;
+  }
+  if (converged) PetscCall(VecCopy(nodes.u[n - 1], U));
+  else mts->pieces = 1;
+  *ok = converged;
+  PetscCall(VecDestroyVecs(2 * n, &nodes.u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
