@@ -77,12 +77,14 @@ PetscErrorCode PhistepMatHasEntries(Mat A, PetscBool *has)
 /* A square operator on vectors laid out like the given one */
 PetscErrorCode PhistepMatCreateShell(Vec like, void *ctx, PetscErrorCode (*mult)(Mat, Vec, Vec), Mat *A)
 {
-  PetscInt n, N;
+  PetscInt n, N, block_size;
 
   PetscFunctionBegin;
+  PetscCall(VecGetBlockSize(like, &block_size));
   PetscCall(VecGetLocalSize(like, &n));
   PetscCall(VecGetSize(like, &N));
   PetscCall(MatCreateShell(PetscObjectComm((PetscObject)like), n, n, N, N, ctx, A));
+  PetscCall(MatSetBlockSize(*A, block_size));
   PetscCall(MatShellSetOperation(*A, MATOP_MULT, PhistepShellOperation(mult)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -43,6 +43,15 @@ static PetscErrorCode Diagonalize(Phi_Rational *rational, PetscReal *condition)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Algebraic unknowns have theta = 0, where every phi function vanishes. Rounding and inexact solves move it, and to the left
+   it would stand for a growth that overflows. */
+static PetscBool IsAlgebraic(const Phi_Rational *rational, PetscComplex theta)
+{
+  const PetscBool moved = rational->shifted.phi->M && PetscRealPartComplex(theta) < 0 ? PETSC_TRUE : PETSC_FALSE;
+
+  return PetscAbsComplex(theta) <= 100 * (moved ? PETSC_SQRT_MACHINE_EPSILON : PETSC_MACHINE_EPSILON) ? PETSC_TRUE : PETSC_FALSE;
+}
+
 static void TermByEigenvalues(const Phi_Rational *rational, const PhiTerm *term, PetscScalar c[])
 {
   const PetscInt m = rational->arnoldi.dim, p = PhiTermTopIndex(term);
@@ -51,8 +60,7 @@ static void TermByEigenvalues(const Phi_Rational *rational, const PhiTerm *term,
     const PetscScalar *x = &rational->X[j * m];
     PetscComplex       values[PHI_MAX_INDEX + 1], f = 0;
 
-    /* Algebraic unknowns have theta = 0, of either sign after rounding, and every phi function vanishes there */
-    if (PetscAbsComplex(rational->theta[j]) > 100 * PETSC_MACHINE_EPSILON) {
+    if (!IsAlgebraic(rational, rational->theta[j])) {
       SmallScalarPhi(term->tau * (1 - 1 / rational->theta[j]) / rational->gamma, PetscMax(p, 0), values);
       for (PetscInt k = 0; k <= p; k++) f += term->weight[k] * values[k];
     }
