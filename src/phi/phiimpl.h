@@ -33,6 +33,8 @@ struct _PhiOps {
   PetscErrorCode (*applysum)(Phi, PetscInt, const Vec[], PetscInt, const PhiTerm[]);
   /* In place of both, for Pade: vector j is under term j, and all terms have the same tau and y */
   PetscErrorCode (*applyjoined)(Phi, PetscInt, const Vec[], const PhiTerm[]);
+  /* Optional: a quicker MatMult() with the operator of the present version, which the integrators may share */
+  PetscErrorCode (*multiply)(Phi, Vec, Vec);
   PetscErrorCode (*setfromoptions)(Phi, PhistepOptionItems);
   PetscErrorCode (*view)(Phi, PetscViewer);
   PetscErrorCode (*save)(Phi, PetscViewer);

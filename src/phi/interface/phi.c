@@ -192,6 +192,7 @@ static PetscErrorCode HoldMatrix(Phi phi, Mat A, Mat *held)
   PetscCall(PetscObjectReference((PetscObject)A));
   PetscCall(MatDestroy(held));
   *held = A;
+  if (A) PetscCall(PetscObjectStateGet((PetscObject)A, held == &phi->A ? &phi->A_state : &phi->M_state));
   phi->version++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

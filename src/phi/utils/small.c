@@ -83,16 +83,50 @@ static PetscErrorCode PhiByExponential(Small small, PetscInt n, const PetscScala
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SmallPhi(Small small, PetscInt n, const PetscScalar Z[], PetscInt p, PetscScalar table[], PetscBool *finite)
+/* The series of phi_p by Horner's rule, whose last p steps give the other functions. Cancellation costs a factor exp(norm). */
+static void PhiBySeries(PetscInt n, const PetscScalar Z[], PetscReal norm, PetscInt p, PetscScalar work[], PetscScalar table[])
 {
+  const PetscInt top = p + n + 18 + (PetscInt)(3 * norm);
+  PetscScalar   *sum = work, *next = work + n;
+
+  /* sum is k! phi_k(Z) e_1, which neither overflows nor underflows */
+  for (PetscInt i = 0; i < n; i++) sum[i] = 0;
+  for (PetscInt k = top; k >= 0; k--) {
+    const PetscReal scale = 1 / (PetscReal)(k + 1);
+
+    for (PetscInt i = 0; i < n; i++) next[i] = i ? 0 : 1;
+    for (PetscInt j = 0; j < n; j++)
+      for (PetscInt i = 0; i < n; i++) next[i] += Z[j * n + i] * (scale * sum[j]);
+    for (PetscInt i = 0; i < n; i++) sum[i] = next[i];
+    if (k > p) continue;
+    const PetscReal factor = 1 / PhistepFactorial(k);
+    for (PetscInt i = 0; i < n; i++) table[k * n + i] = factor * sum[i];
+  }
+}
+
+PetscErrorCode SmallPhi(Small small, PetscInt n, const PetscScalar Z[], PetscInt p, PetscReal accuracy, PetscScalar table[], PetscBool *finite)
+{
+  PetscReal norm = 0, total = 0;
+
   PetscFunctionBegin;
+  for (PetscInt j = 0; j < n; j++) {
+    PetscReal column = 0;
+
+    for (PetscInt i = 0; i < n; i++) column += PetscAbsScalar(Z[j * n + i]);
+    norm = PetscMax(norm, column);
+    total += column;
+  }
   /* Beyond this norm no digit of the result is right, and FN's powers of Z overflow */
-  *finite = SmallNorm(n * n, Z) < 100 / PETSC_MACHINE_EPSILON ? PETSC_TRUE : PETSC_FALSE;
+  *finite = total < 100 / PETSC_MACHINE_EPSILON ? PETSC_TRUE : PETSC_FALSE;
   if (!*finite) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscLogEventBegin(PHI_SmallFunction, 0, 0, 0, 0));
-  PetscCall(PhiByExponential(small, n, Z, p, table));
+  if (norm < PetscLogReal(PetscClipInterval(accuracy, 4 * PETSC_MACHINE_EPSILON, 1e-3) / PETSC_MACHINE_EPSILON))
+    PhiBySeries(n, Z, norm, p, small->argument, table);
+  else PetscCall(PhiByExponential(small, n, Z, p, table));
   PetscCall(PetscLogEventEnd(PHI_SmallFunction, 0, 0, 0, 0));
-  *finite = PhistepIsFinite(SmallNorm(n * (p + 1), table));
+  total = 0;
+  for (PetscInt i = 0; i < n * (p + 1); i++) total += PetscAbsScalar(table[i]);
+  *finite = PhistepIsFinite(total);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

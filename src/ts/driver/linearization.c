@@ -96,6 +96,9 @@ PetscErrorCode StepperSumRemainders(Stepper stepper, const Remainders *sum, Vec 
   if (stepper->partition) {
     PetscCall(PartitionSetOperator(stepper->partition, &op, &block));
     PetscCall(PartitionMult(stepper->partition, stepper->work, image));
+  } else if (stepper->phi->ops->multiply) {
+    PetscCall(StepperUseOperator(stepper, stepper->phi, &stepper->version, &op.sign));
+    PetscUseTypeMethod(stepper->phi, multiply, stepper->work, image);
   } else PetscCall(MatMult(op.A, stepper->work, image));
   stepper->products++;
 

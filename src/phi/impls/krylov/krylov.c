@@ -16,6 +16,21 @@ typedef struct {
   PetscScalar scale[PHI_MAX_INDEX], rate;
 } Augmented;
 
+static PetscErrorCode PhiMultiply_Krylov(Phi phi, Vec x, Vec y)
+{
+  Phi_Krylov *krylov = (Phi_Krylov *)phi->data;
+
+  PetscFunctionBegin;
+  if (krylov->product_version != phi->version) {
+    PetscCall(PetscLogEventBegin(PHI_SetUp, phi, 0, 0, 0));
+    PetscCall(BandedUpdate(&krylov->banded, phi->A, &krylov->product));
+    PetscCall(PetscLogEventEnd(PHI_SetUp, phi, 0, 0, 0));
+    krylov->product_version = phi->version;
+  }
+  PetscCall(MatMult(krylov->product, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Multiply(void *ctx, Vec x, const PetscScalar x_tail[], Vec y, PetscScalar y_tail[])
 {
   const Augmented *op = (Augmented *)ctx;
@@ -24,7 +39,7 @@ static PetscErrorCode Multiply(void *ctx, Vec x, const PetscScalar x_tail[], Vec
   PetscInt         count = 0;
 
   PetscFunctionBegin;
-  PetscCall(MatMult(op->phi->A, x, y));
+  PetscCall(PhiMultiply_Krylov(op->phi, x, y));
   op->phi->cost.products++;
   for (PetscInt k = 0; k < op->ntail; k++) {
     y_tail[k] = k ? op->rate * x_tail[k - 1] : 0;
@@ -78,6 +93,7 @@ static PetscErrorCode Run(Phi phi, Augmented *op, Vec b, const PetscScalar tail[
   const PetscInt64 token   = phi->request.token;
   Arnoldi         *arnoldi = token ? &krylov->kept : &krylov->scratch;
   Sweep            sweep   = {.arnoldi = arnoldi, .nterms = nterms, .terms = terms, .span = PhiTermsLongest(nterms, terms), .weight_ratio = 1};
+  PetscReal        bound   = 0;
   PetscBool        restarted;
 
   PetscFunctionBegin;
@@ -106,6 +122,8 @@ static PetscErrorCode Run(Phi phi, Augmented *op, Vec b, const PetscScalar tail[
       sweep.weight_ratio =
         PetscMax(sweep.weight_ratio > 0 ? PetscMin(sweep.weight_ratio, weighted_b / arnoldi->beta) : weighted_b / arnoldi->beta, PETSC_REAL_MIN);
   }
+  for (PetscInt i = 0; i < nterms; i++) bound = PetscMax(bound, PhiTermBound(&terms[i]));
+  if (phi->request.rtol == 0) sweep.accuracy = 0.01 * phi->request.atol / (bound * arnoldi->beta * sweep.weight_ratio);
   PetscCall(KrylovSweep(phi, &sweep, &restarted));
   if (token) {
     krylov->kept_token   = restarted || phi->reason ? 0 : token;
@@ -153,6 +171,7 @@ static PetscErrorCode PhiReset_Krylov(Phi phi)
   Phi_Krylov *krylov = (Phi_Krylov *)phi->data;
 
   PetscFunctionBegin;
+  PetscCall(BandedDestroy(&krylov->banded));
   PetscCall(BasisReset(&krylov->basis));
   PetscCall(BasisReset(&krylov->staged));
   PetscCall(ArnoldiReset(&krylov->kept));
@@ -252,6 +271,7 @@ PetscErrorCode PhiCreate_Krylov(Phi phi)
   phi->data                = krylov;
   phi->ops->applyterms     = PhiApplyTerms_Krylov;
   phi->ops->applysum       = PhiApplySum_Krylov;
+  phi->ops->multiply       = PhiMultiply_Krylov;
   phi->ops->setfromoptions = PhiSetFromOptions_Krylov;
   phi->ops->view           = PhiView_Krylov;
   phi->ops->save           = PhiSave_Krylov;

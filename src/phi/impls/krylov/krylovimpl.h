@@ -2,6 +2,7 @@
 #define PHISTEP_KRYLOVIMPL_H
 
 #include "phi/utils/arnoldi.h"
+#include "phi/utils/banded.h"
 #include "phi/utils/small.h"
 
 /* A request on its way from s = 0 to s = 1, where s = 1 stands for its longest tau.
@@ -12,6 +13,7 @@ typedef struct {
   const PhiTerm *terms;
   PetscScalar    span;
   PetscReal      s;
+  PetscReal      accuracy;     /* that the small functions need, relative to the start vector */
   PetscBool      exponential;  /* some term has phi_0 */
   PetscReal      weight_ratio; /* weighted over plain norm of the error */
 } Sweep;
@@ -30,6 +32,10 @@ typedef struct {
   PhiOrthogonalization orthogonalization;
   PetscBool            prefer_full;
   PetscInt             hold; /* requests until the choice of the recurrence is reopened */
+
+  Banded     banded;
+  Mat        product; /* the operator, or its copy by diagonals */
+  PetscInt64 product_version;
 
   Basis      basis;
   Arnoldi    kept, scratch;

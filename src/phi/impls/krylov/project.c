@@ -120,7 +120,7 @@ PetscErrorCode KrylovProject(Phi_Krylov *krylov, const Sweep *sweep, PetscReal d
       if (distance > previous) length = PetscMin(length, distance);
     }
     FillArgument(sweep->arnoldi, length * sweep->span, krylov->Z);
-    PetscCall(SmallPhi(krylov->small, sweep->arnoldi->dim + EXTRA_ROWS, krylov->Z, p + 1, krylov->table, &finite));
+    PetscCall(SmallPhi(krylov->small, sweep->arnoldi->dim + EXTRA_ROWS, krylov->Z, p + 1, sweep->accuracy, krylov->table, &finite));
     for (PetscInt i = 0; i < sweep->nterms; i++) {
       const PetscReal end = PetscAbsScalar(sweep->terms[i].tau) / PetscAbsScalar(sweep->span), distance = end - sweep->s;
 

@@ -81,7 +81,7 @@ static PetscErrorCode TermByExponential(Phi_Rational *rational, const PhiTerm *t
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < m * m; i++) rational->work[i] = term->tau * rational->H[i];
-  PetscCall(SmallPhi(rational->small, m, rational->work, p, rational->table, &finite));
+  PetscCall(SmallPhi(rational->small, m, rational->work, p, 0, rational->table, &finite));
   if (!finite) c[0] = INFINITY;
   for (PetscInt k = 0; k <= p && finite; k++)
     for (PetscInt i = 0; i < m; i++) c[i] += term->weight[k] * rational->table[k * m + i];
