@@ -132,10 +132,46 @@ static PetscErrorCode Run(Phi phi, Augmented *op, Vec b, const PetscScalar tail[
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Substeps of an exponential are judged by the vector on its way, so results that end far smaller need a tighter run */
+static PetscErrorCode RunExponential(Phi phi, Augmented *op, Vec b, const PetscScalar tail[], PetscInt nterms, const PhiTerm terms[])
+{
+  Phi_Krylov     *krylov = (Phi_Krylov *)phi->data;
+  const PetscReal rtol   = phi->request.rtol;
+  PhiTerm        *sums;
+
+  PetscFunctionBegin;
+  PetscCall(BasisReserve(&krylov->sums, b, nterms));
+  PetscCall(PetscMalloc1(nterms, &sums));
+  PetscCall(PetscArraycpy(sums, terms, nterms));
+  for (PetscInt i = 0; i < nterms; i++) sums[i].y = krylov->sums.columns[i];
+  for (;;) {
+    const PetscInt64 substeps  = phi->cost.substeps;
+    PetscReal        shrinkage = 1, norm;
+
+    for (PetscInt i = 0; i < nterms; i++) PetscCall(VecZeroEntries(sums[i].y));
+    PetscCall(Run(phi, op, b, tail, nterms, sums));
+    for (PetscInt i = 0; i < nterms && phi->cost.substeps > substeps && !phi->reason; i++) {
+      PetscCall(PhistepVecNorms(1, &sums[i].y, NULL, &norm, NULL));
+      phi->cost.reductions++;
+      if (norm < krylov->pieces[i].judged) shrinkage = PetscMin(shrinkage, norm / krylov->pieces[i].judged);
+    }
+    if (phi->reason || phi->request.rtol <= PetscMax(3 * shrinkage * rtol, PETSC_MACHINE_EPSILON)) break;
+    phi->request.rtol = PetscMax(shrinkage * rtol, PETSC_MACHINE_EPSILON);
+  }
+  phi->request.rtol = rtol;
+  for (PetscInt i = 0; i < nterms; i++) PetscCall(VecAXPY(terms[i].y, 1, sums[i].y));
+  PetscCall(PetscFree(sums));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode PhiApplyTerms_Krylov(Phi phi, Vec b, PetscInt nterms, const PhiTerm terms[])
 {
+  PetscBool exponential = PETSC_FALSE;
+
   PetscFunctionBegin;
-  PetscCall(Run(phi, &(Augmented){.phi = phi}, b, NULL, nterms, terms));
+  for (PetscInt i = 0; i < nterms; i++)
+    if (terms[i].weight[0] != 0 && phi->request.rtol > 0) exponential = PETSC_TRUE;
+  PetscCall((exponential ? RunExponential : Run)(phi, &(Augmented){.phi = phi}, b, NULL, nterms, terms));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -161,8 +197,19 @@ static PetscErrorCode PhiApplySum_Krylov(Phi phi, PetscInt nb, const Vec b[], Pe
   tail[0] = forcing;
   PetscCall(PetscMalloc1(nterms, &exponentials));
   for (PetscInt i = 0; i < nterms; i++) exponentials[i] = (PhiTerm){.tau = terms[i].tau, .weight = {1}, .y = terms[i].y};
-  PetscCall(Run(phi, &op, b[0] ? b[0] : terms[0].y /* still zero */, tail, nterms, exponentials));
+  PetscCall(RunExponential(phi, &op, b[0] ? b[0] : terms[0].y /* still zero */, tail, nterms, exponentials));
   PetscCall(PetscFree(exponentials));
+  /* A result at a short tau may lie below the rounding that the longest brings */
+  for (PetscInt i = 0; i < nterms && !phi->reason; i++) {
+    PetscReal norm;
+
+    if (PetscAbsScalar(terms[i].tau) > 0.5 * PetscAbsScalar(span)) continue;
+    PetscCall(PhistepVecNorms(1, &terms[i].y, NULL, &norm, NULL));
+    phi->cost.reductions++;
+    if (PetscMax(phi->rtol * norm, phi->atol) >= 10 * PETSC_MACHINE_EPSILON * forcing * (PetscReal)(1 + phi->cost.substeps)) continue;
+    PetscCall(VecZeroEntries(terms[i].y));
+    PetscCall(PhiApplySum_Krylov(phi, nb, b, 1, &terms[i]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -174,6 +221,7 @@ static PetscErrorCode PhiReset_Krylov(Phi phi)
   PetscCall(BandedDestroy(&krylov->banded));
   PetscCall(BasisReset(&krylov->basis));
   PetscCall(BasisReset(&krylov->staged));
+  PetscCall(BasisReset(&krylov->sums));
   PetscCall(ArnoldiReset(&krylov->kept));
   PetscCall(ArnoldiReset(&krylov->scratch));
   PetscCall(SmallDestroy(&krylov->small));

@@ -26,6 +26,8 @@ typedef struct {
   PetscReal bound;    /* what the size would be at most without growth */
   PetscReal fraction; /* of the term's interval that the substep covers; 0 for a finished term */
   PetscReal largest;  /* norm of an earlier piece */
+  PetscReal growth;   /* of an error in what remains of the term's interval */
+  PetscReal judged;   /* the largest norm that a relative tolerance has referred to, times that growth */
 } Piece;
 
 typedef struct {
@@ -50,6 +52,7 @@ typedef struct {
   PetscScalar *coefficients;
   Vec         *outputs;
   Basis        staged; /* pieces whose norms are measured before they count */
+  Basis        sums;   /* results that may have to be computed again */
 } Phi_Krylov;
 
 /* The pieces of a substep from the present subspace. A substep too long to evaluate gets infinite errors. */

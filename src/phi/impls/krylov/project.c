@@ -85,7 +85,8 @@ static void MakePiece(Phi_Krylov *krylov, const Sweep *sweep, PetscInt i, PetscR
     piece->size = PetscMax(piece->size, beta * PetscAbsScalar(term->weight[0]) * SmallNorm(m, krylov->table));
     piece->bound += beta * PetscAbsScalar(term->weight[0]);
   }
-  piece->error = beta * Estimate(krylov, m, p, g, rest > 0 ? PETSC_FALSE : PETSC_TRUE);
+  piece->growth = PetscExpReal(PetscRealPart(krylov->Z[n * n - 1]) * rest / delta);
+  piece->error  = beta * Estimate(krylov, m, p, g, rest > 0 ? PETSC_FALSE : PETSC_TRUE);
 }
 
 /* Without phi_0 the next start vector is b + A y, for the projection y of delta phi_1(delta A) b. Its error is A times that

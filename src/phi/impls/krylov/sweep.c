@@ -134,6 +134,7 @@ static PetscErrorCode AddPieces(Phi phi, const Sweep *sweep)
     PetscInt slot  = 0;
 
     if (piece->fraction == 0) continue;
+    piece->judged = PetscMax(piece->judged, piece->growth * piece->stretch * piece->size);
     if (sweep->terms[i].weight[0] == 0) piece->largest = PetscMax(piece->largest, piece->stretch * piece->size);
     if (phi->request.rtol > 0) {
       PetscCall(VecAXPY(sweep->terms[i].y, 1, krylov->staged.columns[i]));
