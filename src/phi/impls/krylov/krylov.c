@@ -224,6 +224,7 @@ static PetscErrorCode PhiReset_Krylov(Phi phi)
   PetscCall(BasisReset(&krylov->sums));
   PetscCall(ArnoldiReset(&krylov->kept));
   PetscCall(ArnoldiReset(&krylov->scratch));
+  PetscCall(PetscFree(krylov->resolvents));
   PetscCall(SmallDestroy(&krylov->small));
   PetscCall(PetscFree3(krylov->Z, krylov->table, krylov->restart));
   PetscCall(PetscFree3(krylov->pieces, krylov->coefficients, krylov->outputs));

@@ -45,7 +45,9 @@ typedef struct {
 
   Small        small;
   PetscScalar *Z, *table;
-  PetscScalar *restart; /* coefficients of the next substep's start vector */
+  void        *resolvents;
+  PetscBool    by_contour; /* the last table came from the quick way */
+  PetscScalar *restart;    /* coefficients of the next substep's start vector */
 
   PetscInt     capacity; /* in terms */
   Piece       *pieces;
@@ -55,6 +57,8 @@ typedef struct {
   Basis        sums;   /* results that may have to be computed again */
 } Phi_Krylov;
 
+/* Fills the table up to phi_p from Z, whose first m of n rows are tridiagonal, if the spectrum allows it */
+PETSC_INTERN PetscErrorCode KrylovContour(Phi_Krylov *, PetscInt m, PetscInt n, PetscInt p, PetscBool exponential, PetscBool *done);
 /* The pieces of a substep from the present subspace. A substep too long to evaluate gets infinite errors. */
 PETSC_INTERN PetscErrorCode KrylovProject(Phi_Krylov *, const Sweep *, PetscReal delta);
 /* Adds the terms to their outputs, in as many substeps as they need. The sweep's subspace has been started. */

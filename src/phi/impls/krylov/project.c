@@ -113,7 +113,7 @@ PetscErrorCode KrylovProject(Phi_Krylov *krylov, const Sweep *sweep, PetscReal d
   /* One small exponential serves all the terms whose pieces have the same length; the shortest go first */
   while (previous < delta) {
     PetscReal length = delta;
-    PetscBool finite;
+    PetscBool finite = PETSC_FALSE;
 
     for (PetscInt i = 0; i < sweep->nterms; i++) {
       const PetscReal distance = PetscAbsScalar(sweep->terms[i].tau) / PetscAbsScalar(sweep->span) - sweep->s;
@@ -121,7 +121,9 @@ PetscErrorCode KrylovProject(Phi_Krylov *krylov, const Sweep *sweep, PetscReal d
       if (distance > previous) length = PetscMin(length, distance);
     }
     FillArgument(sweep->arnoldi, length * sweep->span, krylov->Z);
-    PetscCall(SmallPhi(krylov->small, sweep->arnoldi->dim + EXTRA_ROWS, krylov->Z, p + 1, sweep->accuracy, krylov->table, &finite));
+    if (!sweep->arnoldi->full) PetscCall(KrylovContour(krylov, sweep->arnoldi->dim, sweep->arnoldi->dim + EXTRA_ROWS, p + 1, sweep->exponential, &finite));
+    krylov->by_contour = finite;
+    if (!finite) PetscCall(SmallPhi(krylov->small, sweep->arnoldi->dim + EXTRA_ROWS, krylov->Z, p + 1, sweep->accuracy, krylov->table, &finite));
     for (PetscInt i = 0; i < sweep->nterms; i++) {
       const PetscReal end = PetscAbsScalar(sweep->terms[i].tau) / PetscAbsScalar(sweep->span), distance = end - sweep->s;
 

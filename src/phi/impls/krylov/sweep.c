@@ -53,7 +53,7 @@ static PetscReal EstimateCost(Phi phi, const Arnoldi *arnoldi, PetscReal m)
   PetscMPIInt size = 1;
 
   (void)MPI_Comm_size(PetscObjectComm((PetscObject)phi), &size);
-  return (3000 + 0.25 * PetscPowRealInt(m + 4, 3)) / (500 + (PetscReal)arnoldi->limit / (PetscReal)size);
+  return (3000 + (((Phi_Krylov *)phi->data)->by_contour ? 50 * m : 0.5 * PetscPowRealInt(m + 4, 3))) / (500 + (PetscReal)arnoldi->limit / (PetscReal)size);
 }
 
 /* Where to look first: a little short of what the same request needed last time */

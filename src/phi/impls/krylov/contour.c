@@ -1,0 +1,112 @@
+/*
+  The small functions of a stiff diffusive step, in time linear in the dimension.
+
+  The short recurrence gives a tridiagonal matrix. Where its spectrum is real, phi_k(Z) e_1 is the integral of
+  exp(z) z^-k inv(z - Z) e_1 along a parabola around the negative axis, on which the trapezoidal rule converges
+  geometrically (Weideman and Trefethen's parabola, drawn in and moved right for the pole of z^-k at 0).
+*/
+#include "phi/impls/krylov/krylovimpl.h"
+
+#define NODES     24 /* of the upper half; with them the rule is exact to rounding up to phi_7, and to 1e-11 up to phi_10 */
+#define SCALE     (0.7 * 2 * NODES)
+#define MAX_INDEX 9
+#define MAX_SHIFT 3
+#define MIN_NORM  20 /* below it other ways are as quick, and a little more accurate */
+
+#define Z(i, j) PetscRealPart(krylov->Z[(j)*n + (i)])
+
+/* Whether the first m rows are real, and similar to a symmetric matrix by a mild scaling */
+static PetscBool HasRealSpectrum(const Phi_Krylov *krylov, PetscInt m, PetscInt n)
+{
+  PetscReal scaling = 1, norm = 0;
+
+  for (PetscInt j = 0; j < m; j++) {
+    for (PetscInt i = PetscMax(j - 1, 0); i <= j + 1; i++)
+      if (PetscAbsReal(PetscImaginaryPart(krylov->Z[j * n + i])) > PETSC_MACHINE_EPSILON * PetscAbsReal(Z(i, j))) return PETSC_FALSE;
+    norm = PetscMax(norm, PetscAbsReal(Z(j, j)));
+    if (j) scaling *= Z(j, j - 1) / Z(j - 1, j);
+    if (!(scaling > 1e-3 && scaling < 1e3)) return PETSC_FALSE;
+  }
+  return norm > MIN_NORM && norm < 1 / PETSC_MACHINE_EPSILON ? PETSC_TRUE : PETSC_FALSE;
+}
+
+/* Sturm's test */
+static PetscBool SpectrumIsBelow(const Phi_Krylov *krylov, PetscInt m, PetscInt n, PetscReal bound)
+{
+  PetscReal pivot = 1;
+
+  for (PetscInt j = 0; j < m && pivot > 0; j++) pivot = bound - Z(j, j) - (j ? Z(j, j - 1) * Z(j - 1, j) / pivot : 0);
+  return pivot > 0 ? PETSC_TRUE : PETSC_FALSE;
+}
+
+/* One complex number for each node, with its parts apart so that loops over the nodes vectorize */
+typedef struct {
+  PetscReal re[NODES], im[NODES];
+} AtNodes;
+
+/* Row i of the solution is that of its source row times Z(i, source) / pivot[i], where the pivots are a continued fraction from below */
+PHISTEP_VECTORIZED static void Integrate(Phi_Krylov *krylov, PetscInt m, PetscInt n, PetscInt p, const AtNodes *z, const AtNodes weights[], AtNodes x[])
+{
+  for (PetscInt i = n - 1; i >= 0; i--) {
+    const PetscReal coupling = i < m - 1 ? Z(i, i + 1) * Z(i + 1, i) : 0, diagonal = Z(i, i);
+    const AtNodes  *below = i < m - 1 ? &x[i + 1] : z;
+
+#pragma omp simd
+    for (PetscInt l = 0; l < NODES; l++) {
+      const PetscReal re = z->re[l] - diagonal - coupling * below->re[l], im = z->im[l] - coupling * below->im[l], inverse = 1 / (re * re + im * im);
+
+      x[i].re[l] = re * inverse;
+      x[i].im[l] = -im * inverse;
+    }
+  }
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscInt source = PetscMin(i, m) - 1;
+
+    for (PetscInt l = 0; l < NODES && i; l++) {
+      const PetscReal re = Z(i, source) * x[source].re[l], im = Z(i, source) * x[source].im[l], pivot = x[i].re[l];
+
+      x[i].re[l] = re * pivot - im * x[i].im[l];
+      x[i].im[l] = re * x[i].im[l] + im * pivot;
+    }
+    for (PetscInt k = 0; k <= p; k++) {
+      PetscReal sum = 0;
+
+#pragma omp simd reduction(+ : sum)
+      for (PetscInt l = 0; l < NODES; l++) sum += weights[k].re[l] * x[i].re[l] - weights[k].im[l] * x[i].im[l];
+      krylov->table[k * n + i] = sum;
+    }
+  }
+}
+
+PetscErrorCode KrylovContour(Phi_Krylov *krylov, PetscInt m, PetscInt n, PetscInt p, PetscBool exponential, PetscBool *done)
+{
+  AtNodes   nodes, weights[MAX_INDEX + 1];
+  PetscReal shift = 0;
+
+  PetscFunctionBegin;
+  *done = PETSC_FALSE;
+  if (!PetscDefined(USE_REAL_DOUBLE) || p > MAX_INDEX || !HasRealSpectrum(krylov, m, n)) PetscFunctionReturn(PETSC_SUCCESS);
+  /* The rule's error is absolute, so it would swamp an exponential that has decayed throughout */
+  if (exponential && SpectrumIsBelow(krylov, m, n, -MAX_SHIFT)) PetscFunctionReturn(PETSC_SUCCESS);
+  while (shift <= MAX_SHIFT && !SpectrumIsBelow(krylov, m, n, shift + 0.5)) shift++;
+  if (shift > MAX_SHIFT) PetscFunctionReturn(PETSC_SUCCESS);
+
+  PetscCall(PetscLogEventBegin(PHI_SmallFunction, 0, 0, 0, 0));
+  for (PetscInt l = 0; l < NODES; l++) {
+    const PetscReal    angle = PETSC_PI * (PetscReal)(2 * l + 1) / (2 * NODES);
+    const PetscComplex z = PetscCMPLX(1 + shift + SCALE * (0.1309 - 0.1194 * angle * angle), SCALE * 0.25 * angle), inverse = 1 / z;
+    PetscComplex       weight = PetscExpComplex(z) * PetscCMPLX(0.25, 0.2388 * angle) * (SCALE / NODES);
+
+    nodes.re[l] = PetscRealPartComplex(z);
+    nodes.im[l] = PetscImaginaryPartComplex(z);
+    for (PetscInt k = 0; k <= p; k++, weight *= inverse) {
+      weights[k].re[l] = PetscRealPartComplex(weight);
+      weights[k].im[l] = PetscImaginaryPartComplex(weight);
+    }
+  }
+  if (!krylov->resolvents) PetscCall(PetscMalloc(sizeof(AtNodes) * (size_t)(krylov->kept.ld + 1), &krylov->resolvents));
+  Integrate(krylov, m, n, p, &nodes, weights, (AtNodes *)krylov->resolvents);
+  PetscCall(PetscLogEventEnd(PHI_SmallFunction, 0, 0, 0, 0));
+  *done = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
