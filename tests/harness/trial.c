@@ -1,6 +1,7 @@
 #include "trial.h"
 #include <ctype.h>
 #include <stdarg.h>
+#include <stdlib.h>
 
 /* Ends a solve that has lost its way */
 #define MAX_STEPS 20000
@@ -18,6 +19,15 @@ PetscErrorCode ForEachMethod(MethodKinds kinds, PetscErrorCode (*test)(Method))
       if (kinds & kind) PetscCall(test((Method){options, kind == METHODS_ADAPTIVE ? PETSC_TRUE : PETSC_FALSE}));
     }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const char *ScratchPath(const char name[])
+{
+  static char path[PETSC_MAX_PATH_LEN];
+  const char *folder = getenv("SCRATCH");
+
+  (void)snprintf(path, sizeof(path), "%s/%s", folder ? folder : ".", name);
+  return path;
 }
 
 static PetscReal Unit(const Trial *trial, PetscInt i)
@@ -182,6 +192,17 @@ PetscErrorCode TrialSolve(Trial *trial, PetscReal *error)
   if (reason == TS_CONVERGED_TIME && t == trial->ode.end) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "# %s at t = %.17g\n", TSConvergedReasons[reason], (double)t));
   *error = INFINITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TrialErrorAfresh(const Trial *trial, PetscReal *error)
+{
+  Trial fresh;
+
+  PetscFunctionBeginUser;
+  PetscCall(TrialCreate(&fresh, &trial->ode, "%s", trial->name));
+  PetscCall(TrialSolve(&fresh, error));
+  PetscCall(TrialDestroy(&fresh));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

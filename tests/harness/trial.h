@@ -50,8 +50,13 @@ PetscErrorCode TrialError(const Trial *, PetscReal t, Vec u, PetscReal *error);
 
 /* Solves to the end of the equation. The error is infinite if the TS diverged or stopped elsewhere. */
 PetscErrorCode TrialSolve(Trial *, PetscReal *error);
+/* The error of a new TS with the trial's options, on the trial's equation as it is now */
+PetscErrorCode TrialErrorAfresh(const Trial *, PetscReal *error);
 /* Solves, reports one check that the error is within the bound, and destroys the trial */
 PetscErrorCode TrialFinish(Trial *, PetscReal bound, const char description[]);
+
+/* The path of a file in the folder that the test may write to; it lasts until the next call */
+const char *ScratchPath(const char name[]);
 
 static inline PetscReal ObservedOrder(PetscReal error, PetscReal error_of_half_steps)
 {

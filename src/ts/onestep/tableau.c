@@ -112,8 +112,8 @@ static PetscErrorCode Translate(Tableau tableau, const PetscReal c[], PetscInt n
 static PetscErrorCode Register(PetscBool relinearized, const char name[], PetscInt order, PetscInt error_order, PetscInt nstages, const PetscReal c[],
                                PetscInt n, const TSPhistepCoefficient coefficients[])
 {
-  Tableau tableau, *end = &tableaus;
-  size_t  length;
+  Tableau *end = &tableaus;
+  size_t   length;
 
   PetscFunctionBegin;
   PetscCall(PhistepInitializePackage());
@@ -133,18 +133,16 @@ static PetscErrorCode Register(PetscBool relinearized, const char name[], PetscI
                PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
                "Scheme %s, coefficient %" PetscInt_FMT ": the column must be in [2, %" PetscInt_FMT "], and the row a later stage, the solution or the error",
                name, i, nstages);
-    PetscCheck(a.k >= 1 && a.k <= PHI_MAX_INDEX && a.scale > 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
-               "Scheme %s, coefficient %" PetscInt_FMT ": k must be in [1, %d], and the scale positive", name, i, PHI_MAX_INDEX);
+    PetscCheck(a.k >= 1 && a.k <= PHI_MAX_INDEX && a.scale > 0 && PhistepIsFinite(a.scale * a.weight), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+               "Scheme %s, coefficient %" PetscInt_FMT ": k must be in [1, %d], the scale positive, and it and the weight finite", name, i, PHI_MAX_INDEX);
   }
-  PetscCall(PetscNew(&tableau));
+  /* It joins the list only once nothing can fail */
+  struct _n_Tableau tableau = {.relinearized = relinearized, .order = order, .error_order = error_order, .ncolumns = nstages - 1};
+  PetscCall(PetscStrncpy(tableau.name, name, sizeof(tableau.name)));
+  PetscCall(Translate(&tableau, c, n, coefficients));
   while (*end) end = &(*end)->next;
-  *end = tableau;
-  PetscCall(PetscStrncpy(tableau->name, name, sizeof(tableau->name)));
-  tableau->relinearized = relinearized;
-  tableau->order        = order;
-  tableau->error_order  = error_order;
-  tableau->ncolumns     = nstages - 1;
-  PetscCall(Translate(tableau, c, n, coefficients));
+  PetscCall(PetscNew(end));
+  **end = tableau;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
