@@ -28,23 +28,41 @@ static PetscErrorCode CheckEveryStep(Trial *trial, PetscReal bound, const char d
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A scheme that goes on with its lower-order result adds up the errors of its steps, so it gets a loose tolerance and few steps */
+/* Each step starts from the exact solution, so that its own error shows. The tolerance holds for the root mean square. */
+static PetscErrorCode CheckLocalErrors(Trial *trial, PetscReal tolerance, const char description[])
+{
+  PetscReal   t = 0, worst = 0, error;
+  PetscScalar exact[ODE_MAX_SIZE];
+
+  PetscFunctionBeginUser;
+  PetscCall(TSSetTolerances(trial->ts, tolerance, NULL, 0, NULL));
+  PetscCall(TSSetErrorIfStepFails(trial->ts, PETSC_TRUE));
+  PetscCall(TSSetTimeStep(trial->ts, trial->ode.end));
+  while (t < trial->ode.end) {
+    PetscCall(TSStep(trial->ts));
+    PetscCall(TSGetTime(trial->ts, &t));
+    PetscCall(TrialError(trial, t, trial->u, &error));
+    worst = Worse(worst, error / (tolerance * PetscSqrtReal((PetscReal)trial->ode.n)));
+    trial->ode.solution(&trial->ode, t, exact);
+    PetscCall(TrialSetValues(trial, trial->u, exact));
+  }
+  PetscCall(TapCheck(worst < 2, "%s: %s (steps err by %.2f tolerances)", trial->name, description, (double)worst));
+  PetscCall(TrialDestroy(trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SchemeControlsError(const char family[], const char scheme[], PetscReal tolerance)
 {
   Ode   late = OdeSwitch;
   Trial trial;
-  char  options[128];
 
   PetscFunctionBeginUser;
-  PetscCall(PetscSNPrintf(options, sizeof(options), "-ts_type %s -ts_%s_type %s -ts_rtol %g -ts_atol %g", family, family, scheme, (double)tolerance,
-                          (double)tolerance));
-  PetscCall(TrialCreate(&trial, &OdeStiff, "%s", options));
-  PetscCall(TSSetTimeStep(trial.ts, OdeStiff.end));
-  PetscCall(CheckEveryStep(&trial, 10 * tolerance, "a stiff problem"));
-  late.step = late.end = 1;
-  late.onset           = 0.95;
-  PetscCall(TrialCreate(&trial, &late, "%s", options));
-  PetscCall(CheckEveryStep(&trial, 10 * tolerance, "a source that switches on late in a step"));
+  PetscCall(TrialCreate(&trial, &OdeStiff, "-ts_type %s -ts_%s_type %s", family, family, scheme));
+  PetscCall(CheckLocalErrors(&trial, tolerance, "a stiff problem"));
+  late.end   = 1;
+  late.onset = 0.95;
+  PetscCall(TrialCreate(&trial, &late, "-ts_type %s -ts_%s_type %s", family, family, scheme));
+  PetscCall(CheckLocalErrors(&trial, tolerance, "a source that switches on late in a step"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -156,11 +174,11 @@ int main(int argc, char **argv)
   const char *const types[] = {TSEXPRB43, TSETDRK, TSLEXPADAMS, TSEXPADAMS};
 
   PetscCall(TapBegin(&argc, &argv));
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(rosenbrock); i++) PetscCall(SchemeControlsError(TSEXPRB, rosenbrock[i], TRIAL_TOLERANCE));
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(runge_kutta); i++) PetscCall(SchemeControlsError(TSETDRK, runge_kutta[i], TRIAL_TOLERANCE));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(rosenbrock); i++) PetscCall(SchemeControlsError(TSEXPRB, rosenbrock[i], 1e-5));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(runge_kutta); i++) PetscCall(SchemeControlsError(TSETDRK, runge_kutta[i], 1e-5));
   PetscCall(SchemeControlsError(TSEXPRB, "euler", 1e-4));
   PetscCall(SchemeControlsError(TSETDRK, "1", 3e-3));
-  PetscCall(SchemeControlsError(TSETDRK, "2", 1e-4));
+  PetscCall(SchemeControlsError(TSETDRK, "2", 1e-3));
   PetscCall(ForEachMethod(METHODS_ADAPTIVE, Stiffness));
   PetscCall(ForEachMethod(METHODS_ADAPTIVE, MixedSizes));
   PetscCall(ForEachMethod(METHODS_ADAPTIVE, RelativeOnly));

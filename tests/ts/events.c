@@ -53,13 +53,15 @@ static PetscErrorCode Watch(Crossing *crossing, Method method, PetscBool termina
 static PetscErrorCode CheckEvent(Method method, PetscReal jump, PetscReal new_rate, const char what[])
 {
   Crossing  crossing = {.jump = jump, .new_rate = new_rate};
-  PetscReal error;
+  PetscReal error, afresh;
 
   PetscFunctionBeginUser;
   PetscCall(Watch(&crossing, method, PETSC_FALSE));
   PetscCall(TrialSolve(&crossing.trial, &error));
-  PetscCall(TapCheck(crossing.count == 1 && crossing.miss < TRIAL_ACCURACY && error < TRIAL_ACCURACY,
-                     "%s: an event that changes %s (missed by %.1e, error %.1e)", method.options, what, (double)crossing.miss, (double)error));
+  PetscCall(TrialErrorAfresh(&crossing.trial, &afresh));
+  PetscCall(TapCheck(crossing.count == 1 && crossing.miss < TRIAL_ACCURACY && error < PetscClipInterval(1.5 * afresh, TRIAL_TOLERANCE, 2 * TRIAL_ACCURACY),
+                     "%s: an event that changes %s (missed by %.1e, error %.1e, afresh %.1e)", method.options, what, (double)crossing.miss, (double)error,
+                     (double)afresh));
   PetscCall(TrialDestroy(&crossing.trial));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -51,16 +51,14 @@ static PetscErrorCode Walk(Scheme scheme, const Ode *ode, const PetscReal steps[
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode KeepsOrder(Scheme scheme, PetscRandom random, PetscReal ratio)
+static PetscErrorCode KeepsOrder(Scheme scheme, const Ode *ode, PetscRandom random, PetscReal ratio)
 {
-  Ode       ode = OdeStiff;
   PetscReal steps[MAX_STEPS], coarse[2], fine[2];
 
   PetscFunctionBeginUser;
-  ode.rate = 3;
-  PetscCall(DrawSteps(random, ratio, ode.end, steps));
-  PetscCall(Walk(scheme, &ode, steps, 2, coarse));
-  PetscCall(Walk(scheme, &ode, steps, 4, fine));
+  PetscCall(DrawSteps(random, ratio, ode->end, steps));
+  PetscCall(Walk(scheme, ode, steps, 2, coarse));
+  PetscCall(Walk(scheme, ode, steps, 4, fine));
   for (PetscInt i = 0; i < 2; i++) {
     const PetscReal order = ObservedOrder(coarse[i], fine[i]);
 
@@ -87,18 +85,20 @@ int main(int argc, char **argv)
   const Scheme onestep[] = {
     {"exprb32", 3}, {"exprb43", 4}, {"exprb -ts_exprb_type 42", 4}, {"exprb -ts_exprb_type 54s4", 5}, {"etdrk", 4}, {"etdrk -ts_etdrk_type ho4", 4},
   };
+  Ode         forced = OdeStiff;
   PetscRandom random;
 
   PetscCall(TapBegin(&argc, &argv));
+  forced.rate = 3;
   PetscCall(PetscRandomCreate(PETSC_COMM_SELF, &random));
   PetscCall(PetscRandomSetType(random, PETSCRANDER48));
   PetscCall(PetscRandomSetSeed(random, 2011));
   PetscCall(PetscRandomSeed(random));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(multistep); i++) {
-    PetscCall(KeepsOrder(multistep[i], random, 3));
-    PetscCall(KeepsOrder(multistep[i], random, 1000));
+    PetscCall(KeepsOrder(multistep[i], &forced, random, 3));
+    PetscCall(KeepsOrder(multistep[i], &OdeSpiral, random, 1000));
   }
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(onestep); i++) PetscCall(KeepsOrder(onestep[i], random, 3));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(onestep); i++) PetscCall(KeepsOrder(onestep[i], &forced, random, 3));
   PetscCall(PetscRandomDestroy(&random));
   return TapEnd();
 }

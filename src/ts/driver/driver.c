@@ -1,7 +1,7 @@
 /*
   One step of any family: try, judge, and retry shorter.
 */
-#include "ts/driver/stepper.h"
+#include "ts/driver/restart.h"
 
 /* Tolerances that shrink by more than this within a step were too loose for its evaluator */
 #define SHRINKAGE_LIMIT 0.1
@@ -30,6 +30,20 @@ static PetscErrorCode FindOrigin(Stepper stepper, StepOrigin *origin)
   if (stepper->started && !ts->steprestart && (*origin == STEP_NEXT || ts->ptime == stepper->t))
     PetscCall(VecEqual(ts->vec_sol, *origin == STEP_NEXT ? stepper->trial : stepper->u, &same));
   if (!same) *origin = STEP_FRESH;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepperStillHolds(Stepper stepper, PetscReal t, Vec u, Vec F, PetscBool *holds)
+{
+  PetscReal norms[3];
+
+  PetscFunctionBegin;
+  PetscCall(SystemEvaluate(stepper->system, t, u, stepper->work));
+  PetscCall(VecAXPY(stepper->work, -1, F));
+  PetscCall(PhistepVecNorms(3, (Vec[]){stepper->work, F, u}, NULL, norms, NULL));
+  /* Meeting the constraints again moves the point by rounding, which a stiff F magnifies */
+  const PetscReal noise = SystemHasConstraints(stepper->system) ? 0.1 * PETSC_SQRT_MACHINE_EPSILON : 100 * PETSC_MACHINE_EPSILON;
+  *holds                = norms[0] <= 0.01 * PETSC_SQRT_MACHINE_EPSILON * norms[1] + noise * norms[2] / stepper->h ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -99,6 +113,7 @@ static PetscErrorCode Attempt(Stepper stepper, PetscBool *ok)
     PetscCall(stepper->family->ops->attempt(stepper, ok));
     if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(SystemConstrain(stepper->system, stepper->end, stepper->trial));
+    if (stepper->adaptive) PetscCall(SystemConstrainChange(stepper->system, stepper->error));
     PetscCall(StepperMeasure(stepper, &shrinkage));
     *ok = PhistepIsFinite(stepper->wlte);
     if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
@@ -214,7 +229,8 @@ PetscErrorCode StepperStep(TS ts)
     TakeStepSize(stepper);
     if (!ts->reason && ((ts->max_reject >= 0 && stepper->rejections > ts->max_reject) ||
                         stepper->h <= PetscMax(4 * PETSC_MACHINE_EPSILON * PetscAbsReal(stepper->t), PETSC_REAL_MIN) || (!ok && tried <= ts->adapt->dt_min))) {
-      ts->reason = TS_DIVERGED_STEP_REJECTED;
+      ts->reason       = TS_DIVERGED_STEP_REJECTED;
+      stepper->started = PETSC_FALSE; /* what failed may have got into the operator or the history */
       PetscCall(PetscInfo(ts, "Step %" PetscInt_FMT " was rejected %" PetscInt_FMT " times, down to dt=%g; stopping\n", ts->steps, stepper->rejections,
                           (double)ts->time_step));
     }

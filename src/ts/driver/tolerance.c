@@ -6,6 +6,9 @@
 */
 #include "ts/driver/stepper.h"
 
+/* A prescribed step that enlarges the state this much is worth a closer look */
+#define SUSPICIOUS_GROWTH 2
+
 typedef struct {
   const PetscScalar *atols, *rtols;
   PetscReal          atol, rtol;
@@ -104,6 +107,42 @@ PHISTEP_VECTORIZED static PetscReal MeasureRows(PetscInt n, Tolerances tolerance
   return largest;
 }
 
+/* A prescribed step has no error estimate. But one that leaps a pole shows it: L expands along the change, and yet F at the result is
+   mostly remainder. */
+static PetscErrorCode RanAway(Stepper stepper, PetscBool *away)
+{
+  Vec         change = stepper->work, *vectors;
+  PetscScalar growth;
+  PetscReal   norms[3];
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicateVecs(stepper->u, 2, &vectors));
+  Vec remainder = vectors[0], linear = vectors[1];
+  PetscCall(VecCopy(stepper->trial, linear)); /* constraints may move it */
+  PetscCall(SystemEvaluate(stepper->system, stepper->t, linear, remainder));
+  PetscCall(StepperRemainder(stepper, 0, linear, remainder, remainder));
+  PetscCall(VecAXPY(linear, -1, stepper->u));
+  PetscCall(StepperSumRemainders(stepper, &(Remainders){.scale = 1, .x = linear}, linear));
+  PetscCall(VecWAXPY(change, -1, stepper->u, stepper->trial));
+  PetscCall(PhistepVecNorms(3, (Vec[]){change, linear, remainder}, NULL, norms, NULL));
+  PetscCall(VecDot(linear, change, &growth));
+  *away = stepper->h * PetscRealPart(growth) > 2 * PetscSqr(norms[0]) && !(norms[2] < norms[1]) ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(VecDestroyVecs(2, &vectors));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MeasurePrescribed(Stepper stepper)
+{
+  PetscReal norms[2];
+  PetscBool away = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecNorms(stepper->linearized_here ? 2 : 1, (Vec[]){stepper->trial, stepper->u}, NULL, norms, NULL));
+  if (stepper->linearized_here && PhistepIsFinite(norms[0]) && norms[0] > SUSPICIOUS_GROWTH * norms[1]) PetscCall(RanAway(stepper, &away));
+  stepper->wlte = PhistepIsFinite(norms[0]) && !away ? -1 : NAN;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StepperMeasure(Stepper stepper, PetscReal *shrinkage)
 {
   TS                 ts = stepper->ts;
@@ -115,8 +154,7 @@ PetscErrorCode StepperMeasure(Stepper stepper, PetscReal *shrinkage)
   PetscFunctionBegin;
   *shrinkage = 1;
   if (!stepper->adaptive) {
-    PetscCall(PhistepVecNorms(1, &stepper->trial, NULL, sums, NULL));
-    stepper->wlte = PhistepIsFinite(sums[0]) ? -1 : NAN;
+    PetscCall(MeasurePrescribed(stepper));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(VecGetLocalSize(stepper->trial, &n));

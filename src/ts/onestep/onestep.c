@@ -6,18 +6,23 @@
 
   The work goes by columns: each vector is projected once, and adds its part to all the rows that it enters.
 */
+#include "ts/driver/restart.h"
 #include "ts/onestep/tableau.h"
 
 typedef struct {
   Tableau tableau, used; /* the scheme of the next step, and that of the last */
   Vec     stages[STEPPER_MAX_STAGES], remainders[STEPPER_MAX_STAGES];
+
+  PetscReal start;        /* of the last step */
+  PetscBool may_continue; /* the solve was not to end with it */
 } OneStep;
 
 static const char *const remainder_names[STEPPER_MAX_STAGES] = {"D2", "D3", "D4", "D5", "D6", "D7", "D8", "D9", "D10", "D11", "D12", "D13"};
 
 static PetscErrorCode Begin(Stepper stepper, StepOrigin origin)
 {
-  OneStep *engine = (OneStep *)stepper->engine;
+  OneStep  *engine = (OneStep *)stepper->engine;
+  PetscBool keep   = origin == STEP_FRESH || stepper->family->relinearize ? PETSC_FALSE : PETSC_TRUE;
 
   PetscFunctionBegin;
   engine->used         = engine->tableau;
@@ -29,7 +34,12 @@ static PetscErrorCode Begin(Stepper stepper, StepOrigin origin)
     PetscCall(PhistepVecEnsure(stepper->u, &engine->remainders[j]));
     stepper->stages[j + 1] = engine->stages[j];
   }
-  PetscCall(StepperLinearize(stepper, origin == STEP_FRESH || stepper->family->relinearize ? PETSC_TRUE : PETSC_FALSE));
+  /* The operator of an equation that has changed would leave its stiffness to the remainder */
+  if (keep && (!engine->may_continue || StepperIsWatched(stepper)))
+    PetscCall(StepperStillHolds(stepper, engine->start, origin == STEP_NEXT ? stepper->trial : stepper->u, stepper->F, &keep));
+  PetscCall(StepperLinearize(stepper, keep ? PETSC_FALSE : PETSC_TRUE));
+  engine->start        = stepper->t;
+  engine->may_continue = StepperMayContinue(stepper);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,0 +1,77 @@
+/* Stiff kinetics with default options, against the values that PETSc's fully implicit arkimex 5 gives at a tolerance of 1e-10 */
+#include "trial.h"
+
+static void Robertson(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar f[])
+{
+  f[0] = -0.04 * u[0] + 1e4 * u[1] * u[2];
+  f[2] = 3e7 * u[1] * u[1];
+  f[1] = -f[0] - f[2];
+}
+
+static void RobertsonJacobian(const Ode *ode, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+{
+  J[0][0] = -0.04;
+  J[0][1] = 1e4 * u[2];
+  J[0][2] = 1e4 * u[1];
+  J[2][1] = 6e7 * u[1];
+  for (PetscInt j = 0; j < 3; j++) J[1][j] = -J[0][j] - J[2][j];
+}
+
+static void RobertsonAtEnd(const Ode *ode, PetscReal t, PetscScalar u[])
+{
+  u[0] = 0.0178659211;
+  u[1] = 7.2747515e-8;
+  u[2] = 1 - u[0] - u[1];
+}
+
+static void VanDerPol(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar f[])
+{
+  f[0] = u[1];
+  f[1] = ode->rate * (1 - u[0] * u[0]) * u[1] - u[0];
+}
+
+static void VanDerPolJacobian(const Ode *ode, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+{
+  J[0][1] = 1;
+  J[1][0] = -2 * ode->rate * u[0] * u[1] - 1;
+  J[1][1] = ode->rate * (1 - u[0] * u[0]);
+}
+
+static void VanDerPolAtEnd(const Ode *ode, PetscReal t, PetscScalar u[])
+{
+  u[0] = -1.86364625;
+  u[1] = 7.535431e-4;
+}
+
+/* PETSc's default tolerances and first step */
+#define DEFAULTS "-ts_rtol 1e-4 -ts_atol 1e-4"
+
+static PetscErrorCode Kinetics(const char method[])
+{
+  const Ode robertson  = {3, Robertson, RobertsonJacobian, RobertsonAtEnd, .end = 1e5, .step = 0.1, .initial = {1}};
+  const Ode oscillator = {2, VanDerPol, VanDerPolJacobian, VanDerPolAtEnd, .end = 1000, .step = 0.1, .rate = 1000, .initial = {2}};
+  Trial     trial;
+
+  PetscFunctionBeginUser;
+  PetscCall(TrialCreate(&trial, &robertson, "-ts_type %s " DEFAULTS, method));
+  PetscCall(TrialFinish(&trial, 1e-3, "Robertson's reactions"));
+  PetscCall(TrialCreate(&trial, &oscillator, "-ts_type %s " DEFAULTS, method));
+  PetscCall(TrialFinish(&trial, 3e-3, "van der Pol's oscillator, past its first jump"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  /* Robertson's Jacobian has no stiffness yet at the start, so the families that hold their operator must be told to renew it */
+  const char *const methods[] = {"exprb43",
+                                 "exprb32",
+                                 "lexpadams",
+                                 "lexpadams -ts_lexpadams_steps 3",
+                                 "etdrk -ts_phistep_refresh 1",
+                                 "expadams -ts_phistep_refresh 1",
+                                 "adamspade -ts_adapt_type basic -ts_phistep_refresh 1"};
+
+  PetscCall(TapBegin(&argc, &argv));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(methods); i++) PetscCall(Kinetics(methods[i]));
+  return TapEnd();
+}
