@@ -1,0 +1,69 @@
+#!/usr/bin/env bash
+# PETSc's tutorials, compiled unchanged and not linked to phistep, agree with a tight run of a built-in solver.
+. tests/harness/tap.sh
+
+# solve NAME RANKS OPTION...: writes the final state to $SCRATCH/NAME, one number a line
+solve() {
+  local name=$1 ranks=$2 launch=
+  shift 2
+  [ "$ranks" = 1 ] || launch="$MPIEXEC -n $ranks"
+  rm -f "$SCRATCH/$name" "$SCRATCH/state.m"
+  (cd "$SCRATCH" && $launch ./tutorial -nox -ts_adapt_type basic -ts_exact_final_time matchstep -ts_max_steps 100000 "$@" \
+    -ts_converged_reason -ts_view_solution ascii:state.m:ascii_matlab) || return
+  grep -Eo -e '-?[0-9]\.[0-9]+e[-+][0-9]+|nan|inf' "$SCRATCH/state.m" >"$SCRATCH/$name"
+}
+
+# agrees TYPE RANKS OPTION...: to 1e-5 of the largest entry
+agrees() {
+  local type=$1
+  shift
+  solve ours "$@" -ts_type "$type" -ts_rtol 1e-8 -ts_atol 1e-9 -ts_view ascii:view -dll_append "$BUILD/lib/libphistep.so" || return
+  grep "type: $type" "$SCRATCH/view" || return
+  paste "$SCRATCH/reference" "$SCRATCH/ours" | awk '
+    function abs(x) { return x < 0 ? -x : x }
+    NF != 2 || /nan|inf/ { broken = 1 }
+    abs($1) > size { size = abs($1) }
+    abs($1 - $2) > error { error = abs($1 - $2) }
+    END { print "difference", error, "of", size; exit broken || !(size > 0 && error <= 1e-5 * size) }'
+}
+
+fails() {
+  echo "$1"
+  return 1
+}
+
+# tutorial 'SOURCE...' RANKS 'REFERENCE OPTIONS' OPTION...
+tutorial() {
+  local sources=$1 name=${1%%.c*} ranks=$2 reference=$3 type output
+  shift 3
+  if ! output=$(cd "$PETSC_TUTORIALS" && $CC -w $PETSC_CFLAGS $sources -o "$SCRATCH/tutorial" $PETSC_LIBS 2>&1); then
+    if [ "$PETSC_SCALAR" = complex ]; then tap_skip "$name needs real scalars"; else tap_check "$name builds" fails "$output"; fi
+    return
+  fi
+  if ! output=$(solve reference "$ranks" "$@" -ts_rtol 1e-10 -ts_atol 1e-11 $reference 2>&1); then
+    tap_check "$name runs with $reference" fails "$output"
+    return
+  fi
+  for type in exprb43 lexpadams; do
+    tap_check "$name on $ranks rank(s) with $type" agrees $type "$ranks" "$@"
+  done
+}
+
+if [ ! -d "$PETSC_TUTORIALS" ]; then
+  tap_skip "PETSc's tutorials are not installed"
+  tap_end
+fi
+
+explicit="-ts_type rk -ts_rk_type 5dp"
+implicit="-ts_type bdf -ts_bdf_order 5 -ts_dt 1e-8 -snes_rtol 1e-10 -ts_max_snes_failures -1 -pc_type lu"
+adr=advection-diffusion-reaction
+
+tutorial "$adr/ex5.c $adr/reaction_diffusion.c" 2 "$explicit" -da_grid_x 16 -da_grid_y 16 -ts_max_time 50
+tutorial ex13.c 2 "$explicit" -ts_max_time 0.05
+tutorial ex3.c 1 "$explicit" -m 20 -ts_max_time 0.01
+tutorial ex16.c 1 "$implicit" -ts_max_time 0.5
+tutorial ex17.c 1 "$implicit" -boundary 1 -ts_max_time 0.05
+tutorial ex25.c 1 "$implicit -snes_fd" -ts_max_time 2
+tutorial ex40.c 1 "-ts_type rosw -ts_adapt_dt_max 0.01" -ts_max_time 8 -ts_event_tol 1e-9
+tutorial ex45.c 1 "$implicit" -dm_plex_simplex 0 -dm_plex_box_faces 3,3 -temp_petscspace_degree 1 -sol_type trig_trig -ts_max_time 0.5
+tap_end
