@@ -44,10 +44,16 @@ static PetscErrorCode Agree(System system, PetscReal factor, Vec a, Vec b, Petsc
 PetscErrorCode MassIsUnchanged(System system, PetscReal t, Vec u, PetscBool *unchanged)
 {
   const Mass *mass = &system->mass;
+  PetscReal   offset;
 
   PetscFunctionBegin;
   PetscCall(TSComputeIFunction(system->ts, t, u, mass->probe, system->work[0], PETSC_TRUE));
   PetscCall(Agree(system, 1 / mass->amplitude, system->work[0], mass->image, 0.1 * PETSC_SQRT_MACHINE_EPSILON, unchanged));
+  if (*unchanged) PetscFunctionReturn(PETSC_SUCCESS);
+  /* At the end of a trial step that has run wild, the other terms may rival the probe, which then proves nothing */
+  PetscCall(TSComputeIFunction(system->ts, t, u, system->zero, system->work[0], PETSC_TRUE));
+  PetscCall(VecNorm(system->work[0], NORM_2, &offset));
+  *unchanged = offset < PetscSqrtReal(mass->amplitude) ? PETSC_FALSE : PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -84,6 +84,13 @@ static void Magnifying(PetscReal t, const PetscScalar u[], const PetscScalar v[]
   f[1] = v[1] + u[1] * u[1];
 }
 
+/* The first trial step ends where this is huge, but finite */
+static void Overshooting(PetscReal t, const PetscScalar u[], const PetscScalar v[], PetscScalar f[])
+{
+  Decay(t, u, v, f);
+  f[1] = v[1] - 10 * t + 0.1 * PetscPowScalarInt(u[1], 9);
+}
+
 /* Defined for a positive second unknown */
 static void HeavyRoot(PetscReal t, const PetscScalar u[], const PetscScalar v[], PetscScalar f[])
 {
@@ -154,6 +161,7 @@ static const struct {
   {"a mass with no diagonal", Swapped, PLAIN, NULL},
   {"no mass at all", NoMassAtAll, PLAIN, NULL},
   {"a constraint that magnifies errors", Magnifying, PLAIN, NULL},
+  {"a wild trial step", Overshooting, PLAIN, NULL},
   {"a start outside the domain, then a good one", HeavyRoot, BAD_START, NULL},
 };
 
@@ -213,7 +221,7 @@ static PetscErrorCode Try(size_t c, TSType type)
   PetscCall(TSGetAdapt(ts, &adapt));
   PetscCall(TSAdaptSetType(adapt, TSADAPTBASIC));
   PetscCall(TSSetTolerances(ts, 1e-6, NULL, 1e-6, NULL));
-  PetscCall(TSSetTimeStep(ts, cases[c].cause ? 1e-8 : 0.1));
+  PetscCall(TSSetTimeStep(ts, cases[c].cause ? 1e-8 : 1));
   PetscCall(TSSetMaxTime(ts, 1));
   PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
   PetscCall(AddExtra(ts, u, cases[c].extra, &spare));

@@ -85,7 +85,7 @@ static PetscErrorCode CheckLinearOperator(size_t m)
   const Form given = {.name = "a given operator", .implicit = TERM_MASS, .model = {.mass = DIAGONAL}};
   const Form imex = {.implicit = IMEX, .model = given.model}, half = {.name = "half the stiff term as the operator"};
   Outcome    split, whole;
-  PetscReal  error;
+  PetscReal  error = 0;
 
   PetscFunctionBeginUser;
   operator_share = 0.5;
