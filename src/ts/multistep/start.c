@@ -61,10 +61,12 @@ PetscErrorCode MultistepStart(Stepper stepper, PetscInt n, PetscBool *ok)
   for (PetscInt m = 0; m < n; m++) PetscCall(VecCopy(leading[m], points[m].u));
   /* The evaluator's own error is the floor; at it the iteration may stall before it gets there */
   for (PetscInt i = 0; *ok && change > 2 * stepper->atol; i++) {
+    const PetscReal earlier = previous; /* for an oscillation the change falls only every other time */
+
     previous = change;
     PetscCall(Iterate(stepper, &nodes, leading, leading + n, &change, ok));
     if (change > 0.5 * previous && change < 1e3 * stepper->atol) break;
-    if (i == MAX_ITERATIONS || !PhistepIsFinite(change) || (i > n + 1 && change > previous)) *ok = PETSC_FALSE;
+    if (i == MAX_ITERATIONS || !PhistepIsFinite(change) || (i > n + 2 && change > earlier)) *ok = PETSC_FALSE;
   }
   for (PetscInt m = 0; m < n && *ok; m++) PetscCall(SystemEvaluate(stepper->system, points[m].t, points[m].u, points[m].F));
   if (*ok) history->count = n;
