@@ -52,8 +52,3 @@ static inline PetscReal PhistepFactorial(PetscInt k)
 }
 
 #endif
-#ifndef TUNE
-#define TUNE
-#include <stdlib.h>
-#define Tune(name, value) (getenv(name) ? atof(getenv(name)) : (value))
-#endif

@@ -131,7 +131,7 @@ PetscErrorCode PhiTakeIfNegligible(Phi phi, Vec b, PetscReal norm, PetscInt nter
   PetscFunctionBegin;
   *taken = phi->request.weights && !phi->request.token ? PETSC_TRUE : PETSC_FALSE;
   for (PetscInt i = 0; i < nterms; i++)
-    if (!(norm * PhiTermBound(&terms[i]) < Tune("neg", 0.2) * phi->request.atol)) *taken = PETSC_FALSE;
+    if (!(norm * PhiTermBound(&terms[i]) < 0.2 * phi->request.atol)) *taken = PETSC_FALSE;
   for (PetscInt i = 0; i < nterms && *taken; i++) PetscCall(VecAXPY(terms[i].y, PhiTermAtZero(&terms[i]), b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

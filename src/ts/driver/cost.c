@@ -5,6 +5,8 @@
 #include "ts/driver/stepper.h"
 
 #define STEP_OVERHEAD 10  /* the rest of a step, in products */
+#define AIM           0.6 /* the error that a step is sized for */
+#define CAUTION       0.8 /* the power of the growth that the estimate allows which is taken */
 #define RELAXATION    1.1 /* of the ceiling at each step, since the problem changes */
 
 PetscErrorCode StepperCostBegin(Stepper stepper)
@@ -20,11 +22,11 @@ static PetscReal Foresee(Stepper stepper)
 {
   const StepperCost *cost  = &stepper->cost;
   const PetscReal    power = 1 / (PetscReal)stepper->error_order, wlte = PetscMax(stepper->wlte, PETSC_MACHINE_EPSILON);
-  PetscReal          growth = PetscPowReal(Tune("aim", 0.6) / wlte, power);
+  PetscReal          growth = PetscPowReal(AIM / wlte, power);
 
-  if (growth > 1) growth = PetscPowReal(growth, Tune("far", 0.8));
+  if (growth > 1) growth = PetscPowReal(growth, CAUTION);
   if (cost->error_order == stepper->error_order && cost->wlte > 1e-3)
-    growth *= PetscClipInterval(PetscPowReal(stepper->h / cost->h * PetscPowReal(cost->wlte / wlte, power), Tune("trend", 1)), 0.5, 1);
+    growth *= PetscClipInterval(stepper->h / cost->h * PetscPowReal(cost->wlte / wlte, power), 0.5, 1);
   return growth;
 }
 

@@ -3,6 +3,12 @@
 */
 #include "ts/driver/stepper.h"
 
+/* The evaluator's estimates of one vector may add up to this many tolerances over a solve, within these bounds for one step.
+   Its true errors are some ten times smaller, since the estimate leaves out the correction term. */
+#define TOTAL_SHARE 10
+#define MIN_SHARE   0.02
+#define MAX_SHARE   0.2
+
 static PetscErrorCode TakeOperator(Stepper stepper)
 {
   const TS    ts    = stepper->ts;
@@ -140,7 +146,7 @@ static PetscReal Share(Stepper stepper)
   const PetscReal ahead = PetscMin((ts->max_time - stepper->t) / stepper->h, (PetscReal)(ts->max_steps - ts->steps));
   const PetscReal steps = (PetscReal)ts->steps + PetscClipInterval(ahead, 1, 10 + 3 * (PetscReal)ts->steps);
 
-  return PetscClipInterval(Tune("sh", 6) / steps, Tune("shmin", 0.02), Tune("shmax", 0.2));
+  return PetscClipInterval(TOTAL_SHARE / steps, MIN_SHARE, MAX_SHARE);
 }
 
 static PetscErrorCode Request(Stepper stepper, PhiRequest request, Vec b, PetscInt n, PhiTerm terms[], PetscBool *ok)

@@ -14,11 +14,14 @@
 #include "ts/multistep/multistep.h"
 
 /* The largest a_P, in units of the tolerance, that is worth projecting. Differences of F are linear only to half the digits. */
-#define MAX_REMAINDER             Tune("mr", 1e6)
+#define MAX_REMAINDER             1e6
 #define MAX_REMAINDER_MATRIX_FREE 1e4
 
+/* A subspace for F no larger than this shows a mild step */
+#define MILD_DIMENSION 16
+
 /* About what the corrector passes on of an error in y'(1), which so needs that much less accuracy */
-#define SLOPE_SCALE Tune("ss", 0.0625)
+#define SLOPE_SCALE 0.03125
 
 /* Leaves SLOPE_SCALE y'(1) in stepper->error */
 static PetscErrorCode TryMerged(Stepper stepper, Vec U, PetscBool *done, PetscBool *ok)
@@ -76,9 +79,8 @@ PetscErrorCode MultistepPredict(Stepper stepper, Vec U, PetscBool *ok)
   PetscCall(StepperLeadingTerms(stepper, 1, &end, &U, ok));
   const PetscReal leading = stepper->phi->record->needed_dim;
   PetscCall(NewtonApply(stepper, &engine->nodes, NULL, 1, &end, &U, ok));
-  /* A small subspace for F shows a mild step */
   if (merging->pause) merging->pause--;
-  else merging->on = leading <= Tune("gate", 16) ? PETSC_TRUE : PETSC_FALSE;
+  else merging->on = leading <= MILD_DIMENSION ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

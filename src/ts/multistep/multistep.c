@@ -12,7 +12,7 @@ PetscInt MultistepTopOrder(Stepper stepper)
   const PetscInt steps = ((Multistep *)stepper->engine)->steps;
 
   if (steps) return stepper->family->relinearize ? steps + 1 : steps;
-  return !stepper->adaptive ? DEFAULT_ORDER : stepper->family->relinearize ? (PetscInt)Tune("top", 7) : 6;
+  return !stepper->adaptive ? DEFAULT_ORDER : stepper->family->relinearize ? MULTISTEP_MAX_ORDER : MULTISTEP_MAX_ORDER - 1;
 }
 
 static PetscErrorCode SetUpApproximant(Stepper stepper, Approximant *pade, PetscInt raise)

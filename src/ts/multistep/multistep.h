@@ -11,7 +11,7 @@
 
 #include "ts/driver/stepper.h"
 
-#define MULTISTEP_MAX_ORDER  10 /* of a predictor */
+#define MULTISTEP_MAX_ORDER  7 /* of a predictor */
 #define MULTISTEP_MAX_POINTS MULTISTEP_MAX_ORDER
 
 typedef struct {

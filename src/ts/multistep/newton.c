@@ -3,8 +3,7 @@
 */
 #include "ts/multistep/multistep.h"
 
-static const char *const difference_names[] = {"difference 1", "difference 2", "difference 3", "difference 4", "difference 5",
-                                               "difference 6", "difference 7", "difference 8", "difference 9", "difference 10"};
+static const char *const difference_names[] = {"difference 1", "difference 2", "difference 3", "difference 4", "difference 5", "difference 6", "difference 7"};
 
 /* The weight of the remainder at node i in divided difference j */
 static PetscReal DifferenceWeight(const Nodes *nodes, PetscInt j, PetscInt i)

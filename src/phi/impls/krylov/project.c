@@ -78,7 +78,7 @@ static void MakePiece(Phi_Krylov *krylov, const Sweep *sweep, PetscInt i, PetscR
     for (PetscInt j = 0; j <= m; j++) c[j] += beta * g[l] * krylov->table[l * n + j];
     piece->bound += beta * PetscAbsScalar(g[l]) / PhistepFactorial(l);
   }
-  if (rest > 0 || !Tune("corr", 1)) c[m] = 0; /* the next start vector is made for the plain projection */
+  if (rest > 0) c[m] = 0; /* the next start vector is made for the plain projection */
   piece->size = SmallNorm(m + 1, c);
   if (rest > 0 && sweep->exponential) { /* the error of the next start vector reaches the term too */
     for (PetscInt k = 0; k <= p; k++) g[0] += PetscAbsScalar(term->weight[k]) * PetscPowRealInt(rest / end, k) / PhistepFactorial(k);
