@@ -3,7 +3,7 @@
 
   sum_k w_k phi_k(Z) b - w_0 b is the head of exp([Z, (w_0 Z b e_1^T + b w^T) / eta; 0, N]) (0; eta e_1), where N shifts
   the tail down. Starting from w_0 b instead, MFN would take a result that its first subspaces damp to zero for converged.
-  The last rank holds the tail, so the head keeps its indices.
+  The tail is stored times 0!, 1!, ..., which balances the operator. The last rank holds it, so the head keeps its indices.
 */
 #include "phi/utils/tables.h"
 #include <slepcmfn.h>
@@ -66,8 +66,8 @@ static PetscErrorCode MultAugmented(Mat shell, Vec x, Vec y)
   PetscCall(Unpack(data, x, data->head, tail + 1));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, tail + 1, PHI_MAX_INDEX, MPIU_SCALAR, MPIU_SUM, PetscObjectComm((PetscObject)phi)));
   PetscCall(VecAXPY(data->head, data->term->weight[0] * tail[1] / data->eta, data->b));
-  for (PetscInt k = 1; k <= p; k++) forcing += data->term->weight[k] * tail[k] / data->eta;
-  for (PetscInt k = PetscMax(p, 1); k <= PHI_MAX_INDEX; k++) tail[k] = 0;
+  for (PetscInt k = 1; k <= p; k++) forcing += data->term->weight[k] * tail[k] / (PhistepFactorial(k - 1) * data->eta);
+  for (PetscInt k = 1; k <= PHI_MAX_INDEX; k++) tail[k] *= k < p ? (PetscReal)k : 0;
   PetscCall(MatMult(phi->A, data->head, data->image));
   phi->cost.products++;
   PetscCall(VecAXPBY(data->image, forcing, data->term->tau, data->b));
