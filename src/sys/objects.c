@@ -74,17 +74,28 @@ PetscErrorCode PhistepMatHasEntries(Mat A, PetscBool *has)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A square operator on vectors laid out like the given one */
-PetscErrorCode PhistepMatCreateShell(Vec like, void *ctx, PetscErrorCode (*mult)(Mat, Vec, Vec), Mat *A)
+static PetscErrorCode CreateVecsLike(Mat A, Vec *right, Vec *left)
 {
-  PetscInt n, N, block_size;
+  Vec like;
 
   PetscFunctionBegin;
-  PetscCall(VecGetBlockSize(like, &block_size));
+  PetscCall(PetscObjectQuery((PetscObject)A, "phistep_like", (PetscObject *)&like));
+  if (right) PetscCall(VecDuplicate(like, right));
+  if (left) PetscCall(VecDuplicate(like, left));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A square operator on vectors like the given one. A KSP gets its work vectors from it, with their type and block size. */
+PetscErrorCode PhistepMatCreateShell(Vec like, void *ctx, PetscErrorCode (*mult)(Mat, Vec, Vec), Mat *A)
+{
+  PetscInt n, N;
+
+  PetscFunctionBegin;
   PetscCall(VecGetLocalSize(like, &n));
   PetscCall(VecGetSize(like, &N));
   PetscCall(MatCreateShell(PetscObjectComm((PetscObject)like), n, n, N, N, ctx, A));
-  PetscCall(MatSetBlockSize(*A, block_size));
+  PetscCall(PetscObjectCompose((PetscObject)*A, "phistep_like", (PetscObject)like));
+  PetscCall(MatShellSetOperation(*A, MATOP_CREATE_VECS, PhistepShellOperation(CreateVecsLike)));
   PetscCall(MatShellSetOperation(*A, MATOP_MULT, PhistepShellOperation(mult)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
