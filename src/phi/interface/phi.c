@@ -186,6 +186,21 @@ PetscErrorCode PhiGetType(Phi phi, PhiType *type)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CheckMatrix(Phi phi, Mat A, const char role[])
+{
+  PetscBool square;
+  PetscInt  M, N;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(A, MAT_CLASSID, 2);
+  PetscCheckSameComm(phi, 1, A, 2);
+  PetscCall(MatGetSize(A, &M, &N));
+  PetscCall(MatHasCongruentLayouts(A, &square));
+  PetscCheck(square, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_SIZ,
+             "The %s is %" PetscInt_FMT " by %" PetscInt_FMT ". It must be square, with rows and columns distributed alike", role, M, N);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode HoldMatrix(Phi phi, Mat A, Mat *held)
 {
   PetscFunctionBegin;
@@ -211,17 +226,11 @@ static PetscErrorCode HoldMatrix(Phi phi, Mat A, Mat *held)
 @*/
 PetscErrorCode PhiSetOperator(Phi phi, Mat A)
 {
-  PetscBool square, same_layout = PETSC_TRUE;
-  PetscInt  M, N;
+  PetscBool same_layout = PETSC_TRUE;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
-  PetscValidHeaderSpecific(A, MAT_CLASSID, 2);
-  PetscCheckSameComm(phi, 1, A, 2);
-  PetscCall(MatGetSize(A, &M, &N));
-  PetscCall(MatHasCongruentLayouts(A, &square));
-  PetscCheck(square, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_SIZ,
-             "The operator is %" PetscInt_FMT " by %" PetscInt_FMT ". It must be square, with rows and columns distributed alike", M, N);
+  PetscCall(CheckMatrix(phi, A, "operator"));
   if (phi->A && phi->A != A) {
     PetscLayout before, after;
 
@@ -260,7 +269,7 @@ PetscErrorCode PhiSetMassMatrix(Phi phi, Mat M)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
-  if (M) PetscValidHeaderSpecific(M, MAT_CLASSID, 2);
+  if (M) PetscCall(CheckMatrix(phi, M, "mass matrix"));
   PetscCall(HoldMatrix(phi, M, &phi->M));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -15,18 +15,24 @@ static PetscErrorCode NoteState(Phi phi, Mat A, PetscObjectState *seen)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode BeginRequest(Phi phi, const PhiRequest *request, PetscInt nterms, const PhiTerm terms[])
+static PetscErrorCode CheckReady(Phi phi)
 {
-  MPI_Comm  comm = PetscObjectComm((PetscObject)phi);
-  PetscBool same = PETSC_FALSE;
-  PetscInt  i;
+  MPI_Comm comm = PetscObjectComm((PetscObject)phi);
 
   PetscFunctionBegin;
   PetscCheck(phi->A, comm, PETSC_ERR_ARG_WRONGSTATE, "The evaluator has no operator. Call PhiSetOperator() first");
   PetscCall(PhiSetDefaultType(phi, PHIKRYLOV));
   PetscCheck(!phi->M || phi->solves, comm, PETSC_ERR_SUP, "Phi type %s takes no mass matrix. Use -phi_type rational, or apply its inverse in a shell operator",
              ((PetscObject)phi)->type_name);
-  for (i = 0; i < nterms; i++) PetscCheck(PhistepIsFinite(PetscAbsScalar(terms[i].tau)), comm, PETSC_ERR_ARG_OUTOFRANGE, "Every tau must be finite");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BeginRequest(Phi phi, const PhiRequest *request)
+{
+  PetscBool same = PETSC_FALSE;
+  PetscInt  i;
+
+  PetscFunctionBegin;
   PetscCall(NoteState(phi, phi->A, &phi->A_state));
   PetscCall(NoteState(phi, phi->M, &phi->M_state));
   for (i = 0; i < phi->nrecords; i++) {
@@ -91,7 +97,6 @@ static PetscErrorCode CheckVector(Phi phi, Vec v)
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(v, VEC_CLASSID, 2);
-  PetscCheck(phi->A, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_WRONGSTATE, "The evaluator has no operator. Call PhiSetOperator() first");
   PetscCall(MatGetSize(phi->A, &N, NULL));
   PetscCall(VecGetSize(v, &size));
   PetscCheck(size == N, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_SIZ,
@@ -99,11 +104,18 @@ static PetscErrorCode CheckVector(Phi phi, Vec v)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The vector itself, or a copy if it is one of the outputs; the caller destroys it either way */
-static PetscErrorCode ProtectInput(Phi phi, Vec b, PetscInt nterms, const PhiTerm terms[], Vec *safe)
+static PetscErrorCode CheckOutput(Phi phi, PetscScalar tau, Vec y)
 {
   PetscFunctionBegin;
-  PetscCall(CheckVector(phi, b));
+  PetscCheck(PhistepIsFinite(PetscAbsScalar(tau)), PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_OUTOFRANGE, "Every tau must be finite");
+  PetscCall(CheckVector(phi, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The vector itself, or a copy if it is one of the outputs; the caller destroys it either way */
+static PetscErrorCode ProtectInput(Vec b, PetscInt nterms, const PhiTerm terms[], Vec *safe)
+{
+  PetscFunctionBegin;
   for (PetscInt i = 0; i < nterms; i++) {
     if (terms[i].y != b) continue;
     PetscCall(VecDuplicate(b, safe));
@@ -119,7 +131,8 @@ static PetscErrorCode ProtectInput(Phi phi, Vec b, PetscInt nterms, const PhiTer
 PetscErrorCode PhiApplyRequest(Phi phi, const PhiRequest *request, Vec b, PetscInt nterms, const PhiTerm terms[])
 {
   PetscFunctionBegin;
-  PetscCall(BeginRequest(phi, request, nterms, terms));
+  PetscCall(CheckReady(phi));
+  PetscCall(BeginRequest(phi, request));
   PetscUseTypeMethod(phi, applyterms, b, nterms, terms);
   PetscCall(EndRequest(phi, nterms, terms));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -139,7 +152,8 @@ PetscErrorCode PhiTakeIfNegligible(Phi phi, Vec b, PetscReal norm, PetscInt nter
 PetscErrorCode PhiApplyJoined(Phi phi, const char name[], PetscInt n, const Vec b[], const PhiTerm terms[])
 {
   PetscFunctionBegin;
-  PetscCall(BeginRequest(phi, &(PhiRequest){.name = name}, n, terms));
+  PetscCall(CheckReady(phi));
+  PetscCall(BeginRequest(phi, &(PhiRequest){.name = name}));
   PetscUseTypeMethod(phi, applyjoined, n, b, terms);
   PetscCall(EndRequest(phi, n, terms));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -169,9 +183,11 @@ PetscErrorCode PhiApplyTerms(Phi phi, Vec b, PetscInt nterms, const PhiTerm term
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
   PetscCheck(nterms >= 0, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_OUTOFRANGE, "The number of terms must be at least 0");
-  for (PetscInt i = 0; i < nterms; i++) PetscCall(CheckVector(phi, terms[i].y));
-  PetscCall(BeginRequest(phi, &(PhiRequest){.name = "b", .rtol = phi->rtol, .atol = phi->atol}, nterms, terms));
-  PetscCall(ProtectInput(phi, b, nterms, terms, &input));
+  PetscCall(CheckReady(phi));
+  PetscCall(CheckVector(phi, b));
+  for (PetscInt i = 0; i < nterms; i++) PetscCall(CheckOutput(phi, terms[i].tau, terms[i].y));
+  PetscCall(BeginRequest(phi, &(PhiRequest){.name = "b", .rtol = phi->rtol, .atol = phi->atol}));
+  PetscCall(ProtectInput(b, nterms, terms, &input));
   PetscCall(PetscMalloc1(nterms, &sorted));
   PetscCall(PetscArraycpy(sorted, terms, nterms));
   for (PetscInt first = 0, count; first < nterms && !phi->reason; first += count) {
@@ -267,16 +283,19 @@ PetscErrorCode PhiApply(Phi phi, PetscInt nb, const Vec b[], PetscInt ntau, cons
   PetscCheck(nb >= 1 && nb <= PHI_MAX_INDEX + 1, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_OUTOFRANGE,
              "There are %" PetscInt_FMT " vectors. Their number must be in [1, %d]", nb, PHI_MAX_INDEX + 1);
   PetscCheck(ntau >= 0, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_OUTOFRANGE, "The number of outputs must be at least 0");
+  PetscCall(CheckReady(phi));
+  for (PetscInt k = 0; k < nb; k++)
+    if (b[k]) PetscCall(CheckVector(phi, b[k]));
   for (PetscInt i = 0; i < ntau; i++) {
-    PetscCall(CheckVector(phi, y[i]));
+    PetscCall(CheckOutput(phi, tau[i], y[i]));
     for (PetscInt j = 0; j < i; j++)
       PetscCheck(y[i] != y[j], PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_IDN, "Give each tau an output vector of its own");
   }
   PetscCall(PetscCalloc1(ntau, &terms));
   for (PetscInt i = 0; i < ntau; i++) terms[i] = (PhiTerm){.tau = tau[i], .y = y[i]};
   for (PetscInt k = 0; k < nb; k++)
-    if (b[k]) PetscCall(ProtectInput(phi, b[k], ntau, terms, &inputs[k]));
-  PetscCall(BeginRequest(phi, &(PhiRequest){.name = "b", .rtol = phi->rtol, .atol = phi->atol}, ntau, terms));
+    if (b[k]) PetscCall(ProtectInput(b[k], ntau, terms, &inputs[k]));
+  PetscCall(BeginRequest(phi, &(PhiRequest){.name = "b", .rtol = phi->rtol, .atol = phi->atol}));
   for (PetscInt i = 0; i < ntau; i++) PetscCall(VecZeroEntries(y[i]));
   for (PetscInt first = 0, count; first < ntau && !phi->reason; first += count) {
     count = GatherDirection(ntau - first, &terms[first]);

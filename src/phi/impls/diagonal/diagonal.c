@@ -30,7 +30,7 @@ static PetscErrorCode Load(Phi phi, Vec like)
   PetscCall(PhistepVecNorms(2, vectors, NULL, norms, NULL));
   for (PetscInt i = 0; i < 2; i++) PetscCall(VecDestroy(&vectors[i]));
   /* Under a TS, what the diagonal misses by rounding or differencing is small enough to pass */
-  PetscCheck(!(norms[0] > (phi->request.token ? 0.1 * PETSC_SQRT_MACHINE_EPSILON : 1e3 * PETSC_MACHINE_EPSILON) * norms[1]), PetscObjectComm((PetscObject)phi),
+  PetscCheck(!(norms[0] > (phi->request.token ? 0.1 * PETSC_SQRT_MACHINE_EPSILON : 16 * PETSC_MACHINE_EPSILON) * norms[1]), PetscObjectComm((PetscObject)phi),
              PETSC_ERR_ARG_WRONG, "The operator is not diagonal. Use another -phi_type, or a fixed-operator TS type whose linear part is diagonal");
   PetscCall(VecGetLocalSize(like, &n));
   data->cache.size = (size_t)n;
