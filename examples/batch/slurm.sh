@@ -1,0 +1,15 @@
+#!/usr/bin/env bash
+# Submit with: PHISTEP=path/of/the/checkout sbatch slurm.sh
+# A job that is preempted or runs out of time goes on from its checkpoint when it is submitted again, with any --ntasks.
+#SBATCH --job-name=brusselator
+#SBATCH --ntasks=16
+#SBATCH --time=00:10:00
+#SBATCH --requeue
+#SBATCH --open-mode=append
+set -eu
+
+# Load the modules of the MPI and PETSc that phistep was built with here.
+: "${PHISTEP:?names the checkout, in which make examples has run}"
+export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+
+srun "${BUILD:-$PHISTEP/build}/examples/checkpoint" -options_file "$PHISTEP/examples/batch/brusselator.options" "$@"
