@@ -8,6 +8,8 @@
 
 /* Points nearer to each other than this part of the step would magnify their errors */
 #define MIN_GAP 0.2
+/* Points this near to their places, in steps, leave the stability as it is */
+#define EVEN_TOLERANCE 1e-3
 /* A signature this many times farther from its extrapolation than the recent ones calls for a look at the equation */
 #define SUSPICIOUS 3
 
@@ -113,7 +115,7 @@ static void AddRow(MTSPolynomial *p, PetscInt n, const PetscReal theta[], PetscI
   }
 }
 
-void MTSHistoryPolynomial(Stepper stepper, MTSStage stage, MTSPolynomial *p, PetscBool *enough)
+MTSSpacing MTSHistoryPolynomial(Stepper stepper, MTSStage stage, MTSPolynomial *p)
 {
   const MTS       *mts      = (MTS *)stepper->engine;
   const MTSScheme *scheme   = &mts->scheme;
@@ -134,8 +136,7 @@ void MTSHistoryPolynomial(Stepper stepper, MTSStage stage, MTSPolynomial *p, Pet
     p->g[n++] = mts->history.points[i].g;
   }
   /* TSAdapt stretches a step by up to 1% to meet a time, which a little extrapolation serves */
-  *enough = n >= scheme->order && theta[n - 1] <= MTSSchemeNode(scheme, stage, 0) + MIN_GAP ? PETSC_TRUE : PETSC_FALSE;
-  if (!*enough) return;
+  if (n < scheme->order || theta[n - 1] > MTSSchemeNode(scheme, stage, 0) + MIN_GAP) return MTS_TOO_FEW;
   for (PetscInt i = 0; i < scheme->steps; i++) AddRow(p, n, theta, scheme->order, MTSSchemeNode(scheme, stage, i), &scheme->B[stage][i * p->terms]);
   /* A value without weight is not worth a pass over memory */
   for (PetscInt i = 0; i < n; i++) {
@@ -147,6 +148,9 @@ void MTSHistoryPolynomial(Stepper stepper, MTSStage stage, MTSPolynomial *p, Pet
     }
     if (used) p->g[p->n++] = p->g[i];
   }
+  for (PetscInt i = 0; i < scheme->steps; i++)
+    if (i == n || PetscAbsReal(theta[i] - theta[0] + (PetscReal)i) > EVEN_TOLERANCE) return MTS_UNEVEN;
+  return MTS_EVEN;
 }
 
 PetscErrorCode MTSHistoryReset(MTSHistory *history)

@@ -34,6 +34,13 @@ typedef struct {
   PetscReal roughness; /* how far the recent signatures were from their extrapolation */
 } MTSHistory;
 
+/* How the points lie for the present step */
+typedef enum {
+  MTS_TOO_FEW,
+  MTS_UNEVEN,
+  MTS_EVEN
+} MTSSpacing;
+
 typedef struct {
   TS         ts;
   PetscBool  from_options, ready, adaptive;
@@ -66,13 +73,17 @@ typedef struct {
   PetscBool     may_continue; /* the solve was not to end with the last step */
   PetscInt      pieces;       /* of a starting step */
   PetscInt      starting_steps;
+
+  PetscReal radius;                        /* of the spectrum of the Jacobian of g */
+  PetscInt  radius_expires;                /* at this step number */
+  PetscReal shortest_reach, longest_reach; /* of the region of stability */
 } MTS;
 
 /* history.c */
 /* Makes the start of the step the first point. *holds is cleared if the program has changed its equation, which voids the others. */
 PETSC_INTERN PetscErrorCode MTSHistoryAdvance(Stepper, StepOrigin, PetscBool *holds);
-/* The polynomial of a stage of the present step. *enough is cleared if the points do not reach back far enough for it. */
-PETSC_INTERN void           MTSHistoryPolynomial(Stepper, MTSStage, MTSPolynomial *, PetscBool *enough);
+/* The polynomial of a stage of the present step, unless there are too few points */
+PETSC_INTERN MTSSpacing     MTSHistoryPolynomial(Stepper, MTSStage, MTSPolynomial *);
 PETSC_INTERN PetscErrorCode MTSHistoryReset(MTSHistory *);
 
 /* inner.c */
@@ -90,6 +101,10 @@ PETSC_INTERN PetscErrorCode MTSAdvanceState(MTSInner *, PetscReal theta, Vec v, 
 
 /* start.c: a step of the given length that needs no past */
 PETSC_INTERN PetscErrorCode MTSStartingStep(Stepper, PetscReal length, Vec U, PetscBool *ok);
+
+/* stiffness.c */
+PETSC_INTERN PetscErrorCode MTSRefuseUnstableStep(Stepper);
+PETSC_INTERN PetscErrorCode MTSNearStabilityLimit(Stepper, PetscBool *);
 
 /* step.c */
 PETSC_INTERN PetscErrorCode MTSBegin(Stepper, StepOrigin);

@@ -51,7 +51,7 @@ PETSC_EXTERN void TSMTSSchemeComplete_Private(MTSScheme *, MTSStage, const Petsc
 
 /* stability.c: whether the scheme is stable, with f = 0, for h lambda at each of n points */
 PETSC_EXTERN PetscBool TSMTSSchemeIsStable_Private(const MTSScheme *, PetscReal h, PetscInt n, const PetscComplex lambda[]);
-/* How far from the origin the region of stability reaches, in the best direction */
-PETSC_INTERN PetscReal MTSSchemeReach(const MTSScheme *);
+/* How far from the origin the region of stability reaches, in its worst and its best direction */
+PETSC_INTERN void MTSSchemeReach(const MTSScheme *, PetscReal *shortest, PetscReal *longest);
 
 #endif

@@ -5,6 +5,9 @@
 
 /* A root may lie this far outside the unit circle, since the principal one touches it near the origin */
 #define SLACK (0.1 * PETSC_SQRT_MACHINE_EPSILON)
+/* Of the scan for the edge of the region */
+#define DIRECTIONS 16
+#define STRIDE     0.02
 
 /* The test of Schur and Cohn, which overwrites the coefficients; that of the highest power is 1 */
 static PetscBool RootsAreInside(PetscInt degree, PetscComplex a[])
@@ -51,17 +54,18 @@ PetscBool TSMTSSchemeIsStable_Private(const MTSScheme *scheme, PetscReal h, Pets
   return PETSC_TRUE;
 }
 
-PetscReal MTSSchemeReach(const MTSScheme *scheme)
+void MTSSchemeReach(const MTSScheme *scheme, PetscReal *shortest, PetscReal *longest)
 {
-  const PetscInt  directions = 16;
-  const PetscReal increment  = 0.01;
-  PetscReal       reach      = 0;
-
-  for (PetscInt i = 0; i <= directions; i++) {
-    const PetscReal    angle     = PETSC_PI / 2 * (PetscReal)i / (PetscReal)directions;
+  *shortest = PETSC_MAX_REAL;
+  *longest  = 0;
+  /* The imaginary axis is left out: some schemes are unstable all along it, if only by their truncation error */
+  for (PetscInt i = 0; i < DIRECTIONS; i++) {
+    const PetscReal    angle     = PETSC_PI / 2 * (PetscReal)i / DIRECTIONS;
     const PetscComplex direction = PetscCMPLX(-PetscCosReal(angle), PetscSinReal(angle));
+    PetscReal          reach     = STRIDE;
 
-    while (TSMTSSchemeIsStable_Private(scheme, reach + increment, 1, &direction)) reach += increment;
+    while (TSMTSSchemeIsStable_Private(scheme, reach, 1, &direction)) reach += STRIDE;
+    *shortest = PetscMin(*shortest, reach);
+    *longest  = PetscMax(*longest, reach);
   }
-  return reach + increment;
 }

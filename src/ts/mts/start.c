@@ -9,7 +9,7 @@
 #define MAX_ITERATIONS 30
 #define MAX_PIECES     16
 /* Each iteration gains one order. Once there are enough, the change must have fallen this far to show that it contracts. */
-#define REDUCTION PetscMax(1e-6, 100 * PETSC_MACHINE_EPSILON)
+#define REDUCTION PetscMax(1e-4, 100 * PETSC_MACHINE_EPSILON)
 
 typedef struct {
   PetscInt      n;
@@ -24,7 +24,7 @@ static PetscErrorCode Iterate(Stepper stepper, Nodes *nodes, PetscBool *converge
   const MTS          *mts      = (MTS *)stepper->engine;
   const PetscInt      last     = nodes->n - 1;
   const MTSPolynomial constant = {.t = nodes->p.t, .h = nodes->p.h, .terms = 1, .n = 1, .g = {nodes->g[0]}, .weight = {{1}}};
-  PetscReal           first = 0, previous = 0, norms[2];
+  PetscReal           first = 0, previous[2] = {0}, norms[2];
 
   PetscFunctionBegin;
   *converged = PETSC_FALSE;
@@ -50,8 +50,9 @@ static PetscErrorCode Iterate(Stepper stepper, Nodes *nodes, PetscBool *converge
     *ok   = PhistepIsFinite(change);
     first = i == 1 ? change : first;
     if (*ok && (change <= rounding || (i >= last && change <= PetscMax(REDUCTION * first, noise)))) *converged = PETSC_TRUE;
-    if (!*ok || *converged || (i > last + 2 && change > 0.7 * previous)) break;
-    previous = change;
+    /* For an oscillation the change falls only every other time */
+    if (!*ok || *converged || (i > last + 2 && change > previous[i % 2] / 2)) break;
+    previous[i % 2] = change;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
