@@ -41,3 +41,12 @@ bench bench-full:
 	+@$(bench_build_complex)
 	@$(LOCAL_MPI) $(BENCH_PYTHON) -B tests/bench/bench.py $(bench_mode) --build $(BUILD) --mpiexec $(call quote,$(MPIEXEC)) \
 	  $(if $(bench_complex),--complex-build $(bench_complex)) $(if $(BENCH_CVODE_LIBS),,--without-cvode) $(BENCH_OPTIONS)
+
+# `make bench-mts`: multiple time stepping against PETSc's single-rate rk, as a Markdown table.
+BENCH_PROGRAMS += $(BUILD)/tests/bench/maxwell
+$(BUILD)/tests/bench/maxwell: $(call objects,tests/bench/maxwell.c) $(PROGRAM_DEPS)
+	$(LINK_PROGRAM)
+
+.PHONY: bench-mts
+bench-mts: $(BUILD)/tests/bench/maxwell
+	@$(LOCAL_MPI) $(MPIEXEC) -n 2 $<
