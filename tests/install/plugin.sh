@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# -dll_append works in a program of the library's own PETSc, and stops one of another scalar type or index size.
+# -dll_append works in a program of the library's own PETSc, and stops one of another scalar type, index size or release.
 . tests/install/consumer/checks.sh
 
 plugin=$BUILD/lib/libphistep.so
@@ -25,11 +25,11 @@ is_refused() {
 tap_check "a program that is not linked to phistep loads it" loads
 for other in real:32:petsc-real complex:32:petsc-complex real:64:petsc64-real; do
   IFS=: read -r scalar bits name <<<"$other"
-  [ "$scalar:$bits" != "$PETSC_SCALAR:$PETSC_INDEX_SIZE" ] || continue
-  if [ -f "/usr/lib/petscdir/$name/lib/pkgconfig/PETSc.pc" ]; then
-    tap_check "a program with $scalar scalars and $bits-bit indices is told why it cannot" is_refused "/usr/lib/petscdir/$name/lib/pkgconfig"
-  else
+  folder=/usr/lib/petscdir/$name/lib/pkgconfig
+  if ! version=$(PKG_CONFIG_PATH='' PKG_CONFIG_LIBDIR=$folder pkg-config --modversion PETSc 2>/dev/null); then
     tap_skip "Debian's lib$name-dev is not installed"
+  elif [ "${version%.*}:$scalar:$bits" != "${PETSC_VERSION%.*}:$PETSC_SCALAR:$PETSC_INDEX_SIZE" ]; then
+    tap_check "a program of PETSc $version with $scalar scalars and $bits-bit indices is told why it cannot" is_refused "$folder"
   fi
 done
 tap_end

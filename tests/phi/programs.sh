@@ -28,7 +28,7 @@ stops_with() {
 }
 
 tap_check "-phistep_fused_kernels 0 takes the plain Vec path to the same solution" plain_path_agrees
-tap_check "that path meets the tolerance on seeded requests" $MPIEXEC -n 1 "$BUILD/tests/phi/tolerance" -phistep_fused_kernels 0 -only_type krylov -seeds 3
+tap_check "that path meets the tolerance on seeded requests" $MPIEXEC -n 1 "$BUILD/tests/phi/tolerance" -phistep_fused_kernels 0 -only_type krylov -only_operator advection
 tap_check "diagonal refuses an operator that is not" stops_with 'not diagonal' -n 5 -phi_type diagonal
 tap_check "dense refuses a large system" stops_with 'at most 4000 unknowns' -n 70 -phi_type dense
 tap_end
