@@ -36,26 +36,39 @@ static PetscErrorCode SolvesTrial(KSP ksp, Mat A, Vec like, PetscBool *solves)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PETSc's default preconditioner first; then none, which needs no pivots on the diagonal */
-PetscErrorCode SystemSetUpSolver(System system, const char prefix[], Mat A, Mat P, Vec like, PetscReal rtol, KSP *ksp, PetscBool *solves)
+static PetscErrorCode HasPivots(Mat P, Vec like, PetscBool *has)
 {
-  PetscBool preconditioned = P ? PETSC_TRUE : PETSC_FALSE;
+  PetscReal smallest;
+  Vec       diagonal;
 
   PetscFunctionBegin;
-  if (P) {
-    PetscReal smallest;
-    Vec       diagonal;
+  PetscCall(VecDuplicate(like, &diagonal));
+  PetscCall(MatGetDiagonal(P, diagonal));
+  PetscCall(VecAbs(diagonal));
+  PetscCall(VecMin(diagonal, NULL, &smallest));
+  PetscCall(VecDestroy(&diagonal));
+  *has = smallest > 0 ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-    PetscCall(VecDuplicate(like, &diagonal));
-    PetscCall(MatGetDiagonal(P, diagonal));
-    PetscCall(VecAbs(diagonal));
-    PetscCall(VecMin(diagonal, NULL, &smallest));
-    PetscCall(VecDestroy(&diagonal));
-    if (!(smallest > 0)) preconditioned = PETSC_FALSE;
+/* The solver that has served so far; then PETSc's default preconditioner; then none, which needs no pivots on the diagonal */
+PetscErrorCode SystemSetUpSolver(System system, const char prefix[], Mat A, Mat P, Vec like, PetscReal rtol, KSP *ksp, PetscBool *solves)
+{
+  PetscBool preconditioned = PETSC_FALSE, bare;
+  PC        pc;
+
+  PetscFunctionBegin;
+  if (P) PetscCall(HasPivots(P, like, &preconditioned));
+  if (*ksp) {
+    PetscCall(KSPGetPC(*ksp, &pc));
+    PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCNONE, &bare));
+    if (bare || preconditioned) {
+      PetscCall(KSPSetOperators(*ksp, A, P ? P : A));
+      PetscCall(SolvesTrial(*ksp, A, like, solves));
+      if (*solves) PetscFunctionReturn(PETSC_SUCCESS);
+    }
   }
   for (;; preconditioned = PETSC_FALSE) {
-    PC pc;
-
     PetscCall(KSPDestroy(ksp));
     PetscCall(KSPCreate(SystemComm(system), ksp));
     PetscCall(PhistepAdopt((PetscObject)system->ts, (PetscObject)*ksp, prefix));

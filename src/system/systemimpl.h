@@ -99,7 +99,7 @@ PETSC_INTERN PetscErrorCode SystemComputeG(System, PetscReal t, Vec U, PetscBool
 /* The program's IJacobian, without its RHSJacobian, in a matrix with entries; or NULL if there is none to be had */
 PETSC_INTERN PetscErrorCode SystemImplicitMatrix(System, PetscReal t, Vec u, PetscReal shift, Mat *);
 
-/* Sets up *ksp for A, and tells whether it solves a trial system like the given vector */
+/* Sets up *ksp, which may exist, for A, and tells whether it solves a trial system like the given vector */
 PETSC_INTERN PetscErrorCode SystemSetUpSolver(System, const char prefix[], Mat A, Mat P, Vec like, PetscReal rtol, KSP *ksp, PetscBool *solves);
 PETSC_INTERN PetscErrorCode SystemSolve(KSP, Vec b, Vec x);
 

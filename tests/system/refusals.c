@@ -231,13 +231,15 @@ static PetscErrorCode Try(size_t c, TSType type)
     PetscCall(ExpectEnd(TSSolve(ts, u), cases[c].cause, description));
   } else {
     const PetscScalar *values;
+    PetscInt           steps;
 
     PetscCall(TSSolve(ts, u));
+    PetscCall(TSGetStepNumber(ts, &steps));
     PetscCall(VecGetArrayRead(u, &values));
     PetscReal error = rank == size - 1 ? PetscAbsScalar(values[0] - PetscExpReal(-1)) : 0;
     PetscCall(VecRestoreArrayRead(u, &values));
     PetscCallMPI(MPI_Bcast(&error, 1, MPIU_REAL, size - 1, PETSC_COMM_WORLD));
-    PetscCall(TapCheck(error < 1e-4, "%s, is solved: error %.1e", description, (double)error));
+    PetscCall(TapCheck(error < 1e-4, "%s, is solved: error %.1e in %" PetscInt_FMT " steps", description, (double)error, steps));
   }
   PetscCall(TSDestroy(&ts));
   PetscCall(VecDestroy(&spare));
