@@ -114,7 +114,8 @@ static PetscErrorCode RejectionLimit(Method method)
   PetscFunctionBeginUser;
   ode.function = SpiralUntilOnset;
   ode.onset    = -1;
-  PetscCall(TrialCreate(&trial, &ode, "%s -ts_max_reject 3", method.options));
+  PetscCall(TrialCreate(&trial, &ode, "%s", method.options));
+  PetscCall(TSSetMaxStepRejections(trial.ts, 3));
   PetscCall(Solve(&trial, &outcome));
   PetscCall(TapCheck(outcome.reason == TS_DIVERGED_STEP_REJECTED && outcome.rejections == 4 && !outcome.steps && outcome.u[0] == ode.initial[0],
                      "%s: NaN from the start ends at the limit of rejections", trial.name));
@@ -156,7 +157,8 @@ static PetscErrorCode Hopeless(const char type[])
   PetscFunctionBeginUser;
   ode.n    = 8;
   ode.rate = 1e14;
-  PetscCall(TrialCreate(&trial, &ode, "-ts_type %s -ts_adapt_type none -ts_max_reject 2 -phi_max_dim 4 -phi_max_substeps 10", type));
+  PetscCall(TrialCreate(&trial, &ode, "-ts_type %s -ts_adapt_type none -phi_max_dim 4 -phi_max_substeps 10", type));
+  PetscCall(TSSetMaxStepRejections(trial.ts, 2));
   PetscCall(Solve(&trial, &outcome));
   PetscCall(TSPhistepGetPhi(trial.ts, &phi));
   PetscCall(PhiGetStatistics(phi, &work));
