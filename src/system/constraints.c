@@ -77,7 +77,8 @@ PetscErrorCode ConstraintsLinearize(System system)
     else PetscCall(MatConvert(source, MATAIJ, MAT_INITIAL_MATRIX, &aij));
     PetscCall(MatCreateSubMatrix(aij, constraints->rows, constraints->rows, MAT_INITIAL_MATRIX, &constraints->block));
     PetscCall(MatDestroy(&aij));
-  }
+    PetscCall(SystemHasPivots(constraints->block, constraints->residual, &constraints->pivots));
+  } else constraints->pivots = PETSC_TRUE;
   if (!constraints->S) PetscCall(PhistepMatCreateShell(constraints->residual, system, MultAlongNullSpace, &constraints->S));
   PetscCall(SystemSetUpSolver(system, "constraint_", entries && !constraints->coupled ? constraints->block : constraints->S, constraints->block,
                               constraints->residual, jacobian->route == ROUTE_DIFFERENCES ? 0.01 * PETSC_SQRT_MACHINE_EPSILON : 5e3 * PETSC_MACHINE_EPSILON,

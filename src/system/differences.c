@@ -1,10 +1,9 @@
 /*
-  The Jacobian by differences of G: as products, as a check of the program's own, and as a matrix by coloring.
+  The Jacobian by differences of G: as products, and as a check of the program's own.
 
   MATMFFD is not used: it has no central form, and its increment assumes unknowns of about unit size.
 */
 #include "system/systemimpl.h"
-#include <petscdmshell.h>
 
 #define FORWARD_STEP PETSC_SQRT_MACHINE_EPSILON
 #define CENTRAL_STEP PetscCbrtReal(PETSC_MACHINE_EPSILON)
@@ -168,68 +167,6 @@ PetscErrorCode DifferencesCompare(System system, PetscReal tolerance, PetscReal 
     PetscCall(VecDestroy(&one_sided));
     if (PhistepIsFinite(error) && !(norms[0] <= 10 * error)) *mismatch = norms[0] < norms[1] ? norms[0] / norms[1] : 1;
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ColoredFunction(PETSC_UNUSED void *unused, Vec U, Vec G, void *ctx)
-{
-  System system = (System)ctx;
-
-  PetscFunctionBegin;
-  PetscCall(SystemComputeG(system, system->jacobian.t, U, system->jacobian.implicit_only, G));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* An AIJ matrix with the pattern of the DM, or else with that of the program's matrix; or NULL */
-static PetscErrorCode CreatePattern(System system, Mat *pattern)
-{
-  PetscBool no_mesh, usable;
-  Mat       matrix = NULL;
-  DM        dm;
-
-  PetscFunctionBegin;
-  *pattern = NULL;
-  PetscCall(TSGetDM(system->ts, &dm));
-  PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMSHELL, &no_mesh));
-  if (no_mesh) {
-    if (system->implicit_function) PetscCall(SystemImplicitMatrix(system, system->jacobian.t, system->jacobian.u, 1, &matrix));
-    if (!matrix) PetscCall(SNESGetJacobian(system->ts->snes, NULL, &matrix, NULL, NULL));
-    PetscCall(PetscObjectReference((PetscObject)matrix));
-  } else PetscCall(DMCreateMatrix(dm, &matrix));
-  PetscCall(PhistepMatHasEntries(matrix, &usable));
-  if (usable) PetscCall(MatAssembled(matrix, &usable));
-  if (usable) PetscCall(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, pattern));
-  PetscCall(MatDestroy(&matrix));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DifferencesColor(System system, Mat *K)
-{
-  Jacobian *jacobian = &system->jacobian;
-
-  PetscFunctionBegin;
-  if (!jacobian->colored) PetscCall(CreatePattern(system, &jacobian->colored));
-  *K = jacobian->colored;
-  if (!*K) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!jacobian->coloring) {
-    MatColoring method;
-    ISColoring  colors;
-
-    PetscCall(MatColoringCreate(*K, &method));
-    PetscCall(MatColoringSetDistance(method, 2));
-    PetscCall(MatColoringSetType(method, MATCOLORINGSL));
-    PetscCall(MatColoringApply(method, &colors));
-    PetscCall(MatColoringDestroy(&method));
-    PetscCall(MatFDColoringCreate(*K, colors, &jacobian->coloring));
-    PetscCall(MatFDColoringSetType(jacobian->coloring, MATMFFD_DS));
-    PetscCall(MatFDColoringSetFunction(jacobian->coloring, PhistepColoringFunction(ColoredFunction), system));
-    PetscCall(MatFDColoringSetUp(*K, colors, jacobian->coloring));
-    PetscCall(ISColoringDestroy(&colors));
-  }
-  /* A long increment, because the stiff part, which magnifies rounding, is mostly linear */
-  PetscCall(MatFDColoringSetParameters(jacobian->coloring, 30 * FORWARD_STEP, system->differences.size));
-  PetscCall(VecCopy(jacobian->u, system->differences.U));
-  PetscCall(MatFDColoringApply(*K, jacobian->coloring, system->differences.U, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -169,7 +169,7 @@ static PetscErrorCode TryColoring(System system, PetscBool *taken)
   Mat       K;
 
   PetscFunctionBegin;
-  PetscCall(DifferencesColor(system, &K));
+  PetscCall(ColoringCompute(system, &K));
   if (K) PetscCall(Hold(system, ROUTE_COLORING, K));
   if (K && CheckIsDue(system)) PetscCall(DifferencesCompare(system, 1e3 * PETSC_SQRT_MACHINE_EPSILON, &mismatch));
   *taken                = K && mismatch == 0 ? PETSC_TRUE : PETSC_FALSE;

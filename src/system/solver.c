@@ -36,7 +36,7 @@ static PetscErrorCode SolvesTrial(KSP ksp, Mat A, Vec like, PetscBool *solves)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode HasPivots(Mat P, Vec like, PetscBool *has)
+PetscErrorCode SystemHasPivots(Mat P, Vec like, PetscBool *has)
 {
   PetscReal smallest;
   Vec       diagonal;
@@ -58,7 +58,7 @@ PetscErrorCode SystemSetUpSolver(System system, const char prefix[], Mat A, Mat 
   PC        pc;
 
   PetscFunctionBegin;
-  if (P) PetscCall(HasPivots(P, like, &preconditioned));
+  if (P) PetscCall(SystemHasPivots(P, like, &preconditioned));
   if (*ksp) {
     PetscCall(KSPGetPC(*ksp, &pc));
     PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCNONE, &bare));

@@ -276,7 +276,7 @@ PetscErrorCode SystemGetOperator(System system, PetscBool pencil, SystemOperator
   PetscCall(JacobianGuard(system));
   *op = (SystemOperator){.A = jacobian->K, .sign = jacobian->sign, .version = jacobian->version};
   if (system->mass.kind == MASS_IDENTITY) PetscFunctionReturn(PETSC_SUCCESS);
-  if (pencil) op->M = system->mass.M;
+  if (pencil && (!system->constraints.rows || system->constraints.pivots)) op->M = system->mass.M;
   else {
     if (!system->L) PetscCall(PhistepMatCreateShell(system->G, system, MultWithMass, &system->L));
     op->A = system->L;

@@ -62,7 +62,8 @@ PETSC_INTERN PetscErrorCode SystemConstrain(System, PetscReal t, Vec U);
 PETSC_INTERN PetscErrorCode SystemConstrainChange(System, Vec change);
 /* *derivative is allocated when the problem first turns out to depend on time, and is not to be used unless *nonzero */
 PETSC_INTERN PetscErrorCode SystemTimeDerivative(System, PetscReal t, Vec u, Vec F, PetscReal h, Vec *derivative, PetscBool *nonzero);
-/* Without pencil, M is NULL and A applies its inverse too. Ask again after evaluating F, which may have overwritten A. */
+/* Without pencil, or if that could not be factored, M is NULL and A applies its inverse too.
+   Ask again after evaluating F, which may have overwritten A. */
 PETSC_INTERN PetscErrorCode SystemGetOperator(System, PetscBool pencil, SystemOperator *);
 
 #endif

@@ -27,6 +27,7 @@ typedef struct {
 typedef struct {
   IS        rows;
   PetscBool coupled; /* M has entries in their columns, so N is more than their embedding */
+  PetscBool pivots;  /* block, if there is one, can be factored without exchanging rows */
   Vec       residual, update, along, image;
   Mat       S, block;
   KSP       ksp;
@@ -99,6 +100,8 @@ PETSC_INTERN PetscErrorCode SystemComputeG(System, PetscReal t, Vec U, PetscBool
 /* The program's IJacobian, without its RHSJacobian, in a matrix with entries; or NULL if there is none to be had */
 PETSC_INTERN PetscErrorCode SystemImplicitMatrix(System, PetscReal t, Vec u, PetscReal shift, Mat *);
 
+/* Whether the diagonal has no zero, as PETSc's own factorizations require */
+PETSC_INTERN PetscErrorCode SystemHasPivots(Mat, Vec like, PetscBool *);
 /* Sets up *ksp, which may exist, for A, and tells whether it solves a trial system like the given vector */
 PETSC_INTERN PetscErrorCode SystemSetUpSolver(System, const char prefix[], Mat A, Mat P, Vec like, PetscReal rtol, KSP *ksp, PetscBool *solves);
 PETSC_INTERN PetscErrorCode SystemSolve(KSP, Vec b, Vec x);
@@ -125,8 +128,10 @@ PETSC_INTERN PetscErrorCode DifferencesPrepare(System);
 PETSC_INTERN PetscErrorCode DifferencesCompare(System, PetscReal tolerance, PetscReal *mismatch);
 /* Tells whether evaluating the function elsewhere changes what K does */
 PETSC_INTERN PetscErrorCode DifferencesDisturb(System, Mat K, PetscBool *changes);
-PETSC_INTERN PetscErrorCode DifferencesColor(System, Mat *);
 PETSC_INTERN PetscErrorCode DifferencesReset(Differences *);
+
+/* After DifferencesPrepare(); NULL if there is no pattern */
+PETSC_INTERN PetscErrorCode ColoringCompute(System, Mat *);
 
 PETSC_INTERN PetscErrorCode JacobianCompute(System);
 /* Makes K good again if the program has overwritten it */

@@ -8,6 +8,7 @@ static const Form forms[] = {
   {.name = "nonlinear, in the RHSFunction, no Jacobian", .implicit = TERM_MASS, .missing = NO_JACOBIAN, .model = {.ends = NONLINEAR}},
   {.name = "Neumann, general mass", .implicit = IMEX, .style = LOCAL, .model = {.mass = UNCOUPLED, .ends = NEUMANN}},
   {.name = "nonlinear, coupled mass", .implicit = TERM_ALL, .model = {.mass = TRIDIAGONAL, .ends = NONLINEAR}},
+  {.name = "Dirichlet, products alone", .implicit = TERM_ALL, .model = {.ends = DIRICHLET}, .options = "-ts_phistep_jacobian matrix_free"},
   {.name = "Dirichlet, shell Jacobian", .implicit = TERM_ALL, .style = SHELL, .model = {.ends = DIRICHLET}},
 };
 
@@ -58,6 +59,7 @@ static PetscErrorCode Watch(TS ts)
   violation = interpolation_error = 0;
   samples                         = 0;
   PetscCall(TSGetApplicationContext(ts, &program));
+  PetscCall(TSSetMaxTime(ts, FINAL_TIME / 2));
   PetscCall(TSMonitorSet(ts, SampleStep, program, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,6 +5,7 @@
 static const Form forms[] = {
   {.name = "RHS"},
   {.name = "RHS, no Jacobian", .missing = NO_JACOBIAN},
+  {.name = "RHS, products alone", .options = "-ts_phistep_jacobian matrix_free"},
   {.name = "RHS, Amat apart from Pmat", .style = APART},
   {.name = "RHS, shell Jacobian", .style = SHELL},
   {.name = "RHS, local callbacks", .style = LOCAL},

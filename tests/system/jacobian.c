@@ -57,10 +57,10 @@ static PetscErrorCode CheckScale(const char name[], Form form, const char method
     form.model.scale      = scales[i][0];
     form.model.mass_scale = scales[i][1];
     PetscCall(Solve(&form, method, 0, &scaled, &matrix_free, &error));
-    PetscCall(
-      TapCheck(reference < 5e-5 && error < 2 * reference && scaled.functions < 1.5 * plain.functions && !scaled.complaints && matrix_free == !!form.missing,
-               "%s, %s, unknowns times %.0e, equations times %.0e: error %.1e against %.1e, %" PetscInt_FMT " evaluations against %" PetscInt_FMT, name, method,
-               (double)scales[i][0], (double)scales[i][1], (double)error, (double)reference, scaled.functions, plain.functions));
+    PetscCall(TapCheck(reference < 5e-5 && error < 2 * reference && scaled.functions < 1.5 * plain.functions && !scaled.complaints &&
+                         matrix_free == (form.missing && !strstr(method, "rational")),
+                       "%s, %s, unknowns times %.0e, equations times %.0e: error %.1e against %.1e, %" PetscInt_FMT " evaluations against %" PetscInt_FMT, name,
+                       method, (double)scales[i][0], (double)scales[i][1], (double)error, (double)reference, scaled.functions, plain.functions));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -154,6 +154,8 @@ int main(int argc, char **argv)
   PetscCall(CheckScale("matrix-free with constraints", (Form){.implicit = TERM_ALL, .missing = NO_JACOBIAN, .model = {.mass = DIAGONAL, .ends = NONLINEAR}},
                        "-ts_type exprb43"));
   PetscCall(CheckScale("general mass with constraints", (Form){.implicit = TERM_ALL, .model = {.mass = TRIDIAGONAL, .ends = NONLINEAR}}, "-ts_type lexpadams"));
+
+  PetscCall(CheckScale("colored", (Form){.missing = NO_JACOBIAN}, "-ts_type exprb43 -phi_type rational"));
 
   PetscCall(SolvePointwise((Pointwise){.kink = PETSC_TRUE}, TSEXPRB43, &matrix_free, &error));
   PetscCall(TapCheck(!matrix_free && error < 1e-10, "a one-sided Jacobian at a kink is not accused: error %.1e", (double)error));
