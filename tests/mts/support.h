@@ -9,6 +9,7 @@ static inline PetscErrorCode Configure(TS ts, const char options[])
 {
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsClear(NULL));
+  PetscCall(PetscOptionsSetValue(NULL, "-options_suppress_deprecated_warnings", NULL)); /* only -ts_dt is known to all releases */
   PetscCall(PetscOptionsInsertString(NULL, options));
   PetscCall(TSSetFromOptions(ts));
   PetscFunctionReturn(PETSC_SUCCESS);

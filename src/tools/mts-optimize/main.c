@@ -37,7 +37,7 @@ int main(int argc, char **argv)
   PetscOptionsEnd();
   PetscCall(PetscOptionsHasHelp(NULL, &help_only));
   if (!help_only) {
-    PetscCall(TSMTSSchemeCheckSizes_Private(PETSC_COMM_WORLD, &scheme));
+    PetscCall(MTSSchemeCheckSizes(PETSC_COMM_WORLD, &scheme));
     PetscCheck(evaluations >= 1000 && evaluations <= 1000000000, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE, "-evaluations must be in [1000, 1000000000]");
     PetscCall(Optimize(&target, evaluations, seed, &scheme));
     PetscCall(PetscPrintf(PETSC_COMM_WORLD, "# %sMTS(%" PetscInt_FMT ",%" PetscInt_FMT ") for the target \"%s\"\n# stable step: %.6g\n",

@@ -24,10 +24,10 @@ PetscReal StableStep(const MTSScheme *scheme, const Target *target)
 {
   PetscReal stable = 0, stride = STRIDE / target->radius;
 
-  while (TSMTSSchemeIsStable_Private(scheme, stable + stride, target->n, target->points)) stable += stride;
+  while (MTSSchemeIsStable(scheme, stable + stride, target->n, target->points)) stable += stride;
   while (stride > PRECISION / target->radius) {
     stride /= 2;
-    if (TSMTSSchemeIsStable_Private(scheme, stable + stride, target->n, target->points)) stable += stride;
+    if (MTSSchemeIsStable(scheme, stable + stride, target->n, target->points)) stable += stride;
   }
   return stable;
 }
@@ -37,8 +37,8 @@ static void SetEntries(const Search *search, const double x[])
   PetscReal entries[MAX_FREE] = {0};
 
   for (PetscInt i = 0; i < search->n; i++) entries[i] = (PetscReal)x[i];
-  TSMTSSchemeComplete_Private(search->scheme, MTS_PREDICTOR, entries);
-  if (search->scheme->corrects) TSMTSSchemeComplete_Private(search->scheme, MTS_CORRECTOR, entries + search->in_predictor);
+  MTSSchemeComplete(search->scheme, MTS_PREDICTOR, entries);
+  if (search->scheme->corrects) MTSSchemeComplete(search->scheme, MTS_CORRECTOR, entries + search->in_predictor);
 }
 
 static double Objective(unsigned n, const double x[], double gradient[], void *ctx)

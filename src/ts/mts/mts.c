@@ -43,7 +43,7 @@ static PetscErrorCode CustomFromOptions(Stepper stepper, PhistepOptionItems Pets
   PetscCheck(set[MTS_PREDICTOR] && has_steps && has_order, comm, PETSC_ERR_ARG_INCOMP,
              "A custom scheme needs all of -ts_mts_steps, -ts_mts_order and -ts_mts_predictor. Choose a built-in one with -ts_mts_type");
   scheme.corrects = set[MTS_CORRECTOR];
-  PetscCall(TSMTSSchemeCheckSizes_Private(comm, &scheme));
+  PetscCall(MTSSchemeCheckSizes(comm, &scheme));
   for (MTSStage stage = MTS_PREDICTOR; stage <= MTS_CORRECTOR; stage++)
     PetscCheck(!set[stage] || counts[stage] == EntryCount(&scheme, stage), comm, PETSC_ERR_ARG_SIZ,
                "%s has %" PetscInt_FMT " entries. It needs %" PetscInt_FMT " rows of %" PetscInt_FMT, options[stage], counts[stage], scheme.steps,
@@ -115,7 +115,7 @@ static PetscErrorCode Load(Stepper stepper, PetscViewer viewer)
   PetscCall(PhistepReadName(viewer, name));
   PetscCall(PetscViewerBinaryRead(viewer, values, 4, NULL, PETSC_INT));
   MTSScheme scheme = {.name = TSMTSCUSTOM, .steps = values[0], .order = values[1], .corrects = values[2] ? PETSC_TRUE : PETSC_FALSE};
-  PetscCall(TSMTSSchemeCheckSizes_Private(PetscObjectComm((PetscObject)viewer), &scheme));
+  PetscCall(MTSSchemeCheckSizes(PetscObjectComm((PetscObject)viewer), &scheme));
   for (MTSStage stage = MTS_PREDICTOR; stage <= MTS_CORRECTOR; stage++)
     PetscCall(PetscViewerBinaryRead(viewer, scheme.B[stage], EntryCount(&scheme, stage), NULL, PETSC_REAL));
   PetscCall(UseScheme(stepper, &scheme));
@@ -241,7 +241,7 @@ PetscErrorCode TSMTSSetScheme(TS ts, PetscInt steps, PetscInt order, const Petsc
   PetscCall(StepperGet(ts, &family, &stepper));
   if (!stepper) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(predictor, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "The predictor is NULL");
-  PetscCall(TSMTSSchemeCheckSizes_Private(PetscObjectComm((PetscObject)ts), &scheme));
+  PetscCall(MTSSchemeCheckSizes(PetscObjectComm((PetscObject)ts), &scheme));
   PetscCall(PetscArraycpy(scheme.B[MTS_PREDICTOR], predictor, EntryCount(&scheme, MTS_PREDICTOR)));
   if (corrector) PetscCall(PetscArraycpy(scheme.B[MTS_CORRECTOR], corrector, EntryCount(&scheme, MTS_CORRECTOR)));
   PetscCall(UseScheme(stepper, &scheme));

@@ -66,7 +66,7 @@ void MTSLagrangeCoefficients(PetscInt n, const PetscReal nodes[], PetscInt i, Pe
 }
 
 /* The polynomial interpolates the last values, and each older one adds a multiple of its distance from that interpolant */
-void TSMTSSchemeComplete_Private(MTSScheme *scheme, MTSStage stage, const PetscReal free_entries[])
+void MTSSchemeComplete(MTSScheme *scheme, MTSStage stage, const PetscReal free_entries[])
 {
   const PetscInt columns = MTSSchemeColumns(scheme, stage), older = scheme->steps - columns;
   PetscReal      nodes[MTS_MAX_ORDER];
@@ -92,8 +92,8 @@ PetscErrorCode MTSSchemeLookUp(MPI_Comm comm, TSMTSType name, MTSScheme *scheme)
     PetscCall(PetscStrcmp(name, named[i].name, &same));
     if (!same) continue;
     *scheme = (MTSScheme){.name = named[i].name, .steps = named[i].steps, .order = named[i].order, .corrects = named[i].corrects};
-    TSMTSSchemeComplete_Private(scheme, MTS_PREDICTOR, named[i].free_entries[MTS_PREDICTOR]);
-    TSMTSSchemeComplete_Private(scheme, MTS_CORRECTOR, named[i].free_entries[MTS_CORRECTOR]);
+    MTSSchemeComplete(scheme, MTS_PREDICTOR, named[i].free_entries[MTS_PREDICTOR]);
+    MTSSchemeComplete(scheme, MTS_CORRECTOR, named[i].free_entries[MTS_CORRECTOR]);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   SETERRQ(
@@ -102,7 +102,7 @@ PetscErrorCode MTSSchemeLookUp(MPI_Comm comm, TSMTSType name, MTSScheme *scheme)
     name);
 }
 
-PetscErrorCode TSMTSSchemeCheckSizes_Private(MPI_Comm comm, const MTSScheme *scheme)
+PetscErrorCode MTSSchemeCheckSizes(MPI_Comm comm, const MTSScheme *scheme)
 {
   const PetscInt lowest = scheme->corrects ? 2 : 1;
 

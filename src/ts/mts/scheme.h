@@ -2,7 +2,7 @@
   The coefficients of EMTS(k,p) and PCMTS(k,p). In a step, g is replaced by sum_i g_i sum_j B[i][j] theta^j / j!, where the k values
   g_i are a step apart, the oldest first. The last is at theta = 0 for the predictor and at theta = 1 for the corrector.
 
-  What is exported here serves phistep-mts-optimize, and is not part of the interface.
+  phistep-mts-optimize compiles scheme.c and stability.c too, so they use nothing else of the library.
 */
 #ifndef PHISTEP_MTS_SCHEME_H
 #define PHISTEP_MTS_SCHEME_H
@@ -45,12 +45,12 @@ PETSC_INTERN PetscErrorCode     MTSSchemeCheckOrder(MPI_Comm, const MTSScheme *)
 PETSC_INTERN PetscReal MTSLagrangeValue(PetscInt n, const PetscReal nodes[], PetscInt i, PetscReal x);
 PETSC_INTERN void      MTSLagrangeCoefficients(PetscInt n, const PetscReal nodes[], PetscInt i, PetscReal coefficients[]);
 
-PETSC_EXTERN PetscErrorCode TSMTSSchemeCheckSizes_Private(MPI_Comm, const MTSScheme *);
+PETSC_INTERN PetscErrorCode MTSSchemeCheckSizes(MPI_Comm, const MTSScheme *);
 /* Fills a stage's matrix from the free entries of its first column, one for each row more than it has columns */
-PETSC_EXTERN void TSMTSSchemeComplete_Private(MTSScheme *, MTSStage, const PetscReal free_entries[]);
+PETSC_INTERN void MTSSchemeComplete(MTSScheme *, MTSStage, const PetscReal free_entries[]);
 
 /* stability.c: whether the scheme is stable, with f = 0, for h lambda at each of n points */
-PETSC_EXTERN PetscBool TSMTSSchemeIsStable_Private(const MTSScheme *, PetscReal h, PetscInt n, const PetscComplex lambda[]);
+PETSC_INTERN PetscBool MTSSchemeIsStable(const MTSScheme *, PetscReal h, PetscInt n, const PetscComplex lambda[]);
 /* How far from the origin the region of stability reaches, in its worst and its best direction */
 PETSC_INTERN void MTSSchemeReach(const MTSScheme *, PetscReal *shortest, PetscReal *longest);
 

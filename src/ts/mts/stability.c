@@ -24,7 +24,7 @@ static PetscBool RootsAreInside(PetscInt degree, PetscComplex a[])
   return PETSC_TRUE;
 }
 
-PetscBool TSMTSSchemeIsStable_Private(const MTSScheme *scheme, PetscReal h, PetscInt n, const PetscComplex lambda[])
+PetscBool MTSSchemeIsStable(const MTSScheme *scheme, PetscReal h, PetscInt n, const PetscComplex lambda[])
 {
   const PetscInt k                      = scheme->steps;
   PetscReal      beta[2][MTS_MAX_STEPS] = {{0}};
@@ -64,7 +64,7 @@ void MTSSchemeReach(const MTSScheme *scheme, PetscReal *shortest, PetscReal *lon
     const PetscComplex direction = PetscCMPLX(-PetscCosReal(angle), PetscSinReal(angle));
     PetscReal          reach     = STRIDE;
 
-    while (TSMTSSchemeIsStable_Private(scheme, reach, 1, &direction)) reach += STRIDE;
+    while (MTSSchemeIsStable(scheme, reach, 1, &direction)) reach += STRIDE;
     *shortest = PetscMin(*shortest, reach);
     *longest  = PetscMax(*longest, reach);
   }
