@@ -33,6 +33,7 @@ static PetscErrorCode ReportCost(TS ts, PetscLogDouble seconds)
   PetscCall(TSPhistepGetPhi(ts, &phi));
   if (phi) {
     PetscCall(PhiGetStatistics(phi, &statistics));
+    PetscCall(TSPhistepGetProducts(ts, &statistics.products));
     PetscCall(PetscPrintf(comm, "operator:         %" PetscInt64_FMT " products, %" PetscInt64_FMT " solves\n", statistics.products, statistics.solves));
     if (statistics.max_dim)
       PetscCall(PetscPrintf(comm, "Krylov dimension: mean %.1f, largest %" PetscInt_FMT "\n", (double)statistics.mean_dim, statistics.max_dim));

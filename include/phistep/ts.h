@@ -27,6 +27,7 @@ PETSC_EXTERN const char *const TSPhistepJacobianSources[];
 typedef PetscErrorCode TSPhistepTimeDerivativeFn(TS, PetscReal, Vec, Vec, void *);
 
 PETSC_EXTERN PetscErrorCode TSPhistepGetPhi(TS, Phi *);
+PETSC_EXTERN PetscErrorCode TSPhistepGetProducts(TS, PetscInt64 *);
 PETSC_EXTERN PetscErrorCode TSPhistepSetTimeDerivative(TS, TSPhistepTimeDerivativeFn *, void *);
 PETSC_EXTERN PetscErrorCode TSPhistepGetTimeDerivative(TS, TSPhistepTimeDerivativeFn **, void **);
 PETSC_EXTERN PetscErrorCode TSPhistepSetJacobianSource(TS, TSPhistepJacobianSource);

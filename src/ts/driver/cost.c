@@ -5,8 +5,8 @@
 #include "ts/driver/stepper.h"
 
 #define STEP_OVERHEAD 10  /* the rest of a step, in products */
-#define AIM           0.6 /* the error that a step is sized for */
-#define CAUTION       0.8 /* the power of the growth that the estimate allows which is taken */
+#define AIM           0.4 /* the error that a step is sized for */
+#define CAUTION       0.7 /* the power of the growth that the estimate allows which is taken */
 #define RELAXATION    1.1 /* of the ceiling at each step, since the problem changes */
 
 PetscErrorCode StepperCostBegin(Stepper stepper)

@@ -7,7 +7,7 @@
    Its true errors are some ten times smaller, since the estimate leaves out the correction term. */
 #define TOTAL_SHARE 10
 #define MIN_SHARE   0.02
-#define MAX_SHARE   0.2
+#define MAX_SHARE   0.1
 
 static PetscErrorCode TakeOperator(Stepper stepper)
 {
@@ -208,5 +208,22 @@ PetscErrorCode StepperLeadingTerms(Stepper stepper, PetscInt n, const PetscReal 
     PetscCall(PhistepVecNorms(1, &stepper->work, NULL, &norm, NULL));
     stepper->atol = PetscMax(stepper->atol, rtol * norm);
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSPhistepGetProducts - Gets the number of products with the operator so far: the evaluator's, and those for remainders
+
+  Not Collective
+@*/
+PetscErrorCode TSPhistepGetProducts(TS ts, PetscInt64 *products)
+{
+  PhiStatistics statistics = {0};
+  Stepper       stepper;
+
+  PetscFunctionBegin;
+  PetscCall(StepperGet(ts, NULL, &stepper));
+  if (stepper && stepper->phi) PetscCall(PhiGetStatistics(stepper->phi, &statistics));
+  *products = statistics.products + (stepper ? stepper->products : 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -55,6 +55,7 @@ static PetscErrorCode TryMerged(Stepper stepper, Vec U, PetscBool *done, PetscBo
   terms[0].weight[order]     = PhistepFactorial(order);
   terms[1].weight[order - 1] = SLOPE_SCALE * PhistepFactorial(order);
   PetscCall(StepperApply(stepper, "merged", a, 2, terms, ok));
+  engine->merging.dimension = stepper->phi->cost.max_dim;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -42,6 +42,7 @@ typedef struct {
 /* Whether the predictor goes in one projection; see merged.c */
 typedef struct {
   PetscBool on, used;
+  PetscInt  dimension;         /* of its last subspace */
   PetscInt  pause, next_pause; /* steps before it is tried again */
 } Merging;
 
@@ -59,7 +60,8 @@ typedef struct {
   PetscBool   handed_out; /* the trial is a starting value, and stepper->error its distance from the step's own result */
   Vec         predicted, predicted_F, difference;
   Vec         remainders[MULTISTEP_MAX_POINTS + 1]; /* for Pade */
-  PetscInt    review_in;                            /* steps until the order is reconsidered */
+  PetscInt    review_in, interval;                  /* steps until the order is reconsidered, and from the last time */
+  PetscBool   rising;                               /* the last review raised it */
   Merging     merging;
   Approximant pade, finer_pade;
   PetscInt    orders_used[MULTISTEP_MAX_ORDER + 1];
