@@ -181,6 +181,9 @@ int main(int argc, char **argv)
   PetscCall(SchemeControlsError(TSETDRK, "2", 1e-3));
   PetscCall(ForEachMethod(METHODS_ADAPTIVE, Stiffness));
   PetscCall(ForEachMethod(METHODS_ADAPTIVE, MixedSizes));
+  PetscCall(MixedSizes((Method){"-ts_type exprb43 -phi_type dense", PETSC_TRUE}));
+  PetscCall(MixedSizes((Method){"-ts_type exprb43 -phi_type rational", PETSC_TRUE}));
+  PetscCall(MixedSizes((Method){"-ts_type exprb43 -ts_phistep_jacobian matrix_free", PETSC_TRUE}));
   PetscCall(ForEachMethod(METHODS_ADAPTIVE, RelativeOnly));
   PetscCall(ForEachMethod(METHODS_ADAPTIVE, Adaptors));
   PetscCall(ForEachMethod(METHODS_ADAPTIVE, StepLimit));

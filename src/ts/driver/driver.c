@@ -5,6 +5,8 @@
 
 /* Tolerances that shrink by more than this within a step were too loose for its evaluator */
 #define SHRINKAGE_LIMIT 0.1
+/* A trial that rounding has spoilt misleads about the sizes, so one scaling may not be enough */
+#define MAX_RESCALINGS 3
 
 PetscErrorCode StepperCheckStage(Stepper stepper, PetscReal time, PetscInt index, PetscBool *ok)
 {
@@ -88,6 +90,7 @@ static PetscErrorCode Begin(Stepper stepper)
   TakeStepSize(stepper);
   if (origin == STEP_FRESH) {
     stepper->cost = (StepperCost){.ceiling = PETSC_MAX_REAL};
+    PetscCall(ScalingDestroy(&stepper->scaling));
     PetscCall(SystemStart(stepper->system, stepper->t, stepper->u, stepper->h));
   }
   PetscCall(TSPreStage(ts, stepper->t));
@@ -99,7 +102,30 @@ static PetscErrorCode Begin(Stepper stepper)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes and measures a trial step; *ok tells whether there is one for TSAdapt to judge */
+/* Makes and measures a trial step */
+static PetscErrorCode Try(Stepper stepper, PetscReal *shrinkage, PetscBool *ok)
+{
+  PetscBool rescaled = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  for (PetscInt pass = 0; rescaled; pass++) {
+    PetscReal size;
+
+    *ok                 = pass <= MAX_RESCALINGS ? PETSC_TRUE : PETSC_FALSE;
+    stepper->max_growth = PETSC_MAX_REAL;
+    if (*ok) PetscCall(stepper->family->ops->attempt(stepper, ok));
+    if (!*ok) break;
+    PetscCall(SystemConstrain(stepper->system, stepper->end, stepper->trial));
+    if (stepper->adaptive) PetscCall(SystemConstrainChange(stepper->system, stepper->error));
+    PetscCall(StepperMeasure(stepper, shrinkage, &size));
+    *ok = PhistepIsFinite(stepper->wlte);
+    if (!*ok || !stepper->adaptive || stepper->wlte > 1) break;
+    PetscCall(StepperRescale(stepper, size, &rescaled));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* *ok tells whether there is a trial for TSAdapt to judge */
 static PetscErrorCode Attempt(Stepper stepper, PetscBool *ok)
 {
   TS        ts        = stepper->ts;
@@ -108,14 +134,7 @@ static PetscErrorCode Attempt(Stepper stepper, PetscBool *ok)
   PetscFunctionBegin;
   PetscCall(StepperRelinearizeIfShorter(stepper));
   for (PetscInt pass = 0; pass < 2; pass++) {
-    *ok                 = PETSC_TRUE;
-    stepper->max_growth = PETSC_MAX_REAL;
-    PetscCall(stepper->family->ops->attempt(stepper, ok));
-    if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
-    PetscCall(SystemConstrain(stepper->system, stepper->end, stepper->trial));
-    if (stepper->adaptive) PetscCall(SystemConstrainChange(stepper->system, stepper->error));
-    PetscCall(StepperMeasure(stepper, &shrinkage));
-    *ok = PhistepIsFinite(stepper->wlte);
+    PetscCall(Try(stepper, &shrinkage, ok));
     if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
     if (pass) { /* the result is what cancellation has left of u */
       PetscReal start;

@@ -69,6 +69,7 @@ PetscErrorCode StepperUseOperator(Stepper stepper, Phi phi, PetscInt64 *version,
   PetscCall(SystemGetOperator(stepper->system, phi->solves && !stepper->partition ? PETSC_TRUE : PETSC_FALSE, &op));
   *sign = op.sign;
   if (stepper->partition) PetscCall(PartitionSetOperator(stepper->partition, &op, &op.A));
+  if (stepper->scaling && phi == stepper->phi) PetscCall(ScalingSetOperator(stepper->scaling, &op));
   if (*version == op.version && phi->A == op.A && phi->M == op.M) PetscFunctionReturn(PETSC_SUCCESS);
   *version = op.version;
   PetscCall(PhiSetOperator(phi, op.A));
@@ -102,7 +103,7 @@ PetscErrorCode StepperSumRemainders(Stepper stepper, const Remainders *sum, Vec 
   if (stepper->partition) {
     PetscCall(PartitionSetOperator(stepper->partition, &op, &block));
     PetscCall(PartitionMult(stepper->partition, stepper->work, image));
-  } else if (stepper->phi->ops->multiply) {
+  } else if (stepper->phi->ops->multiply && !stepper->scaling) {
     PetscCall(StepperUseOperator(stepper, stepper->phi, &stepper->version, &op.sign));
     PetscUseTypeMethod(stepper->phi, multiply, stepper->work, image);
   } else PetscCall(MatMult(op.A, stepper->work, image));
@@ -163,6 +164,7 @@ static PetscErrorCode Request(Stepper stepper, PhiRequest request, Vec b, PetscI
     request.atol    = Share(stepper);
   }
   if (stepper->partition) PetscCall(PartitionApply(stepper->partition, stepper->phi, &request, b, n, terms));
+  else if (stepper->scaling) PetscCall(ScalingApply(stepper->scaling, stepper->phi, &request, b, n, terms));
   else PetscCall(PhiApplyRequest(stepper->phi, &request, b, n, terms));
   if (stepper->phi->reason < 0) *ok = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -5,8 +5,7 @@
 #ifndef PHISTEP_STEPPER_H
 #define PHISTEP_STEPPER_H
 
-#include "phi/phiimpl.h"
-#include "system/system.h"
+#include "ts/driver/scaling.h"
 
 #define STEPPER_MAX_STAGES 12
 
@@ -60,6 +59,7 @@ struct _n_Stepper {
   System               system;
   Phi                  phi;
   Partition            partition;
+  Scaling              scaling;
 
   PetscBool started, accepted; /* there has been a step since the last reset; it has its result in trial */
   PetscBool adaptive;
@@ -110,7 +110,9 @@ PETSC_INTERN PetscErrorCode StepperRequire(TS, const StepperFamily *, TSType, St
 /* tolerance.c */
 PETSC_INTERN PetscErrorCode StepperSetWeights(Stepper, Vec state);
 /* Sets wlte, which is not finite for a trial that is not. *shrinkage is the size of the trial's tolerances over those in the weights. */
-PETSC_INTERN PetscErrorCode StepperMeasure(Stepper, PetscReal *shrinkage);
+PETSC_INTERN PetscErrorCode StepperMeasure(Stepper, PetscReal *shrinkage, PetscReal *size);
+/* Scales the evaluator's unknowns anew if its rounding may have spoilt a trial of that size, which must then be made again */
+PETSC_INTERN PetscErrorCode StepperRescale(Stepper, PetscReal size, PetscBool *rescaled);
 
 /* cost.c */
 PETSC_INTERN PetscErrorCode StepperCostBegin(Stepper);

@@ -9,6 +9,13 @@
 /* A prescribed step that enlarges the state this much is worth a closer look */
 #define SUSPICIOUS_GROWTH 2
 
+/* A smaller one would overflow as a weight */
+#define LEAST_TOLERANCE (PetscSqrtReal(PETSC_REAL_MIN) / PETSC_MACHINE_EPSILON)
+
+/* What the evaluator's rounding may leave in any unknown, relative to the largest; and how far above that scaling lifts a tolerance */
+#define ROUNDING (100 * PETSC_MACHINE_EPSILON)
+#define HEADROOM 100
+
 typedef struct {
   const PetscScalar *atols, *rtols;
   PetscReal          atol, rtol;
@@ -75,19 +82,19 @@ PetscErrorCode StepperSetWeights(Stepper stepper, Vec state)
   PetscCall(VecRestoreArrayRead(state, &u));
   PetscCall(CloseTolerances(ts, &tolerances));
   /* An unknown that is zero, with no absolute tolerance, has no weight yet; the evaluator's own tolerance then rules */
-  const PetscReal least = PetscSqrtReal(PETSC_REAL_MIN) / PETSC_MACHINE_EPSILON;
-  if (ts->vatol || ts->atol < least) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &smallest, 1, MPIU_REAL, MPIU_MIN, PetscObjectComm((PetscObject)ts)));
-  stepper->weighted = smallest < least ? PETSC_FALSE : PETSC_TRUE;
+  if (ts->vatol || ts->atol < LEAST_TOLERANCE) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &smallest, 1, MPIU_REAL, MPIU_MIN, PetscObjectComm((PetscObject)ts)));
+  stepper->weighted = smallest < LEAST_TOLERANCE ? PETSC_FALSE : PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* sums: the squared errors, how many count, the squared shrinkage, and NaN if an entry is not finite. Returns the largest squared error. */
+/* sums: the squared errors, how many count, the squared shrinkage, NaN if an entry is not finite, and the squared entries.
+   Returns the largest squared error. */
 PHISTEP_VECTORIZED static PetscReal MeasureRows(PetscInt n, Tolerances tolerances, PetscReal ignore, const PetscScalar *trial, const PetscScalar *error,
-                                                const PetscScalar *weights, PetscReal sums[4])
+                                                const PetscScalar *weights, PetscReal sums[5])
 {
-  PetscReal squares = 0, count = 0, shrinkage = 0, poison = 0, largest = 0;
+  PetscReal squares = 0, count = 0, shrinkage = 0, poison = 0, sizes = 0, largest = 0;
 
-#pragma omp simd reduction(+ : squares, count, shrinkage, poison) reduction(max : largest)
+#pragma omp simd reduction(+ : squares, count, shrinkage, poison, sizes) reduction(max : largest)
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal size = PetscAbsScalar(trial[i]), other = PetscAbsScalar(trial[i] - error[i]);
     const PetscReal tolerance = Tolerance(tolerances, i, PetscMax(size, other));
@@ -98,12 +105,14 @@ PHISTEP_VECTORIZED static PetscReal MeasureRows(PetscInt n, Tolerances tolerance
     count += counts;
     shrinkage += PetscSqr(tolerance * PetscRealPart(weights[i]));
     poison += 0 * other;
+    sizes += size * size;
     largest = PetscMax(largest, square);
   }
   sums[0] = squares;
   sums[1] = count;
   sums[2] = shrinkage;
   sums[3] = poison;
+  sums[4] = sizes;
   return largest;
 }
 
@@ -143,12 +152,12 @@ static PetscErrorCode MeasurePrescribed(Stepper stepper)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StepperMeasure(Stepper stepper, PetscReal *shrinkage)
+PetscErrorCode StepperMeasure(Stepper stepper, PetscReal *shrinkage, PetscReal *size)
 {
   TS                 ts = stepper->ts;
   Tolerances         tolerances;
   const PetscScalar *trial, *error, *weights;
-  PetscReal          sums[4];
+  PetscReal          sums[5];
   PetscInt           n, N;
 
   PetscFunctionBegin;
@@ -168,7 +177,7 @@ PetscErrorCode StepperMeasure(Stepper stepper, PetscReal *shrinkage)
   PetscCall(VecRestoreArrayRead(stepper->error, &error));
   PetscCall(VecRestoreArrayRead(stepper->trial, &trial));
   PetscCall(CloseTolerances(ts, &tolerances));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 4, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)ts)));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 5, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)ts)));
   if (ts->adapt->wnormtype == NORM_2) stepper->wlte = PetscSqrtReal(sums[0] / PetscMax(sums[1], 1));
   else {
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &largest, 1, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)ts)));
@@ -176,6 +185,83 @@ PetscErrorCode StepperMeasure(Stepper stepper, PetscReal *shrinkage)
     sums[2] /= (PetscReal)N;
   }
   stepper->wlte += sums[3];
+  *size = PetscSqrtReal(sums[4] / (PetscReal)N);
   if (stepper->weighted) *shrinkage = PetscSqrtReal(sums[2]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Of the trial, times the factors if there are any: the largest entry, the largest tolerance, and minus the smallest */
+static PetscErrorCode FindExtremes(Stepper stepper, Vec factors, PetscReal extremes[3])
+{
+  Tolerances         tolerances;
+  const PetscScalar *trial, *scale = NULL;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  extremes[0] = extremes[1] = extremes[2] = PETSC_MIN_REAL;
+  PetscCall(VecGetLocalSize(stepper->trial, &n));
+  PetscCall(OpenTolerances(stepper->ts, &tolerances));
+  PetscCall(VecGetArrayRead(stepper->trial, &trial));
+  if (factors) PetscCall(VecGetArrayRead(factors, &scale));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal factor = scale ? PetscRealPart(scale[i]) : 1, size = PetscAbsScalar(trial[i]), tolerance = Tolerance(tolerances, i, size);
+
+    extremes[0] = PetscMax(extremes[0], factor * size);
+    extremes[1] = PetscMax(extremes[1], factor * tolerance);
+    if (tolerance >= LEAST_TOLERANCE) extremes[2] = PetscMax(extremes[2], -factor * tolerance);
+  }
+  if (factors) PetscCall(VecRestoreArrayRead(factors, &scale));
+  PetscCall(VecRestoreArrayRead(stepper->trial, &trial));
+  PetscCall(CloseTolerances(stepper->ts, &tolerances));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, extremes, 3, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)stepper->ts)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The factors that lift every tolerance of the trial to the given level */
+static PetscErrorCode Lift(Stepper stepper, PetscReal level, Vec factors)
+{
+  Tolerances   tolerances;
+  PetscScalar *values;
+  PetscInt     n;
+
+  PetscFunctionBegin;
+  PetscCall(VecCopy(stepper->trial, factors));
+  PetscCall(VecGetLocalSize(factors, &n));
+  PetscCall(OpenTolerances(stepper->ts, &tolerances));
+  PetscCall(VecGetArray(factors, &values));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal tolerance = Tolerance(tolerances, i, PetscAbsScalar(values[i]));
+
+    values[i] = tolerance >= LEAST_TOLERANCE && tolerance < level ? level / tolerance : 1;
+  }
+  PetscCall(VecRestoreArray(factors, &values));
+  PetscCall(CloseTolerances(stepper->ts, &tolerances));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepperRescale(Stepper stepper, PetscReal size, PetscBool *rescaled)
+{
+  const TS  ts = stepper->ts;
+  PetscReal extremes[3];
+  PetscBool pointwise;
+  Vec       factors;
+
+  PetscFunctionBegin;
+  *rescaled = PETSC_FALSE;
+  if (!stepper->scaling && !ts->vatol && ts->atol >= ROUNDING * size) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompare((PetscObject)stepper->phi, PHIDIAGONAL, &pointwise));
+  if (pointwise || stepper->partition) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FindExtremes(stepper, ScalingFactors(stepper->scaling), extremes));
+  if (-extremes[2] >= PetscMin(ROUNDING * extremes[0], extremes[1] / PetscSqr(HEADROOM))) PetscFunctionReturn(PETSC_SUCCESS);
+
+  PetscCall(PetscInfo(ts, "Rounding in unknowns of size %g reaches a tolerance of %g; scaling them\n", (double)extremes[0], (double)-extremes[2]));
+  if (stepper->scaling) PetscCall(FindExtremes(stepper, NULL, extremes));
+  PetscCall(VecDuplicate(stepper->trial, &factors));
+  PetscCall(Lift(stepper, PetscMin(HEADROOM * ROUNDING * extremes[0], extremes[1]), factors));
+  PetscCall(ScalingDestroy(&stepper->scaling));
+  PetscCall(ScalingCreate(factors, &stepper->scaling));
+  PetscCall(VecDestroy(&factors));
+  if (!stepper->weighted) PetscCall(StepperSetWeights(stepper, stepper->trial));
+  *rescaled = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -53,6 +53,7 @@ static PetscErrorCode Reset(TS ts)
   PetscCall(stepper->family->ops->reset(stepper));
   if (stepper->phi) PetscCall(PhiReset(stepper->phi));
   PetscCall(PartitionDestroy(&stepper->partition));
+  PetscCall(ScalingDestroy(&stepper->scaling));
   PetscCall(SystemDestroy(&stepper->system));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
   stepper->started = stepper->accepted = stepper->linearized_here = PETSC_FALSE;
