@@ -45,22 +45,6 @@ PetscErrorCode HistoryAdvance(Stepper stepper, Vec *old_u, Vec *old_F)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A program that changes a parameter tells PETSc nothing. It shows when F no longer has its value at the last point. */
-PetscErrorCode HistoryStillHolds(Stepper stepper, PetscBool *holds)
-{
-  const Point *point = &((Multistep *)stepper->engine)->history.points[0];
-  PetscReal    norms[3];
-
-  PetscFunctionBegin;
-  PetscCall(SystemEvaluate(stepper->system, point->t, point->u, stepper->work));
-  PetscCall(VecAXPY(stepper->work, -1, point->F));
-  PetscCall(PhistepVecNorms(3, (Vec[]){stepper->work, point->F, point->u}, NULL, norms, NULL));
-  /* Meeting the constraints again moves the point by rounding, which a stiff F magnifies */
-  const PetscReal noise = SystemHasConstraints(stepper->system) ? 0.1 * PETSC_SQRT_MACHINE_EPSILON : 100 * PETSC_MACHINE_EPSILON;
-  *holds                = norms[0] <= 0.01 * PETSC_SQRT_MACHINE_EPSILON * norms[1] + noise * norms[2] / stepper->h ? PETSC_TRUE : PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 void HistorySelect(Stepper stepper)
 {
   Multistep *engine  = (Multistep *)stepper->engine;

@@ -2,6 +2,7 @@
   A step of the Adams families. With prescribed steps it is the predictor alone, as in the papers. Under error control
   F is evaluated at the predicted point, whose node adds one more term: that is both the corrector and the error estimate.
 */
+#include "ts/driver/restart.h"
 #include "ts/multistep/multistep.h"
 
 #define DEFAULT_ORDER 4 /* where neither the program nor an error estimate chooses it */
@@ -52,23 +53,21 @@ static PetscErrorCode Restart(Stepper stepper)
 /* Whether the program has had the chance to change its equation unseen. Error control catches what is left. */
 static PetscBool MayHaveChanged(Stepper stepper)
 {
-  const TS ts = stepper->ts;
-
-  return !stepper->adaptive || !((Multistep *)stepper->engine)->may_continue || ts->event || ts->prestep || ts->poststep || ts->postevaluate ? PETSC_TRUE
-                                                                                                                                             : PETSC_FALSE;
+  return !stepper->adaptive || !((Multistep *)stepper->engine)->may_continue || StepperIsWatched(stepper) ? PETSC_TRUE : PETSC_FALSE;
 }
 
 PetscErrorCode MultistepBegin(Stepper stepper, StepOrigin origin)
 {
-  Multistep *engine = (Multistep *)stepper->engine;
-  PetscBool  holds  = PETSC_TRUE;
+  Multistep   *engine = (Multistep *)stepper->engine;
+  const Point *last   = &engine->history.points[0];
+  PetscBool    holds  = PETSC_TRUE;
 
   PetscFunctionBegin;
   /* Without error control there is one point to spare, for a step that an output time or an event has cut very short */
   const PetscInt points    = MultistepTopOrder(stepper) - (stepper->family->relinearize ? 2 : 1) + (stepper->adaptive ? 0 : 1);
   engine->history.capacity = PetscMax(points, PetscMax(engine->history.count, 1));
   if (origin == STEP_NEXT) PetscCall(HistoryAdvance(stepper, &stepper->trial, &stepper->F));
-  if (origin != STEP_FRESH && engine->history.count && MayHaveChanged(stepper)) PetscCall(HistoryStillHolds(stepper, &holds));
+  if (origin != STEP_FRESH && engine->history.count && MayHaveChanged(stepper)) PetscCall(StepperStillHolds(stepper, last->t, last->u, last->F, &holds));
   if (!holds) origin = STEP_FRESH;
   if (origin == STEP_FRESH) PetscCall(Restart(stepper));
   PetscCall(StepperLinearize(stepper, origin == STEP_FRESH || stepper->family->relinearize ? PETSC_TRUE : PETSC_FALSE));
@@ -142,13 +141,12 @@ static PetscErrorCode HandOut(Stepper stepper)
 PetscErrorCode MultistepAttempt(Stepper stepper, PetscBool *ok)
 {
   Multistep     *engine = (Multistep *)stepper->engine;
-  const TS       ts     = stepper->ts;
   const PetscInt order  = stepper->adaptive && !engine->steps ? engine->order : MultistepTopOrder(stepper);
   PetscInt       n      = PetscMax(order - MultistepMultiplicity(stepper), 0);
 
   PetscFunctionBegin;
   engine->handed_out   = PETSC_FALSE;
-  engine->may_continue = stepper->end < ts->max_time && ts->steps + 1 < ts->max_steps ? PETSC_TRUE : PETSC_FALSE;
+  engine->may_continue = StepperMayContinue(stepper);
   /* A history that keeps failing, or that looked ahead into what failed, is of no more use */
   if (stepper->rejections >= (stepper->adaptive ? 4 : 1)) engine->history.count = 0;
   HistorySelect(stepper);

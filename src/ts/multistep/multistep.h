@@ -69,7 +69,6 @@ typedef struct {
 
 /* history.c */
 PETSC_INTERN PetscErrorCode HistoryAdvance(Stepper, Vec *old_u, Vec *old_F);
-PETSC_INTERN PetscErrorCode HistoryStillHolds(Stepper, PetscBool *);
 /* Fills nearest with the points that are far enough apart for the present step */
 PETSC_INTERN void HistorySelect(Stepper);
 /* The first n of the nearest points, and if asked the predicted one */
