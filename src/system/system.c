@@ -118,9 +118,17 @@ PetscBool SystemIsMatrixFree(System system)
   return system->jacobian.route == ROUTE_DIFFERENCES ? PETSC_TRUE : PETSC_FALSE;
 }
 
+PetscErrorCode SystemAnnounce(System system, PetscReal t)
+{
+  PetscFunctionBegin;
+  PetscCall(TSPreStage(system->ts, system->announced = t));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SystemComputeG(System system, PetscReal t, Vec U, PetscBool implicit_only, Vec G)
 {
   PetscFunctionBegin;
+  if (t != system->announced) PetscCall(SystemAnnounce(system, t));
   if (system->implicit_function) {
     PetscCall(TSComputeIFunction(system->ts, t, U, system->zero, G, implicit_only));
     PetscCall(VecScale(G, -1));
@@ -178,6 +186,7 @@ PetscErrorCode SystemLinearize(System system, SystemNeeds needs, PetscReal t, Ve
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHISTEP_Linearize, system->ts, 0, 0, 0));
   if (system->constraints.rows) needs.fixed = PETSC_FALSE; /* Newton's method needs the true derivative */
+  if (t != system->announced) PetscCall(SystemAnnounce(system, t));
   jacobian->needs = needs;
   jacobian->t     = t;
   jacobian->h     = h;

@@ -54,6 +54,8 @@ PETSC_INTERN PetscErrorCode SystemCheckMass(System, PetscReal t, Vec u);
 PETSC_INTERN PetscBool      SystemHasConstraints(System);
 PETSC_INTERN PetscBool      SystemIsMatrixFree(System);
 
+/* TSPreStage(), where a program may bring its data up to date. This layer calls it too before it evaluates at another time. */
+PETSC_INTERN PetscErrorCode SystemAnnounce(System, PetscReal t);
 /* Takes L at (t,u). With constraints it moves u onto them, and it must come before the functions below, in every step. */
 PETSC_INTERN PetscErrorCode SystemLinearize(System, SystemNeeds, PetscReal t, Vec u, PetscReal h);
 PETSC_INTERN PetscErrorCode SystemEvaluate(System, PetscReal t, Vec U, Vec F);

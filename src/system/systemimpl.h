@@ -70,6 +70,7 @@ typedef struct {
 struct _n_System {
   TS              ts;
   SystemSettings *settings;
+  PetscReal       announced; /* the time of the last TSPreStage() */
 
   PhistepRHSFunctionFn *rhs_function;
   PhistepRHSJacobianFn *rhs_jacobian;

@@ -14,7 +14,7 @@ PetscErrorCode StepperCheckStage(Stepper stepper, PetscReal time, PetscInt index
 
   PetscFunctionBegin;
   if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(TSPreStage(ts, time));
+  PetscCall(SystemAnnounce(stepper->system, time));
   if (ts->poststage || ts->functiondomainerror || ts->adapt->checkstage) PetscCall(SystemConstrain(stepper->system, time, stepper->stages[index]));
   PetscCall(TSPostStage(ts, time, index, stepper->stages));
   PetscCall(TSAdaptCheckStage(ts->adapt, ts, time, stepper->stages[index], ok));
@@ -88,12 +88,12 @@ static PetscErrorCode Begin(Stepper stepper)
   stepper->stages[0]  = stepper->u;
   stepper->t          = ts->ptime;
   TakeStepSize(stepper);
+  PetscCall(SystemAnnounce(stepper->system, stepper->t));
   if (origin == STEP_FRESH) {
     stepper->cost = (StepperCost){.ceiling = PETSC_MAX_REAL};
     PetscCall(ScalingDestroy(&stepper->scaling));
     PetscCall(SystemStart(stepper->system, stepper->t, stepper->u, stepper->h));
   }
-  PetscCall(TSPreStage(ts, stepper->t));
   PetscCall(TSPostStage(ts, stepper->t, 0, stepper->stages));
   PetscCall(StepperCostBegin(stepper));
   PetscCall(stepper->family->ops->begin(stepper, origin));
