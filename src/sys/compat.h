@@ -56,7 +56,7 @@ typedef PetscCtxRt PhistepContainerContext;
   #define PhistepOptionsViewerDestroy PetscViewerDestroy
 #endif
 
-/* TSAdaptChoose(), but with error control on the first step after an event, which PETSc skipped until 3.21 */
+/* TSAdaptChoose(), but with error control on the first step after an event, which PETSc skips */
 static inline PetscErrorCode PhistepAdaptChoose(TS ts, PetscReal h, PetscReal *next_h, PetscBool *accept)
 {
   TSEvent event = ts->event;
@@ -64,6 +64,8 @@ static inline PetscErrorCode PhistepAdaptChoose(TS ts, PetscReal h, PetscReal *n
   PetscFunctionBegin;
 #if PETSC_VERSION_LT(3, 21, 0)
   if (event && event->status == TSEVENT_RESET_NEXTSTEP) ts->event = NULL;
+#else
+  if (event && event->processing && !event->iterctr) ts->event = NULL;
 #endif
   PetscCall(TSAdaptChoose(ts->adapt, ts, h, NULL, next_h, accept));
   ts->event = event;
