@@ -24,6 +24,8 @@ static void RobertsonAtEnd(const Ode *ode, PetscReal t, PetscScalar u[])
   u[2] = 1 - u[0] - u[1];
 }
 
+static const Ode robertson = {3, Robertson, RobertsonJacobian, RobertsonAtEnd, .end = 1e5, .step = 0.1, .initial = {1}};
+
 static void VanDerPol(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar f[])
 {
   f[0] = u[1];
@@ -48,7 +50,6 @@ static void VanDerPolAtEnd(const Ode *ode, PetscReal t, PetscScalar u[])
 
 static PetscErrorCode Kinetics(const char method[])
 {
-  const Ode robertson  = {3, Robertson, RobertsonJacobian, RobertsonAtEnd, .end = 1e5, .step = 0.1, .initial = {1}};
   const Ode oscillator = {2, VanDerPol, VanDerPolJacobian, VanDerPolAtEnd, .end = 1000, .step = 0.1, .rate = 1000, .initial = {2}};
   Trial     trial;
 
@@ -57,6 +58,26 @@ static PetscErrorCode Kinetics(const char method[])
   PetscCall(TrialFinish(&trial, 1e-3, "Robertson's reactions"));
   PetscCall(TrialCreate(&trial, &oscillator, "-ts_type %s " DEFAULTS, method));
   PetscCall(TrialFinish(&trial, 3e-3, "van der Pol's oscillator, past its first jump"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The second species is far below atol, and an evaluator that takes that as leave to get it wrong derails some runs */
+static PetscErrorCode OtherFirstSteps(void)
+{
+  PetscReal worst = 0;
+
+  PetscFunctionBeginUser;
+  for (PetscInt i = 1; i <= 10; i++) {
+    Trial     trial;
+    PetscReal error;
+
+    PetscCall(TrialCreate(&trial, &robertson, "-ts_type lexpadams " DEFAULTS));
+    PetscCall(TSSetTimeStep(trial.ts, robertson.step + 0.01 * (PetscReal)i));
+    PetscCall(TrialSolve(&trial, &error));
+    worst = Worse(worst, error);
+    PetscCall(TrialDestroy(&trial));
+  }
+  PetscCall(TapCheck(worst < 1e-4, "lexpadams: Robertson's reactions from other first steps (error %.1e)", (double)worst));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -73,5 +94,6 @@ int main(int argc, char **argv)
 
   PetscCall(TapBegin(&argc, &argv));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(methods); i++) PetscCall(Kinetics(methods[i]));
+  PetscCall(OtherFirstSteps());
   return TapEnd();
 }

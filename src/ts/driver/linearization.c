@@ -3,6 +3,10 @@
 */
 #include "ts/driver/stepper.h"
 
+/* The whole space of a few unknowns costs next to nothing, and in kinetics a species far below atol may drive all the others */
+#define SMALL_SYSTEM       16
+#define SMALL_SYSTEM_SHARE 1e-4
+
 /* The evaluator's estimates of one vector may add up to this many tolerances over a solve, within these bounds for one step.
    Its true errors are some ten times smaller, since the estimate leaves out the correction term. */
 #define TOTAL_SHARE 10
@@ -152,6 +156,7 @@ static PetscReal Share(Stepper stepper)
 
 static PetscErrorCode Request(Stepper stepper, PhiRequest request, Vec b, PetscInt n, PhiTerm terms[], PetscBool *ok)
 {
+  PetscInt  N;
   PetscReal sign;
 
   PetscFunctionBegin;
@@ -162,6 +167,8 @@ static PetscErrorCode Request(Stepper stepper, PhiRequest request, Vec b, PetscI
   if (StepperFollowsTolerances(stepper)) {
     request.weights = stepper->weights;
     request.atol    = Share(stepper);
+    PetscCall(VecGetSize(b, &N));
+    if (N <= SMALL_SYSTEM) request.atol *= SMALL_SYSTEM_SHARE;
   }
   if (stepper->partition) PetscCall(PartitionApply(stepper->partition, stepper->phi, &request, b, n, terms));
   else if (stepper->scaling) PetscCall(ScalingApply(stepper->scaling, stepper->phi, &request, b, n, terms));
