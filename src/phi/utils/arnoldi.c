@@ -4,30 +4,41 @@
 
 #define BLOCK_COLUMNS 2
 
-/* BVVECS makes true vectors of the given one's type. They get its DM, which the program's operator may look for. */
+/* BVVECS makes true vectors of the given one's type. They get its DM, which the program's operator may look for.
+   Recent BVs know a vector by its type and layout alone, which is too little for a nest: such a block has no BV. */
+static PetscErrorCode CreateBlock(Vec like, BV *block, Vec columns[])
+{
+  PetscBool nested;
+  DM        dm;
+
+  PetscFunctionBegin;
+  *block = NULL;
+  PetscCall(PetscObjectTypeCompare((PetscObject)like, VECNEST, &nested));
+  if (!nested) {
+    PetscCall(BVCreate(PetscObjectComm((PetscObject)like), block));
+    PetscCall(BVSetSizesFromVec(*block, like, BLOCK_COLUMNS));
+    PetscCall(BVSetType(*block, BVVECS));
+  }
+  PetscCall(VecGetDM(like, &dm));
+  for (PetscInt j = 0; j < BLOCK_COLUMNS; j++) {
+    if (nested) PetscCall(VecDuplicate(like, &columns[j]));
+    else PetscCall(BVGetColumn(*block, j, &columns[j]));
+    PetscCall(VecSetDM(columns[j], dm));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode BasisReserve(Basis *basis, Vec like, PetscInt count)
 {
   PetscFunctionBegin;
   while (basis->nblocks * BLOCK_COLUMNS < count) {
-    BV block;
-    DM dm;
-
     if (basis->nblocks == basis->capacity) {
       basis->capacity += 64;
       PetscCall(PetscRealloc(sizeof(BV) * (size_t)basis->capacity, &basis->blocks));
       PetscCall(PetscRealloc(sizeof(Vec) * (size_t)basis->capacity * BLOCK_COLUMNS, &basis->columns));
     }
-    PetscCall(BVCreate(PetscObjectComm((PetscObject)like), &block));
-    PetscCall(BVSetSizesFromVec(block, like, BLOCK_COLUMNS));
-    PetscCall(BVSetType(block, BVVECS));
-    PetscCall(VecGetDM(like, &dm));
-    for (PetscInt j = 0; j < BLOCK_COLUMNS; j++) {
-      Vec *column = &basis->columns[basis->nblocks * BLOCK_COLUMNS + j];
-
-      PetscCall(BVGetColumn(block, j, column));
-      PetscCall(VecSetDM(*column, dm));
-    }
-    basis->blocks[basis->nblocks++] = block;
+    PetscCall(CreateBlock(like, &basis->blocks[basis->nblocks], &basis->columns[basis->nblocks * BLOCK_COLUMNS]));
+    basis->nblocks++;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -36,7 +47,10 @@ PetscErrorCode BasisReset(Basis *basis)
 {
   PetscFunctionBegin;
   for (PetscInt i = 0; i < basis->nblocks; i++) {
-    for (PetscInt j = 0; j < BLOCK_COLUMNS; j++) PetscCall(BVRestoreColumn(basis->blocks[i], j, &basis->columns[i * BLOCK_COLUMNS + j]));
+    for (PetscInt j = 0; j < BLOCK_COLUMNS; j++) {
+      if (basis->blocks[i]) PetscCall(BVRestoreColumn(basis->blocks[i], j, &basis->columns[i * BLOCK_COLUMNS + j]));
+      else PetscCall(VecDestroy(&basis->columns[i * BLOCK_COLUMNS + j]));
+    }
     PetscCall(BVDestroy(&basis->blocks[i]));
   }
   PetscCall(PetscFree(basis->blocks));

@@ -86,7 +86,8 @@ static PetscErrorCode Evaluate(Stepper stepper, PetscReal theta, Vec U, const ch
   PetscFunctionBegin;
   if (engine->pade.phi) {
     PetscCall(VecCopy(stepper->u, U));
-    PetscCall(NewtonApplyPade(stepper, &engine->pade, &engine->nodes, 0, PETSC_TRUE, theta, U, ok));
+    PetscCall(
+      NewtonApplyPade(stepper, stepper->accepted && stepper->adaptive ? &engine->finer_pade : &engine->pade, &engine->nodes, 0, PETSC_TRUE, theta, U, ok));
   } else {
     PetscCall(StepperLeadingTerms(stepper, 1, &theta, &U, ok));
     PetscCall(NewtonApply(stepper, &engine->nodes, name, 1, &theta, &U, ok));
@@ -114,9 +115,10 @@ static PetscErrorCode PredictAndCorrect(Stepper stepper, PetscBool *ok)
   if (engine->pade.phi) PetscCall(NewtonApplyPade(stepper, &engine->pade, nodes, n, PETSC_FALSE, end, stepper->error, ok));
   else PetscCall(StepperApply(stepper, "corrector", engine->difference, 1, (PhiTerm[]){NewtonTerm(stepper, nodes, n, end, stepper->error)}, ok));
   PetscCall(PhistepVecCombine(stepper->trial, 0, 2, (PetscScalar[]){1, 1}, (Vec[]){engine->predicted, stepper->error}));
-  if (engine->pade.phi) { /* the approximant has an error of its own, which the next finer one shows */
-    PetscCall(PhistepVecCombine(stepper->error, 1, 2, (PetscScalar[]){1, -1}, (Vec[]){stepper->u, stepper->trial}));
-    PetscCall(NewtonApplyPade(stepper, &engine->finer_pade, nodes, 0, PETSC_TRUE, end, stepper->error, ok));
+  if (engine->pade.phi) { /* the approximant has an error of its own, which the next finer one shows and removes */
+    PetscCall(VecWAXPY(engine->difference, -1, stepper->trial, stepper->u));
+    PetscCall(NewtonApplyPade(stepper, &engine->finer_pade, nodes, 0, PETSC_TRUE, end, engine->difference, ok));
+    PetscCall(PhistepVecsCombine(2, (Vec[]){stepper->trial, stepper->error}, 1, 1, (PetscScalar[]){1, 1}, 1, &engine->difference));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

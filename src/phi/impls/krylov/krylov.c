@@ -156,7 +156,7 @@ static PetscErrorCode RunExponential(Phi phi, Augmented *op, Vec b, const PetscS
       if (norm < krylov->pieces[i].judged) shrinkage = PetscMin(shrinkage, norm / krylov->pieces[i].judged);
     }
     if (phi->reason || phi->request.rtol <= PetscMax(3 * shrinkage * rtol, PETSC_MACHINE_EPSILON)) break;
-    phi->request.rtol = PetscMax(shrinkage * rtol, PETSC_MACHINE_EPSILON);
+    phi->request.rtol = PetscMax(0.03 * shrinkage * rtol, PETSC_MACHINE_EPSILON); /* the subspaces show only part of the growth */
   }
   phi->request.rtol = rtol;
   for (PetscInt i = 0; i < nterms; i++) PetscCall(VecAXPY(terms[i].y, 1, sums[i].y));
