@@ -98,7 +98,7 @@ PHISTEP_VECTORIZED static PetscReal MeasureRows(PetscInt n, Tolerances tolerance
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal size = PetscAbsScalar(trial[i]), other = PetscAbsScalar(trial[i] - error[i]);
     const PetscReal tolerance = Tolerance(tolerances, i, PetscMax(size, other));
-    const PetscReal counts    = (tolerance > 0) & (PetscMin(size, other) >= ignore) ? 1 : 0;
+    const PetscReal counts    = ((tolerance > 0) & (PetscMin(size, other) >= ignore)) ? 1 : 0;
     const PetscReal square    = PetscSqr(counts * PetscAbsScalar(error[i]) / (tolerance + PETSC_REAL_MIN));
 
     squares += square;

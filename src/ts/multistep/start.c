@@ -8,15 +8,15 @@
 
 static PetscErrorCode Iterate(Stepper stepper, Nodes *nodes, const Vec leading[], const Vec next[], PetscReal *change, PetscBool *ok)
 {
-  Point    *points = ((Multistep *)stepper->engine)->history.points;
-  PetscReal norms[MULTISTEP_MAX_POINTS];
-  Vec       old[MULTISTEP_MAX_POINTS];
+  Point     *points = ((Multistep *)stepper->engine)->history.points;
+  PetscReal  norms[MULTISTEP_MAX_POINTS];
+  const Vec *old = nodes->u;
 
   PetscFunctionBegin;
   for (PetscInt m = 0; m < nodes->n && *ok; m++) {
     PetscCall(TSAdaptCheckStage(stepper->ts->adapt, stepper->ts, points[m].t, points[m].u, ok));
     if (!*ok) break;
-    PetscCall(SystemEvaluate(stepper->system, points[m].t, old[m] = points[m].u, points[m].F));
+    PetscCall(SystemEvaluate(stepper->system, points[m].t, old[m], points[m].F));
     PetscCall(VecCopy(leading[m], next[m]));
   }
   PetscCall(NewtonApply(stepper, nodes, "start", nodes->n, nodes->theta, next, ok));
