@@ -117,11 +117,11 @@ static void AddRow(MTSPolynomial *p, PetscInt n, const PetscReal theta[], PetscI
 
 MTSSpacing MTSHistoryPolynomial(Stepper stepper, MTSStage stage, MTSPolynomial *p)
 {
-  const MTS       *mts      = (MTS *)stepper->engine;
-  const MTSScheme *scheme   = &mts->scheme;
-  const PetscReal  rounding = 4 * PETSC_MACHINE_EPSILON * (PetscReal)scheme->steps * (1 + PetscAbsReal(stepper->t) / stepper->h);
-  PetscReal        theta[MTS_MAX_POINTS + 1];
-  PetscInt         n = 0;
+  const MTS       *mts                       = (MTS *)stepper->engine;
+  const MTSScheme *scheme                    = &mts->scheme;
+  const PetscReal  rounding                  = 4 * PETSC_MACHINE_EPSILON * (PetscReal)scheme->steps * (1 + PetscAbsReal(stepper->t) / stepper->h);
+  PetscReal        theta[MTS_MAX_POINTS + 1] = {0};
+  PetscInt         n                         = 0;
 
   *p = (MTSPolynomial){.t = stepper->t, .h = stepper->h, .terms = MTSSchemeColumns(scheme, stage)};
   if (stage == MTS_CORRECTOR) {
