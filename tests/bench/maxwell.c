@@ -76,7 +76,7 @@ static PetscErrorCode Run(Refined *problem, Entry *entry, const Entry *inner, Pe
   PetscCall(TSSetApplicationContext(ts, entry));
   PetscCall(TSSetMaxTime(ts, FINAL_TIME));
   PetscCall(TSSetErrorIfStepFails(ts, PETSC_FALSE));
-  if (entry->multiple) {
+  if (inner) {
     PetscCall(TSSetType(ts, TSMTS));
     PetscCall(TSMTSSetType(ts, entry->name));
     PetscCall(TSSetTimeStep(ts, FINAL_TIME / (PetscReal)entry->steps));

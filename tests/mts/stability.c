@@ -47,7 +47,7 @@ static PetscErrorCode Decays(TS ts, Vec u, TSMTSType scheme, PetscReal h, PetscI
   for (PetscInt half = 0; half < 2; half++) {
     PetscReal t = 0;
 
-    while (t < (PetscReal)((half + 1) * steps / 2) * h) {
+    while (t < (PetscReal)((half + 1) * steps) / 2 * h) {
       PetscCall(TSGetTime(ts, &t));
       PetscCall(TSSetMaxTime(ts, t + (outputs > 0 ? outputs : (PetscReal)steps / 2) * h));
       PetscCall(TSSetTimeStep(ts, h));
