@@ -83,7 +83,7 @@ static PetscErrorCode CheckAgreement(void)
   Vec           b[3], y[2];
 
   PetscFunctionBeginUser;
-  PetscCall(OperatorCreate(OPERATOR_DIAGONAL, 120, 40, 1, &A));
+  PetscCall(OperatorCreate(OPERATOR_DIAGONAL, 40, 40, 1, &A));
   for (PetscInt k = 0; k < 3; k++) PetscCall(VectorCreate(A, (VectorKind)k, 2, &b[k]));
   for (PetscInt i = 0; i < 2; i++) PetscCall(VecDuplicate(b[0], &y[i]));
   PetscCall(EvaluatorCreate(types[0], A, &phi));
