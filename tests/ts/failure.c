@@ -51,7 +51,7 @@ static PetscErrorCode LongFirstStep(Method method)
 
 static void Tangent(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar f[])
 {
-  f[0] = 1 + u[0] * u[0];
+  f[0] = 1 + PetscSqr(PetscAbsScalar(u[0])); /* an imaginary part from rounding would lead u^2 around the pole */
 }
 
 static void TangentJacobian(const Ode *ode, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
