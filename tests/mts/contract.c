@@ -35,12 +35,18 @@ static void Flow(const Pair *pair, PetscReal from, PetscReal to, PetscReal x[2])
 
 static PetscErrorCode Begin(Pair *pair, PetscBool by_rows, PetscReal start, PetscReal end, const char options[], PetscReal x[2])
 {
+  TS inner;
+
   PetscFunctionBeginUser;
   *pair = (Pair){.rates = Rates, .by_rows = by_rows, .a = 20, .b = 1};
   x[0]  = 2;
   x[1]  = 1;
   PetscCall(PairCreate(pair, start, end, H, options));
   PetscCall(PairSet(pair->u, x[0], x[1]));
+  /* Cheaper here than the implicit default, and the options override it */
+  PetscCall(TSMTSGetInnerTS(pair->ts, &inner));
+  PetscCall(TSSetType(inner, TSRK));
+  PetscCall(TSRKSetType(inner, TSRK5DP));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -260,6 +266,7 @@ int main(int argc, char **argv)
     PetscCall(CheckFailure(by_rows, PETSC_TRUE, ""));
     PetscCall(CheckFailure(by_rows, PETSC_FALSE, ""));
     PetscCall(CheckFailure(by_rows, PETSC_FALSE, "-mts_ts_rk_type 4"));
+    PetscCall(CheckFailure(by_rows, PETSC_FALSE, "-mts_ts_type arkimex"));
   }
   return TapEnd();
 }
