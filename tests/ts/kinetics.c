@@ -62,22 +62,22 @@ static PetscErrorCode Kinetics(const char method[])
 }
 
 /* The second species is far below atol, and an evaluator that takes that as leave to get it wrong derails some runs */
-static PetscErrorCode OtherFirstSteps(void)
+static PetscErrorCode OtherFirstSteps(const char type[])
 {
   PetscReal worst = 0;
 
   PetscFunctionBeginUser;
-  for (PetscInt i = 1; i <= 10; i++) {
+  for (PetscInt i = 1; i <= 30; i++) {
     Trial     trial;
     PetscReal error;
 
-    PetscCall(TrialCreate(&trial, &robertson, "-ts_type lexpadams " DEFAULTS));
-    PetscCall(TSSetTimeStep(trial.ts, robertson.step + 0.01 * (PetscReal)i));
+    PetscCall(TrialCreate(&trial, &robertson, "-ts_type %s " DEFAULTS, type));
+    PetscCall(TSSetTimeStep(trial.ts, robertson.step * PetscPowRealInt(1.08, i)));
     PetscCall(TrialSolve(&trial, &error));
     worst = Worse(worst, error);
     PetscCall(TrialDestroy(&trial));
   }
-  PetscCall(TapCheck(worst < 1e-4, "lexpadams: Robertson's reactions from other first steps (error %.1e)", (double)worst));
+  PetscCall(TapCheck(worst < 1e-4, "%s: Robertson's reactions from other first steps (error %.1e)", type, (double)worst));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -94,6 +94,7 @@ int main(int argc, char **argv)
 
   PetscCall(TapBegin(&argc, &argv));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(methods); i++) PetscCall(Kinetics(methods[i]));
-  PetscCall(OtherFirstSteps());
+  PetscCall(OtherFirstSteps(TSEXPRB43));
+  PetscCall(OtherFirstSteps(TSLEXPADAMS));
   return TapEnd();
 }

@@ -81,12 +81,13 @@ static PetscErrorCode Begin(Stepper stepper)
     stepper->u     = stepper->trial;
     stepper->trial = start;
   } else PetscCall(VecCopy(ts->vec_sol, stepper->u));
-  stepper->adaptive   = adaptive;
-  stepper->started    = PETSC_FALSE; /* until the engine has begun, in case it raises an error */
-  stepper->accepted   = PETSC_FALSE;
-  stepper->rejections = 0;
-  stepper->stages[0]  = stepper->u;
-  stepper->t          = ts->ptime;
+  stepper->adaptive      = adaptive;
+  stepper->started       = PETSC_FALSE; /* until the engine has begun, in case it raises an error */
+  stepper->accepted      = PETSC_FALSE;
+  stepper->rejections    = 0;
+  stepper->since_restart = origin == STEP_FRESH ? 0 : stepper->since_restart + 1;
+  stepper->stages[0]     = stepper->u;
+  stepper->t             = ts->ptime;
   TakeStepSize(stepper);
   PetscCall(SystemAnnounce(stepper->system, stepper->t));
   if (origin == STEP_FRESH) {
@@ -147,6 +148,7 @@ static PetscErrorCode Attempt(Stepper stepper, PetscBool *ok)
     PetscCall(StepperSetWeights(stepper, stepper->trial));
   }
   PetscCall(TSAdaptCheckStage(ts->adapt, ts, stepper->end, stepper->trial, ok));
+  PetscCall(StepperCheckContraction(stepper, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -65,6 +65,7 @@ struct _n_Stepper {
   PetscBool adaptive;
   PetscReal t, h, end, proposed; /* end is t + h as the TS has it; proposed is the next h as we left it */
   PetscInt  rejections;          /* in this step */
+  PetscInt  since_restart;       /* steps */
   Vec       u, trial, error, work;
   Vec       stages[STEPPER_MAX_STAGES + 1]; /* not owned; the first is u */
 
@@ -113,6 +114,9 @@ PETSC_INTERN PetscErrorCode StepperSetWeights(Stepper, Vec state);
 PETSC_INTERN PetscErrorCode StepperMeasure(Stepper, PetscReal *shrinkage, PetscReal *size);
 /* Scales the evaluator's unknowns anew if its rounding may have spoilt a trial of that size, which must then be made again */
 PETSC_INTERN PetscErrorCode StepperRescale(Stepper, PetscReal size, PetscBool *rescaled);
+
+/* contraction.c: clears *ok if the Jacobian changes too much within the trial for its estimate to hold */
+PETSC_INTERN PetscErrorCode StepperCheckContraction(Stepper, PetscBool *ok);
 
 /* cost.c */
 PETSC_INTERN PetscErrorCode StepperCostBegin(Stepper);

@@ -15,6 +15,8 @@
 #include "phi/impls/krylov/krylovimpl.h"
 
 #define EXTRA_ROWS 2
+/* A stable but non-normal operator has large Rayleigh quotients too, which must not pass for an overflow */
+#define MAX_GROWTH 40
 
 /* tau H, the row of the correction, and that of the estimate, whose diagonal stands for any growth of the error */
 static void FillArgument(const Arnoldi *arnoldi, PetscScalar tau, PetscScalar Z[])
@@ -27,9 +29,10 @@ static void FillArgument(const Arnoldi *arnoldi, PetscScalar tau, PetscScalar Z[
     for (PetscInt i = arnoldi->full ? 0 : PetscMax(j - 1, 0); i <= j + 1; i++) Z[j * n + i] = tau * ArnoldiH(arnoldi, i, j);
     growth = PetscMax(growth, PetscRealPart(Z[j * n + j]));
   }
+  if (arnoldi->remaining == 0) return; /* no residual, and nothing to overflow */
   Z[(m - 1) * n + m + 1] = Z[(m - 1) * n + m];
-  Z[m * n + m]           = Z[(m - 1) * n + m - 1];
-  Z[n * n - 1]           = growth;
+  Z[m * n + m]           = PetscRealPart(Z[(m - 1) * n + m - 1]) < 1 ? Z[(m - 1) * n + m - 1] : 1;
+  Z[n * n - 1]           = PetscMin(growth, MAX_GROWTH);
 }
 
 /* The weights of phi_l(delta A) psi(s) in the piece of a term that ends at end, a distance rest after the substep */
