@@ -72,7 +72,7 @@ static PetscErrorCode OtherFirstSteps(const char type[])
     PetscReal error;
 
     PetscCall(TrialCreate(&trial, &robertson, "-ts_type %s " DEFAULTS, type));
-    PetscCall(TSSetTimeStep(trial.ts, robertson.step * PetscPowRealInt(1.08, i)));
+    PetscCall(TSSetTimeStep(trial.ts, 1e-6 * PetscPowRealInt(1.59, i)));
     PetscCall(TrialSolve(&trial, &error));
     worst = Worse(worst, error);
     PetscCall(TrialDestroy(&trial));
@@ -96,5 +96,6 @@ int main(int argc, char **argv)
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(methods); i++) PetscCall(Kinetics(methods[i]));
   PetscCall(OtherFirstSteps(TSEXPRB43));
   PetscCall(OtherFirstSteps(TSLEXPADAMS));
+  PetscCall(OtherFirstSteps(TSLEXPADAMS " -ts_lexpadams_steps 5"));
   return TapEnd();
 }

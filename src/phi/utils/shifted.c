@@ -19,18 +19,22 @@ static PetscErrorCode Configure(Shifted *shifted, PetscBool entries)
   PetscObject ksp = (PetscObject)shifted->ksp;
   PC          pc;
   PetscMPIInt size;
+  PetscInt    N;
   PetscBool   pc_chosen;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(shifted->ksp, &pc));
   PetscCallMPI(MPI_Comm_size(PetscObjectComm(ksp), &size));
+  PetscCall(VecGetSize(shifted->rhs, &N));
+  /* A small system is solved sooner by every rank than by all together */
+  const PetscBool distributed = size > 1 && N > 50000 && PetscDefined(HAVE_MUMPS) ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(PetscOptionsHasName(ksp->options, ksp->prefix, "-pc_type", &pc_chosen));
   shifted->default_solver = !pc_chosen && !((PetscObject)pc)->type_name ? PETSC_TRUE : PETSC_FALSE;
   if (shifted->default_solver) {
     if (!entries) PetscCall(PCSetType(pc, PCNONE));
-    else if (size > 1 && !PetscDefined(HAVE_MUMPS)) PetscCall(PCSetType(pc, PCREDUNDANT));
+    else if (size > 1 && !distributed) PetscCall(PCSetType(pc, PCREDUNDANT));
     else PetscCall(PCSetType(pc, PCLU));
-    if (entries && size > 1 && PetscDefined(HAVE_MUMPS)) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
+    if (entries && distributed) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
     if (!ksp->type_name) PetscCall(KSPSetType(shifted->ksp, entries ? KSPPREONLY : KSPGMRES));
     if (!entries) PetscCall(KSPGMRESSetRestart(shifted->ksp, 200));
   }

@@ -1,5 +1,5 @@
 /*
-  A check of the first steps, whose length owes little to an estimate.
+  A check of the steps whose length owes little to an estimate: the first ones, and those much longer than the last.
 
   An error estimate holds only while the Jacobian changes little within the step. That fails where stiffness arises during
   it, as in kinetics from pure reactants, and an error within the tolerance may then carry the state into an unstable region.
@@ -12,10 +12,13 @@
 PetscErrorCode StepperCheckContraction(Stepper stepper, PetscBool *ok)
 {
   PetscReal norms[2];
+  PetscInt  N;
   Vec      *v;
 
   PetscFunctionBegin;
-  if (!*ok || !stepper->linearized_here || !stepper->weighted || stepper->since_restart >= CHECKED_STEPS) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!*ok || !stepper->linearized_here || !stepper->weighted) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetSize(stepper->u, &N));
+  if (N > STEPPER_FEW_UNKNOWNS && stepper->since_restart >= CHECKED_STEPS && stepper->h < 1.9 * stepper->cost.h) PetscFunctionReturn(PETSC_SUCCESS);
   if (!(stepper->wlte > 0.01 && stepper->wlte <= 1)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhistepVecNorms(2, (Vec[]){stepper->error, stepper->trial}, stepper->weights, NULL, norms));
   if (norms[0] < 1e4 * PETSC_MACHINE_EPSILON * norms[1]) PetscFunctionReturn(PETSC_SUCCESS);

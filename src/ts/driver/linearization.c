@@ -4,7 +4,6 @@
 #include "ts/driver/stepper.h"
 
 /* The whole space of a few unknowns costs next to nothing, and in kinetics a species far below atol may drive all the others */
-#define SMALL_SYSTEM       16
 #define SMALL_SYSTEM_SHARE 1e-4
 
 /* The evaluator's estimates of one vector may add up to this many tolerances over a solve, within these bounds for one step.
@@ -168,7 +167,7 @@ static PetscErrorCode Request(Stepper stepper, PhiRequest request, Vec b, PetscI
     request.weights = stepper->weights;
     request.atol    = Share(stepper);
     PetscCall(VecGetSize(b, &N));
-    if (N <= SMALL_SYSTEM) request.atol *= SMALL_SYSTEM_SHARE;
+    if (N <= STEPPER_FEW_UNKNOWNS) request.atol *= SMALL_SYSTEM_SHARE;
   }
   if (stepper->partition) PetscCall(PartitionApply(stepper->partition, stepper->phi, &request, b, n, terms));
   else if (stepper->scaling) PetscCall(ScalingApply(stepper->scaling, stepper->phi, &request, b, n, terms));

@@ -7,7 +7,8 @@
 
 #include "ts/driver/scaling.h"
 
-#define STEPPER_MAX_STAGES 12
+#define STEPPER_MAX_STAGES   12
+#define STEPPER_FEW_UNKNOWNS 16 /* up to which extra care costs nothing */
 
 typedef struct _n_Stepper   *Stepper;
 typedef struct _n_Partition *Partition;
