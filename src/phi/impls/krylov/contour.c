@@ -3,7 +3,7 @@
 
   The short recurrence gives a tridiagonal matrix. Where its spectrum is real, phi_k(Z) e_1 is the integral of
   exp(z) z^-k inv(z - Z) e_1 along a parabola around the negative axis, on which the trapezoidal rule converges
-  geometrically (Weideman and Trefethen's parabola, drawn in and moved right for the pole of z^-k at 0).
+  geometrically. The usual parabola for exp is drawn in and moved right, for the pole of z^-k at 0.
 */
 #include "phi/impls/krylov/krylovimpl.h"
 
