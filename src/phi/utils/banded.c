@@ -1,9 +1,9 @@
 #include "phi/utils/banded.h"
 
 #define MAX_DIAGONALS 32
-#define NO_DIAGONAL   255
 #define SAMPLED_ROWS  256
 #define MIN_ROWS      1000 /* on a rank; below that a product is too quick to matter */
+#define PADDING       8
 #define BLOCK_ROWS    512
 
 typedef struct {
@@ -22,12 +22,12 @@ struct _n_Banded {
   PetscObjectState pattern;
   Mat              shell; /* NULL where diagonals do not pay */
 
-  PetscInt       n, ndiagonals, offsets[MAX_DIAGONALS];
-  unsigned char *diagonal_of; /* each stored entry of the rank's own columns */
-  PetscScalar   *values;      /* by blocks of rows, and within a block by diagonals, so that a product reads one stream */
-  Strays         own, foreign;
-  Vec            ghosts;
-  VecScatter     scatter;
+  PetscInt     n, ndiagonals, offsets[MAX_DIAGONALS];
+  uint16_t    *places; /* of each stored entry of the rank's own columns within its block; a stray gets the spare one after it */
+  PetscScalar *values; /* by blocks of rows, and within a block by diagonals, so that a product reads one stream */
+  Strays       own, foreign;
+  Vec          ghosts;
+  VecScatter   scatter;
 };
 
 typedef struct {
@@ -94,23 +94,42 @@ static PetscErrorCode AddStray(Strays *strays, Entry entry)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Without a map of diagonals every entry is a stray */
-static PetscErrorCode Fill(Banded banded, Mat block, const unsigned char *diagonal_of, Strays *strays)
+static PetscInt SparePlace(Banded banded)
 {
-  Rows rows;
+  return banded->ndiagonals * BLOCK_ROWS;
+}
+
+/* The values of the block that starts at the given row. Each is followed by a cache line, whose first entry is the spare place. */
+static PetscScalar *Block(Banded banded, PetscInt first)
+{
+  return banded->values + (size_t)(first / BLOCK_ROWS) * (size_t)(SparePlace(banded) + PADDING);
+}
+
+/* Outside the rank's own columns every entry is a stray */
+static PetscErrorCode Fill(Banded banded, Mat part, PetscBool own, Strays *strays)
+{
+  const PetscInt  spare  = SparePlace(banded);
+  const uint16_t *places = banded->places;
+  Rows            rows;
 
   PetscFunctionBegin;
   strays->count = 0;
-  PetscCall(RowsOpen(block, &rows));
-  for (PetscInt i = 0; i < rows.n; i++) {
-    PetscScalar *row = banded->values + (size_t)(i / BLOCK_ROWS) * BLOCK_ROWS * (size_t)banded->ndiagonals + i % BLOCK_ROWS;
+  PetscCall(RowsOpen(part, &rows));
+  for (PetscInt first = 0; first < rows.n; first += BLOCK_ROWS) {
+    const PetscInt     end = PetscMin(first + BLOCK_ROWS, rows.n), low = rows.starts[first], high = rows.starts[end];
+    const PetscScalar *values     = rows.values;
+    PetscScalar       *block      = Block(banded, first);
+    int                has_strays = !own && low < high;
 
-    for (PetscInt k = rows.starts[i], end = rows.starts[i + 1]; k < end; k++) {
-      if (diagonal_of && diagonal_of[k] != NO_DIAGONAL) row[(size_t)diagonal_of[k] * BLOCK_ROWS] = rows.values[k];
-      else if (rows.values[k] != 0) PetscCall(AddStray(strays, (Entry){i, rows.columns[k], rows.values[k]}));
+    for (PetscInt k = low; k < high && own; k++) {
+      block[places[k]] = values[k];
+      has_strays |= (places[k] == spare) & (values[k] != 0);
     }
+    for (PetscInt i = first; i < end && has_strays; i++)
+      for (PetscInt k = rows.starts[i]; k < rows.starts[i + 1]; k++)
+        if ((!own || places[k] == spare) && values[k] != 0) PetscCall(AddStray(strays, (Entry){i, rows.columns[k], values[k]}));
   }
-  PetscCall(RowsClose(block, &rows));
+  PetscCall(RowsClose(part, &rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -166,7 +185,7 @@ static PetscErrorCode Mult(Mat shell, Vec X, Vec Y)
   PetscCall(VecGetArrayRead(X, &x));
   PetscCall(VecGetArrayWrite(Y, &y));
   for (PetscInt first = 0; first < banded->n; first += BLOCK_ROWS) {
-    const PetscScalar *v = banded->values + (size_t)first * (size_t)banded->ndiagonals;
+    const PetscScalar *v = Block(banded, first);
 
     if (first + banded->offsets[0] < 0 || first + BLOCK_ROWS + PetscMax(banded->offsets[banded->ndiagonals - 1], 0) > banded->n)
       MultEdgeBlock(banded, first, v, x, y);
@@ -190,12 +209,12 @@ static PetscErrorCode MapEntries(Banded banded, const Rows *rows)
 {
   PetscFunctionBegin;
   banded->n = rows->n;
-  PetscCall(PetscCalloc1((size_t)(rows->n / BLOCK_ROWS + 1) * BLOCK_ROWS * (size_t)banded->ndiagonals, &banded->values));
-  PetscCall(PetscMalloc1(rows->starts[rows->n], &banded->diagonal_of));
+  PetscCall(PetscCalloc1((size_t)(rows->n / BLOCK_ROWS + 1) * (size_t)(SparePlace(banded) + PADDING), &banded->values));
+  PetscCall(PetscMalloc1(rows->starts[rows->n], &banded->places));
   for (PetscInt i = 0; i < rows->n; i++) {
     for (PetscInt k = rows->starts[i], d = 0; k < rows->starts[i + 1]; k++) {
       while (d < banded->ndiagonals - 1 && banded->offsets[d] < rows->columns[k] - i) d++;
-      banded->diagonal_of[k] = banded->offsets[d] == rows->columns[k] - i ? (unsigned char)d : NO_DIAGONAL;
+      banded->places[k] = (uint16_t)(banded->offsets[d] == rows->columns[k] - i ? d * BLOCK_ROWS + i % BLOCK_ROWS : SparePlace(banded));
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -259,8 +278,8 @@ PetscErrorCode BandedUpdate(Banded *handle, Mat A, Mat *product)
   }
   Banded banded = *handle;
   if (!banded->shell) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Fill(banded, own, banded->diagonal_of, &banded->own));
-  if (foreign) PetscCall(Fill(banded, foreign, NULL, &banded->foreign));
+  PetscCall(Fill(banded, own, PETSC_TRUE, &banded->own));
+  if (foreign) PetscCall(Fill(banded, foreign, PETSC_FALSE, &banded->foreign));
   *product = banded->shell;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -272,7 +291,7 @@ PetscErrorCode BandedDestroy(Banded *banded)
   PetscCall(MatDestroy(&(*banded)->shell));
   PetscCall(VecDestroy(&(*banded)->ghosts));
   PetscCall(VecScatterDestroy(&(*banded)->scatter));
-  PetscCall(PetscFree((*banded)->diagonal_of));
+  PetscCall(PetscFree((*banded)->places));
   PetscCall(PetscFree((*banded)->values));
   PetscCall(PetscFree((*banded)->own.entries));
   PetscCall(PetscFree((*banded)->foreign.entries));

@@ -8,24 +8,30 @@ struct _n_Small {
   Mat         *arguments, *results; /* views of those arrays by size, since FN ignores a leading dimension */
 };
 
+#define ONE ((PetscReal)1)
+static const PetscReal inverse_factorials[PHI_MAX_INDEX + 1] = {
+  ONE,         ONE,          ONE / 2,       ONE / 6,        ONE / 24,        ONE / 120,        ONE / 720,         ONE / 5040,
+  ONE / 40320, ONE / 362880, ONE / 3628800, ONE / 39916800, ONE / 479001600, ONE / 6227020800, ONE / 87178291200, ONE / 1307674368000};
+
 void SmallScalarPhi(PetscComplex z, PetscInt p, PetscComplex values[])
 {
-  const PetscReal size = PetscAbsComplex(z);
-  PetscInt        k    = 0;
+  const PetscReal    re = PetscRealPartComplex(z), im = PetscImaginaryPartComplex(z), square = re * re + im * im;
+  const PetscComplex inverse = square < 1 ? 0 : square < PETSC_MAX_REAL ? PetscCMPLX(re / square, -im / square) : 1 / z;
+  PetscInt           k       = 0;
 
   /* The recurrence is stable upwards while k < |z|, and downwards beyond */
-  values[0] = PetscRealPartComplex(z) < -1e4 ? 0 : PetscExpComplex(z);
-  for (; k < p && !((PetscReal)(k + 1) > size); k++) values[k + 1] = (values[k] - 1 / PhistepFactorial(k)) / z;
+  values[0] = re < -1e4 ? 0 : im == 0 ? PetscExpReal(re) : PetscExpComplex(z);
+  for (; k < p && !((PetscReal)((k + 1) * (k + 1)) > square); k++) values[k + 1] = (values[k] - inverse_factorials[k]) * inverse;
   if (k == p) return;
 
-  PetscComplex    term       = 1 / PhistepFactorial(p);
-  const PetscReal negligible = PetscSqr(PETSC_MACHINE_EPSILON * PetscRealPartComplex(term)) / 16;
+  PetscComplex    term       = inverse_factorials[p];
+  const PetscReal negligible = PetscSqr(PETSC_MACHINE_EPSILON * inverse_factorials[p]) / 16;
   values[p]                  = term;
   for (PetscInt j = p + 1; PetscSqr(PetscRealPartComplex(term)) + PetscSqr(PetscImaginaryPartComplex(term)) > negligible; j++) {
     term *= z / (PetscReal)j;
     values[p] += term;
   }
-  for (PetscInt j = p - 1; j > k; j--) values[j] = z * values[j + 1] + 1 / PhistepFactorial(j);
+  for (PetscInt j = p - 1; j > k; j--) values[j] = z * values[j + 1] + inverse_factorials[j];
 }
 
 PetscErrorCode SmallCreate(PetscInt max_size, Small *newsmall)
