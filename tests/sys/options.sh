@@ -3,10 +3,9 @@
 . tests/harness/tap.sh
 
 # Ours are those whose setter, which -help names in brackets, is declared in include/
+grep -rhoE '\b(TS|Phi)[A-Za-z]+\(' include | sed 's/^/(/; s/($/)/' >"$SCRATCH/setters"
 ours_in_help() {
-  "$BUILD/examples/solve" -n 4 -ts_max_steps 0 -error false -help "$@" |
-    sed -n 's/^ *\(-[a-z_]*\).*(\([A-Za-z]*\)) *$/\1 \2/p' |
-    while read -r option setter; do grep -rqE "PetscErrorCode $setter\(" include && echo "$option"; done
+  "$BUILD/examples/solve" -n 4 -ts_max_steps 0 -error false -help "$@" | grep -Ff "$SCRATCH/setters" | grep -oE -- '^ *-[a-z_]+' | tr -d ' '
 }
 
 {

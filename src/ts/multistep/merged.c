@@ -73,7 +73,6 @@ PetscErrorCode MultistepPredict(Stepper stepper, Vec U, PetscBool *ok)
   if (possible && merging->on) {
     PetscCall(TryMerged(stepper, U, &done, ok));
     merging->used = done;
-    if (done && merging->dimension > MILD_DIMENSION / 2) merging->on = PETSC_FALSE; /* until F shows a mild step again */
     if (done) PetscFunctionReturn(PETSC_SUCCESS);
     merging->on    = PETSC_FALSE;
     merging->pause = merging->next_pause = PetscMin(2 * merging->next_pause + 2, 50);

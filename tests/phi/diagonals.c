@@ -1,0 +1,91 @@
+/* The copy of a stencil matrix by diagonals gives what the matrix's own products give, whatever lies off them and however it changes */
+#include "tap.h"
+
+#define WIDTH 53
+#define SIZE  (WIDTH * 61)
+
+static PetscErrorCode MultPlain(Mat shell, Vec x, Vec y)
+{
+  Mat A;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatShellGetContext(shell, &A));
+  PetscCall(MatMult(A, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A periodic stencil of 2 reach + 3 points, with one more stored entry far away in every seventh row */
+static PetscErrorCode Fill(Mat A, PetscInt reach, PetscReal phase, PetscReal far)
+{
+  PetscInt first, end;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatGetOwnershipRange(A, &first, &end));
+  for (PetscInt i = first; i < end; i++) {
+    const PetscReal wave = PetscSinReal(phase + 0.37 * (PetscReal)i);
+
+    for (PetscInt j = -reach; j <= reach; j++) PetscCall(MatSetValue(A, i, (i + j + SIZE) % SIZE, j ? 1 + 0.1 * (PetscReal)j * wave : wave - 6, INSERT_VALUES));
+    for (PetscInt j = -1; j <= 1; j += 2) PetscCall(MatSetValue(A, i, (i + j * WIDTH + SIZE) % SIZE, 1 - 0.2 * (PetscReal)j * wave, INSERT_VALUES));
+    if (i % 7 == 0) PetscCall(MatSetValue(A, i, (i + 200 + i % 997) % SIZE, far * wave, INSERT_VALUES));
+  }
+  PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One evaluator keeps the matrix throughout; the other sees only a shell around it */
+static PetscErrorCode Compare(Phi phi, Mat A, const char description[])
+{
+  const PetscScalar tau = 1.5;
+  PetscReal         norm, difference;
+  PetscInt          n;
+  Vec               b, y[2];
+  Mat               shell;
+  Phi               plain;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCreateVecs(A, &b, NULL));
+  PetscCall(MatCreateVecs(A, &y[0], &y[1]));
+  PetscCall(VecSetRandom(b, NULL));
+  PetscCall(VecGetLocalSize(b, &n));
+  PetscCall(MatCreateShell(PETSC_COMM_WORLD, n, n, SIZE, SIZE, A, &shell));
+  PetscCall(MatShellSetOperation(shell, MATOP_MULT, (void *)MultPlain));
+  PetscCall(PhiCreate(PETSC_COMM_WORLD, &plain));
+  PetscCall(PhiSetOperator(plain, shell));
+  PetscCall(PhiApply(plain, 1, &b, 1, &tau, &y[0]));
+  PetscCall(PhiApply(phi, 1, &b, 1, &tau, &y[1]));
+  PetscCall(VecAXPY(y[1], -1, y[0]));
+  PetscCall(VecNorm(y[0], NORM_2, &norm));
+  PetscCall(VecNorm(y[1], NORM_2, &difference));
+  PetscCall(TapCheck(difference < 1e-9 * norm, "%s (relative difference %.1e)", description, (double)(difference / norm)));
+  PetscCall(PhiDestroy(&plain));
+  PetscCall(MatDestroy(&shell));
+  PetscCall(VecDestroy(&b));
+  for (PetscInt i = 0; i < 2; i++) PetscCall(VecDestroy(&y[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  Mat A;
+  Phi phi;
+
+  PetscCall(TapBegin(&argc, &argv));
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, SIZE, SIZE, 8, NULL, 8, NULL, &A));
+  PetscCall(MatSetOption(A, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
+  PetscCall(PhiCreate(PETSC_COMM_WORLD, &phi));
+  PetscCall(Fill(A, 0, 0, 0));
+  PetscCall(PhiSetOperator(phi, A));
+  PetscCall(Compare(phi, A, "three diagonals that wrap around"));
+  PetscCall(Fill(A, 1, 0, 0));
+  PetscCall(Compare(phi, A, "a pattern that grows to five"));
+  PetscCall(Fill(A, 1, 1, 0));
+  PetscCall(Compare(phi, A, "new values"));
+  PetscCall(Fill(A, 1, 1, 0.5));
+  PetscCall(Compare(phi, A, "stored zeros off the diagonals that come alive"));
+  PetscCall(Fill(A, 2, 2, 0.5));
+  PetscCall(Compare(phi, A, "seven diagonals"));
+  PetscCall(PhiDestroy(&phi));
+  PetscCall(MatDestroy(&A));
+  return TapEnd();
+}
