@@ -114,8 +114,9 @@ $(EXAMPLES): $(BUILD)/%: $(BUILD)/obj/%.o $(PROGRAM_DEPS)
 $(TEST_PROGRAMS): $(BUILD)/%: $(BUILD)/obj/%.o $(LIBHARNESS) $(PROGRAM_DEPS)
 	$(LINK_PROGRAM)
 
+# It shares the order conditions and the test of stability, which the library does not export.
 # The relative run path holds in the build folder and in an install.
-$(BUILD)/bin/phistep-mts-optimize: $(call objects,$(OPTIMIZE_SRC)) $(LIBPHISTEP)
+$(BUILD)/bin/phistep-mts-optimize: $(call objects,$(OPTIMIZE_SRC) src/ts/mts/scheme.c src/ts/mts/stability.c) $(LIBPHISTEP)
 	$(call quiet,LINK) -o $@ $(filter %.o,$^) -L$(BUILD)/lib -Wl,-rpath,'$$ORIGIN/../lib' -lphistep $(NLOPT_LIBS) $(PETSC_LIBS) $(LDLIBS)
 
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

@@ -13,9 +13,8 @@ has_versioned_soname() {
 }
 
 # The name in a PETSC_EXTERN declaration is the last word before its first (, [ or ;.
-# As in PETSc, a name that ends in _Private serves the library's own tools.
 exports_match_headers() {
-  diff <(exported_names "$prefix/lib/libphistep.so" | grep -v '_Private$') <({
+  diff <(exported_names "$prefix/lib/libphistep.so") <({
     echo PetscDLLibraryRegister_phistep
     grep -rh '^PETSC_EXTERN ' "$prefix/include" | sed -E 's/ *[([;].*//; s/.*[ *]//'
   } | sort -u)

@@ -3,7 +3,7 @@
 . tests/harness/tap.sh
 
 # Ours are those whose setter, which -help names in brackets, is declared in include/
-grep -rhoE '\b(TS|Phi)[A-Za-z]+\(' include | sed 's/^/(/; s/($/)/' >"$SCRATCH/setters"
+grep -rhoE '\b(TS|Phi)[A-Za-z]+\(' include | sed 's/^/(/; s/($/)/' | grep -vx '(TSSetType)' >"$SCRATCH/setters"
 ours_in_help() {
   "$BUILD/examples/solve" -n 4 -ts_max_steps 0 -error false -help "$@" | grep -Ff "$SCRATCH/setters" | grep -oE -- '^ *-[a-z_]+' | tr -d ' '
 }
