@@ -1,6 +1,6 @@
 #include "refined-driver.h"
 
-static const char help[] = "The heat equation on a locally refined grid: section 6.2 of Demirel, Niegemann, Busch and Hochbruck (2015).\n" REFINED_OPTIONS_HELP;
+static const char help[] = "The heat equation on a locally refined grid: section 6.2 of Demirel, Niegemann, Busch and Hochbruck (2014).\n" REFINED_OPTIONS_HELP;
 
 /* The coarse cells have eigenvalues down to -4 / dx^2, and the scheme is stable down to -5 / h */
 static PetscReal Step(PetscInt n)

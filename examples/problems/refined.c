@@ -1,5 +1,5 @@
 /*
-  heat: section 6.2 of Demirel, Niegemann, Busch and Hochbruck (2015), by three-point differences.
+  heat: section 6.2 of Demirel, Niegemann, Busch and Hochbruck (2014), by three-point differences.
   wave: (6.6) of Hochbruck and Ostermann (2011) as a system of first order, by five-point differences.
   maxwell: nodal discontinuous Galerkin with upwind fluxes, on elements of length 1 but for the tiny ones.
 */

@@ -1,5 +1,5 @@
 /*
-  Multiple time stepping for u' = f + g (Demirel, Niegemann, Busch and Hochbruck, 2015). In each step a polynomial p stands for g,
+  Multiple time stepping for u' = f + g (Demirel, Niegemann, Busch and Hochbruck, 2014). In each step a polynomial p stands for g,
   and an inner TS solves v' = f(t,v) + p(t). With a corrector, g is evaluated at the result and the solve repeated with a better p.
 */
 #ifndef PHISTEP_MTS_IMPL_H

@@ -1,5 +1,5 @@
 /*
-  The named schemes and the order conditions: appendix A and (14) of Demirel, Niegemann, Busch and Hochbruck (2015).
+  The named schemes and the order conditions: appendix A and (14) of Demirel, Niegemann, Busch and Hochbruck (2014).
 */
 #include "ts/mts/scheme.h"
 

@@ -1,5 +1,5 @@
 /*
-  Linear stability with f = 0: the roots of (21) and (23) of Demirel, Niegemann, Busch and Hochbruck (2015).
+  Linear stability with f = 0: the roots of (21) and (23) of Demirel, Niegemann, Busch and Hochbruck (2014).
 */
 #include "ts/mts/scheme.h"
 

@@ -1,5 +1,5 @@
 /*
-  Starting values by the fixed-point iteration of Algorithm 3 of Demirel, Niegemann, Busch and Hochbruck (2015).
+  Starting values by the fixed-point iteration of Algorithm 3 of Demirel, Niegemann, Busch and Hochbruck (2014).
 
   Over all k - 1 starting steps at once it would diverge at the long steps that the optimized schemes allow. So its nodes are spread
   over one step, or over a piece of one. Nor does it then look past an event or the final time.

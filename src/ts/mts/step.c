@@ -1,5 +1,5 @@
 /*
-  A step of EMTS or PCMTS: Algorithms 1 and 2 of Demirel, Niegemann, Busch and Hochbruck (2015).
+  A step of EMTS or PCMTS: Algorithms 1 and 2 of Demirel, Niegemann, Busch and Hochbruck (2014).
 */
 #include "ts/mts/mts.h"
 

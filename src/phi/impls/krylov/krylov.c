@@ -188,7 +188,7 @@ static PetscErrorCode PhiApplySum_Krylov(Phi phi, PetscInt nb, const Vec b[], Pe
   for (PetscInt k = 1; k < nb; k++) {
     PetscReal norm = 0;
 
-    if (b[k]) PetscCall(VecNorm(b[k], NORM_2, &norm));
+    if (b[k]) PetscCall(PhistepVecNorms(1, &b[k], NULL, &norm, NULL));
     phi->cost.reductions += b[k] ? 1 : 0;
     forcing += norm * PetscPowRealInt(PetscAbsScalar(span), k) / PhistepFactorial(k - 1);
   }

@@ -118,7 +118,7 @@ static PetscErrorCode PhiApplyTerms_MFN(Phi phi, Vec b, PetscInt nterms, const P
 
   PetscFunctionBegin;
   if (!data->mfn) PetscCall(SetUp(phi, b));
-  PetscCall(VecNorm(b, NORM_2, &norm));
+  PetscCall(PhistepVecNorms(1, &b, NULL, &norm, NULL));
   if (!PhistepIsFinite(norm)) phi->reason = PHI_DIVERGED_NANORINF;
   for (PetscInt i = 0; i < nterms && !phi->reason; i++) {
     PetscScalar        tail[PHI_MAX_INDEX] = {1};
