@@ -33,10 +33,12 @@ PHISTEP_VECTORIZED static void UpdateRows(PetscInt first, PetscInt end, PetscSca
   const PetscScalar  c0 = c[0], c1 = c[PetscMin(1, n - 1)], c2 = c[PetscMin(2, n - 1)], c3 = c[n - 1];
   const PetscScalar *x0 = x[0], *x1 = x[PetscMin(1, n - 1)], *x2 = x[PetscMin(2, n - 1)], *x3 = x[n - 1];
 
+  // NOLINTBEGIN(bugprone-branch-clone): the check cannot see into OpenMP loops
   if (n == 1) UPDATE_ROWS(c0 * x0[i]);
   else if (n == 2) UPDATE_ROWS(c0 * x0[i] + c1 * x1[i]);
   else if (n == 3) UPDATE_ROWS(c0 * x0[i] + c1 * x1[i] + c2 * x2[i]);
   else UPDATE_ROWS(c0 * x0[i] + c1 * x1[i] + c2 * x2[i] + c3 * x3[i]);
+  // NOLINTEND(bugprone-branch-clone)
 }
 
 static PetscErrorCode CombineFused(PetscInt ny, const Vec Y[], PetscScalar keep, PetscInt n, const PetscScalar c[], PetscInt stride, const Vec X[])

@@ -48,5 +48,6 @@ $(BUILD)/tests/bench/maxwell: $(call objects,tests/bench/maxwell.c) $(PROGRAM_DE
 	$(LINK_PROGRAM)
 
 .PHONY: bench-mts
+# The inner solves are bound by latency, so a waiting rank keeps its core.
 bench-mts: $(BUILD)/tests/bench/maxwell
-	@$(LOCAL_MPI) $(MPIEXEC) -n 2 $<
+	@export OMPI_MCA_mpi_yield_when_idle=0 && $(LOCAL_MPI) $(MPIEXEC) -n 2 $<

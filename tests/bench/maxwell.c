@@ -203,7 +203,7 @@ int main(int argc, char **argv)
   Entry          accurate = {.name = TSRK4, .steps = 8000};
   const PetscInt singles = PETSC_STATIC_ARRAY_LENGTH(single), multiples = PETSC_STATIC_ARRAY_LENGTH(multiple);
   const Entry   *cheapest, *best;
-  PetscInt       n           = 4000;
+  PetscInt       n           = 12800;
   PetscReal      least[2][2] = {{1, 1}, {1, 1}};
   PetscMPIInt    rank, size;
   Refined        problem;

@@ -11,7 +11,7 @@ static PetscErrorCode CheckSteps(const char name[], const char options[], PetscR
   PetscFunctionBeginUser;
   PetscCall(ProblemIsAvailable(name, &available));
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
-  if (!available || (size > 1 && strcmp(name, "adr"))) {
+  if (!available || (size > 1 && strcmp(name, "adr") != 0)) {
     PetscCall(TapSkip("%s needs one rank and FFTW, and the laser complex scalars", name));
     PetscFunctionReturn(PETSC_SUCCESS);
   }

@@ -72,7 +72,7 @@ int main(int argc, char **argv)
     const PetscBool pade = strcmp(row->type, TSADAMSPADE) ? PETSC_FALSE : PETSC_TRUE;
 
     PetscCall(CheckRow(row, pade ? PHIRATIONAL : PHIKRYLOV, 3));
-    if (strcmp(row->scheme, "43") && strcmp(row->scheme, "4")) continue;
+    if (strcmp(row->scheme, "43") != 0 && strcmp(row->scheme, "4") != 0) continue;
     /* One scheme of each family tries the other evaluators */
     PetscCall(CheckRow(row, pade ? PHIKRYLOV : PHIRATIONAL, 1));
     PetscCall(CheckRow(row, PHIDENSE, 1));

@@ -22,7 +22,7 @@ void SmallScalarPhi(PetscComplex z, PetscInt p, PetscComplex values[])
   /* The recurrence is stable upwards while k < |z|, and downwards beyond */
   values[0] = re < -1e4 ? 0 : im == 0 ? PetscExpReal(re) : PetscExpComplex(z);
   for (; k < p && !((PetscReal)((k + 1) * (k + 1)) > square); k++) values[k + 1] = (values[k] - inverse_factorials[k]) * inverse;
-  if (k == p) return;
+  if (k >= p) return;
 
   PetscComplex    term       = inverse_factorials[p];
   const PetscReal negligible = PetscSqr(PETSC_MACHINE_EPSILON * inverse_factorials[p]) / 16;

@@ -39,7 +39,7 @@ static PetscErrorCode Load(Phi phi, Vec like)
              "Phi type dense takes at most %d unknowns, and there are %" PetscInt_FMT ". Use -phi_type krylov or rational", MAX_UNKNOWNS, N);
   if (!dense->to_all) {
     dense->n          = (PetscBLASInt)N;
-    dense->cache.size = (size_t)(N * N);
+    dense->cache.size = (size_t)N * (size_t)N;
     PetscCall(PetscMalloc1(N * N, &dense->A));
     PetscCall(VecScatterCreateToAll(like, &dense->to_all, &dense->whole));
   }

@@ -72,7 +72,7 @@ static void MakePiece(Phi_Krylov *krylov, const Sweep *sweep, PetscInt i, PetscR
   const PetscInt  m = sweep->arnoldi->dim, n = m + EXTRA_ROWS, p = PhiTermTopIndex(term);
   const PetscReal beta  = sweep->arnoldi->beta;
   Piece          *piece = &krylov->pieces[i];
-  PetscScalar    *c     = &krylov->coefficients[i * sweep->arnoldi->ld], g[PHI_MAX_INDEX + 1];
+  PetscScalar    *c = &krylov->coefficients[i * sweep->arnoldi->ld], g[PHI_MAX_INDEX + 1] = {0};
 
   PieceWeights(term, end, delta, rest, g);
   piece->bound = 0;
