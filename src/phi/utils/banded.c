@@ -1,34 +1,14 @@
+/*
+  Finding the diagonals of a matrix, and filling them.
+*/
 #include "phi/utils/banded.h"
 
-#define MAX_DIAGONALS 32
-#define SAMPLED_ROWS  256
-#define MIN_ROWS      1000 /* on a rank; below that a product is too quick to matter */
-#define PADDING       8
-#define BLOCK_ROWS    512
-
-typedef struct {
-  PetscInt    row, column;
-  PetscScalar value;
-} Entry;
-
-/* The entries that are on none of the diagonals */
-typedef struct {
-  Entry   *entries;
-  PetscInt count, capacity;
-} Strays;
-
-struct _n_Banded {
-  PetscObjectId    id;
-  PetscObjectState pattern;
-  Mat              shell; /* NULL where diagonals do not pay */
-
-  PetscInt     n, ndiagonals, offsets[MAX_DIAGONALS];
-  uint16_t    *places; /* of each stored entry of the rank's own columns within its block; a stray gets the spare one after it */
-  PetscScalar *values; /* by blocks of rows, and within a block by diagonals, so that a product reads one stream */
-  Strays       own, foreign;
-  Vec          ghosts;
-  VecScatter   scatter;
-};
+#define SAMPLED_ROWS   256
+#define SAMPLED_LINES  16
+#define MIN_ROWS       1000 /* on a rank; below that a product is too quick to matter */
+#define MIN_LINE       16
+#define MAX_LINE       8192
+#define MIN_BLOCK_ROWS 240 /* a multiple of the usual numbers of fields */
 
 typedef struct {
   PetscInt           n;
@@ -56,24 +36,29 @@ static PetscErrorCode RowsClose(Mat A, Rows *rows)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscInt Scattered(PetscInt sample, PetscInt n)
+{
+  return (PetscInt)((PetscInt64)sample * 2654435761 % n);
+}
+
 /* From scattered rows, the diagonals that are a third full. They pay if they hold nearly everything, with few zeros. */
 static PetscErrorCode FindDiagonals(Banded banded, const Rows *rows, PetscBool *pays)
 {
-  PetscInt offsets[SAMPLED_ROWS * MAX_DIAGONALS], count = 0, covered = 0;
+  PetscInt offsets[SAMPLED_ROWS * BANDED_MAX_DIAGONALS], count = 0, covered = 0;
 
   PetscFunctionBegin;
   *pays = PETSC_FALSE;
   if (rows->n < MIN_ROWS) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt sample = 0; sample < SAMPLED_ROWS; sample++) {
-    const PetscInt i = (PetscInt)((PetscInt64)sample * 2654435761 % rows->n);
+    const PetscInt i = Scattered(sample, rows->n);
 
     for (PetscInt k = rows->starts[i]; k < rows->starts[i + 1]; k++) {
-      if (count == SAMPLED_ROWS * MAX_DIAGONALS) PetscFunctionReturn(PETSC_SUCCESS);
+      if (count == SAMPLED_ROWS * BANDED_MAX_DIAGONALS) PetscFunctionReturn(PETSC_SUCCESS);
       if (rows->values[k] != 0) offsets[count++] = rows->columns[k] - i;
     }
   }
   PetscCall(PetscSortInt(count, offsets));
-  for (PetscInt first = 0, end = 0; first < count && banded->ndiagonals < MAX_DIAGONALS; first = end) {
+  for (PetscInt first = 0, end = 0; first < count && banded->ndiagonals < BANDED_MAX_DIAGONALS; first = end) {
     while (end < count && offsets[end] == offsets[first]) end++;
     if (3 * (end - first) < SAMPLED_ROWS) continue;
     banded->offsets[banded->ndiagonals++] = offsets[first];
@@ -83,140 +68,150 @@ static PetscErrorCode FindDiagonals(Banded banded, const Rows *rows, PetscBool *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddStray(Strays *strays, Entry entry)
+/* Whether count rows have the pattern of those a distance before them */
+static PetscBool PatternRepeats(const Rows *rows, PetscInt first, PetscInt count, PetscInt distance)
 {
-  PetscFunctionBegin;
-  if (strays->count == strays->capacity) {
-    strays->capacity = 2 * strays->capacity + 64;
-    PetscCall(PetscRealloc(sizeof(Entry) * (size_t)strays->capacity, &strays->entries));
-  }
-  strays->entries[strays->count++] = entry;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscInt low = rows->starts[first], high = rows->starts[first + count], shift = low - rows->starts[first - distance];
+  PetscInt       differs = 0;
+
+  for (PetscInt i = first; i <= first + count; i++) differs |= rows->starts[i] - rows->starts[i - distance] - shift;
+  if (differs) return PETSC_FALSE;
+  for (PetscInt k = low; k < high; k++) differs |= rows->columns[k] - rows->columns[k - shift] - distance;
+  return differs ? PETSC_FALSE : PETSC_TRUE;
 }
 
-static PetscInt SparePlace(Banded banded)
+/* A grid line is as long as the first offset after which the pattern mostly repeats */
+static PetscInt ChooseBlockRows(Banded banded, const Rows *rows)
 {
-  return banded->ndiagonals * BLOCK_ROWS;
-}
-
-/* The values of the block that starts at the given row. Each is followed by a cache line, whose first entry is the spare place. */
-static PetscScalar *Block(Banded banded, PetscInt first)
-{
-  return banded->values + (size_t)(first / BLOCK_ROWS) * (size_t)(SparePlace(banded) + PADDING);
-}
-
-/* Outside the rank's own columns every entry is a stray */
-static PetscErrorCode Fill(Banded banded, Mat part, PetscBool own, Strays *strays)
-{
-  const PetscInt  spare  = SparePlace(banded);
-  const uint16_t *places = banded->places;
-  Rows            rows;
-
-  PetscFunctionBegin;
-  strays->count = 0;
-  PetscCall(RowsOpen(part, &rows));
-  for (PetscInt first = 0; first < rows.n; first += BLOCK_ROWS) {
-    const PetscInt     end = PetscMin(first + BLOCK_ROWS, rows.n), low = rows.starts[first], high = rows.starts[end];
-    const PetscScalar *values     = rows.values;
-    PetscScalar       *block      = Block(banded, first);
-    int                has_strays = !own && low < high;
-
-    for (PetscInt k = low; k < high && own; k++) {
-      block[places[k]] = values[k];
-      has_strays |= (places[k] == spare) & (values[k] != 0);
-    }
-    for (PetscInt i = first; i < end && has_strays; i++)
-      for (PetscInt k = rows.starts[i]; k < rows.starts[i + 1]; k++)
-        if ((!own || places[k] == spare) && values[k] != 0) PetscCall(AddStray(strays, (Entry){i, rows.columns[k], values[k]}));
-  }
-  PetscCall(RowsClose(part, &rows));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A whole block of rows, none of which reaches outside x. Five diagonals at a time make one pass of the commonest stencil. */
-PHISTEP_VECTORIZED static void MultInnerBlock(PetscInt ndiagonals, const PetscInt offsets[], const PetscScalar *v, const PetscScalar *x, PetscScalar *y)
-{
-  PetscInt d = 0;
-
-  if (ndiagonals >= 5) {
-    const PetscScalar *x0 = x + offsets[0], *x1 = x + offsets[1], *x2 = x + offsets[2], *x3 = x + offsets[3], *x4 = x + offsets[4];
-
-#pragma omp simd
-    for (PetscInt i = 0; i < BLOCK_ROWS; i++)
-      y[i] = v[i] * x0[i] + v[BLOCK_ROWS + i] * x1[i] + v[2 * BLOCK_ROWS + i] * x2[i] + v[3 * BLOCK_ROWS + i] * x3[i] + v[4 * BLOCK_ROWS + i] * x4[i];
-    d = 5;
-  } else
-    for (PetscInt i = 0; i < BLOCK_ROWS; i++) y[i] = 0;
-  for (; d < ndiagonals; d++) {
-    const PetscScalar *vd = v + (size_t)d * BLOCK_ROWS, *xd = x + offsets[d];
-
-#pragma omp simd
-    for (PetscInt i = 0; i < BLOCK_ROWS; i++) y[i] += vd[i] * xd[i];
-  }
-}
-
-PHISTEP_VECTORIZED static void MultEdgeBlock(const struct _n_Banded *banded, PetscInt first, const PetscScalar *v, const PetscScalar *x, PetscScalar *y)
-{
-  const PetscInt n = banded->n, end = PetscMin(first + BLOCK_ROWS, n);
-
-  for (PetscInt i = first; i < end; i++) y[i] = 0;
   for (PetscInt d = 0; d < banded->ndiagonals; d++) {
-    const PetscInt offset = banded->offsets[d], low = PetscMax(first, -offset), high = PetscMin(end, n - offset);
+    const PetscInt line    = banded->offsets[d];
+    PetscInt       repeats = 0;
 
-#pragma omp simd
-    for (PetscInt i = low; i < high; i++) y[i] += v[d * BLOCK_ROWS + i - first] * x[i + offset];
+    if (line < MIN_LINE || line > MAX_LINE || 4 * line > rows->n) continue;
+    for (PetscInt sample = 1; sample <= SAMPLED_LINES; sample++) repeats += PatternRepeats(rows, line + Scattered(sample, rows->n - 2 * line), line, line) ? 1 : 0;
+    if (2 * repeats >= SAMPLED_LINES) return line * PetscCeilInt(MIN_BLOCK_ROWS, line);
   }
+  return 2 * MIN_BLOCK_ROWS;
 }
 
-static void AddStrays(const Strays *strays, const PetscScalar *x, PetscScalar *y)
+static int SparePlace(Banded banded)
 {
-  for (PetscInt k = 0; k < strays->count; k++) y[strays->entries[k].row] += strays->entries[k].value * x[strays->entries[k].column];
+  return (int)(banded->ndiagonals * banded->block_rows);
 }
 
-static PetscErrorCode Mult(Mat shell, Vec X, Vec Y)
+static void PlaceEntries(Banded banded, const Rows *rows, PetscInt first, PetscInt end, int places[])
 {
-  const PetscScalar *x;
-  PetscScalar       *y;
-  Banded             banded;
-
-  PetscFunctionBegin;
-  PetscCall(MatShellGetContext(shell, &banded));
-  if (banded->scatter) PetscCall(VecScatterBegin(banded->scatter, X, banded->ghosts, INSERT_VALUES, SCATTER_FORWARD));
-  PetscCall(VecGetArrayRead(X, &x));
-  PetscCall(VecGetArrayWrite(Y, &y));
-  for (PetscInt first = 0; first < banded->n; first += BLOCK_ROWS) {
-    const PetscScalar *v = Block(banded, first);
-
-    if (first + banded->offsets[0] < 0 || first + BLOCK_ROWS + PetscMax(banded->offsets[banded->ndiagonals - 1], 0) > banded->n)
-      MultEdgeBlock(banded, first, v, x, y);
-    else MultInnerBlock(banded->ndiagonals, banded->offsets, v, x + first, y + first);
+  for (PetscInt i = first; i < end; i++) {
+    for (PetscInt k = rows->starts[i], d = 0; k < rows->starts[i + 1]; k++) {
+      while (d < banded->ndiagonals - 1 && banded->offsets[d] < rows->columns[k] - i) d++;
+      *places++ = banded->offsets[d] == rows->columns[k] - i ? (int)(d * banded->block_rows + i - first) : SparePlace(banded);
+    }
   }
-  AddStrays(&banded->own, x, y);
-  PetscCall(VecRestoreArrayRead(X, &x));
-  if (banded->scatter) {
-    PetscCall(VecScatterEnd(banded->scatter, X, banded->ghosts, INSERT_VALUES, SCATTER_FORWARD));
-    PetscCall(VecGetArrayRead(banded->ghosts, &x));
-    AddStrays(&banded->foreign, x, y);
-    PetscCall(VecRestoreArrayRead(banded->ghosts, &x));
-  }
-  PetscCall(VecRestoreArrayWrite(Y, &y));
-  PetscCall(
-    PetscLogFlops(2.0 * ((PetscLogDouble)banded->n * (PetscLogDouble)banded->ndiagonals + (PetscLogDouble)(banded->own.count + banded->foreign.count))));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode MapEntries(Banded banded, const Rows *rows)
 {
+  const PetscInt length = ChooseBlockRows(banded, rows);
+  PetscInt       count  = 0;
+
   PetscFunctionBegin;
-  banded->n = rows->n;
-  PetscCall(PetscCalloc1((size_t)(rows->n / BLOCK_ROWS + 1) * (size_t)(SparePlace(banded) + PADDING), &banded->values));
-  PetscCall(PetscMalloc1(rows->starts[rows->n], &banded->places));
-  for (PetscInt i = 0; i < rows->n; i++) {
-    for (PetscInt k = rows->starts[i], d = 0; k < rows->starts[i + 1]; k++) {
-      while (d < banded->ndiagonals - 1 && banded->offsets[d] < rows->columns[k] - i) d++;
-      banded->places[k] = (uint16_t)(banded->offsets[d] == rows->columns[k] - i ? d * BLOCK_ROWS + i % BLOCK_ROWS : SparePlace(banded));
+  banded->n          = rows->n;
+  banded->block_rows = length;
+  banded->nblocks    = PetscCeilInt(rows->n, length);
+  PetscCall(PetscMalloc2(banded->nblocks, &banded->first_place, SparePlace(banded) + 1, &banded->scratch));
+  for (PetscInt d = 0; d < banded->ndiagonals; d++) PetscCall(PetscMalloc1(banded->nblocks, &banded->diagonals[d].segment));
+  for (PetscInt b = 0; b < banded->nblocks; b++) {
+    const PetscInt  first = b * length, end = PetscMin(first + length, rows->n);
+    const PetscBool shares = b && end - first == length ? PatternRepeats(rows, first, length, length) : PETSC_FALSE;
+
+    banded->first_place[b] = shares ? banded->first_place[b - 1] : count;
+    if (!shares) count += rows->starts[end] - rows->starts[first] + 1; /* so that an empty block has places of its own */
+  }
+  PetscCall(PetscMalloc1(count, &banded->places));
+  for (PetscInt b = 0; b < banded->nblocks; b++)
+    if (b == banded->nblocks - 1 || banded->first_place[b] != banded->first_place[b + 1]) /* the last block to use them */
+      PlaceEntries(banded, rows, b * length, PetscMin((b + 1) * length, rows->n), banded->places + banded->first_place[b]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The entries of some rows that have the spare place; without places, all of them */
+static PetscErrorCode CollectStrays(Banded banded, const Rows *rows, PetscInt first, PetscInt end, const int places[], Strays *strays)
+{
+  PetscFunctionBegin;
+  for (PetscInt i = first; i < end; i++) {
+    for (PetscInt k = rows->starts[i]; k < rows->starts[i + 1]; k++) {
+      if ((places && places[k - rows->starts[first]] != SparePlace(banded)) || rows->values[k] == 0) continue;
+      if (strays->count == strays->capacity) {
+        strays->capacity = 2 * strays->capacity + 64;
+        PetscCall(PetscRealloc(sizeof(Stray) * (size_t)strays->capacity, &strays->entries));
+      }
+      strays->entries[strays->count++] = (Stray){i, rows->columns[k], rows->values[k]};
     }
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Tells whether a nonzero entry has the spare place */
+PHISTEP_VECTORIZED static int Spread(PetscInt count, const int *places, const PetscScalar *values, int spare, PetscScalar *restrict scratch)
+{
+  int has_strays = 0;
+
+#pragma omp simd reduction(| : has_strays)
+  for (PetscInt k = 0; k < count; k++) has_strays |= (places[k] == spare) & (values[k] != 0);
+#pragma GCC unroll 4
+  for (PetscInt k = 0; k < count; k++) scratch[places[k]] = values[k];
+  return has_strays;
+}
+
+/* Takes the segment of block b from scratch. The blocks come in order. */
+static PetscErrorCode StoreSegment(Banded banded, PetscInt b, PetscInt d)
+{
+  const size_t       length   = (size_t)banded->block_rows;
+  const PetscScalar *segment  = banded->scratch + (size_t)d * length;
+  Diagonal          *diagonal = &banded->diagonals[d];
+  PetscBool          repeats  = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (!b) diagonal->count = 0;
+  else PetscCall(PetscArraycmp(segment, diagonal->values + (size_t)(diagonal->count - 1) * length, length, &repeats));
+  if (!repeats) {
+    if (diagonal->count == diagonal->capacity) { /* for the remaining blocks at the rate so far, once there are enough to tell */
+      const PetscInt64 expected = b < 8 ? 8 : (PetscInt64)diagonal->count * banded->nblocks / b + 8;
+
+      diagonal->capacity = (PetscInt)PetscMin(expected, banded->nblocks);
+      PetscCall(PetscRealloc(sizeof(PetscScalar) * length * (size_t)diagonal->capacity, &diagonal->values));
+    }
+    PetscCall(PetscArraycpy(diagonal->values + (size_t)diagonal->count++ * length, segment, length));
+  }
+  diagonal->segment[b] = diagonal->count - 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Fill(Banded banded, Mat own, Mat foreign)
+{
+  Rows   rows;
+
+  PetscFunctionBegin;
+  banded->own.count = banded->foreign.count = 0;
+  PetscCall(RowsOpen(own, &rows));
+  for (PetscInt b = 0; b < banded->nblocks; b++) {
+    const PetscInt first = b * banded->block_rows, end = PetscMin(first + banded->block_rows, rows.n), low = rows.starts[first];
+    const int     *places = banded->places + banded->first_place[b];
+
+    if (!b || banded->first_place[b] != banded->first_place[b - 1]) PetscCall(PetscArrayzero(banded->scratch, SparePlace(banded)));
+    if (Spread(rows.starts[end] - low, places, rows.values + low, SparePlace(banded), banded->scratch))
+      PetscCall(CollectStrays(banded, &rows, first, end, places, &banded->own));
+    for (PetscInt d = 0; d < banded->ndiagonals; d++) PetscCall(StoreSegment(banded, b, d));
+  }
+  PetscCall(RowsClose(own, &rows));
+  if (!foreign) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RowsOpen(foreign, &rows));
+  for (PetscInt first = 0; first < rows.n; first += banded->block_rows) {
+    const PetscInt end = PetscMin(first + banded->block_rows, rows.n);
+
+    if (rows.starts[first] < rows.starts[end]) PetscCall(CollectStrays(banded, &rows, first, end, NULL, &banded->foreign));
+  }
+  PetscCall(RowsClose(foreign, &rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -235,9 +230,9 @@ static PetscErrorCode Analyze(Banded banded, Mat A, Mat own, Mat foreign, const 
   if (everywhere) PetscCall(MapEntries(banded, &rows));
   PetscCall(RowsClose(own, &rows));
   if (!everywhere) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscInfo(A, "Multiplying by %" PetscInt_FMT " diagonals\n", banded->ndiagonals));
+  PetscCall(PetscInfo(A, "Multiplying by %" PetscInt_FMT " diagonals, in blocks of %" PetscInt_FMT " rows\n", banded->ndiagonals, banded->block_rows));
   PetscCall(MatCreateVecs(A, &like, NULL));
-  PetscCall(PhistepMatCreateShell(like, banded, Mult, &banded->shell));
+  PetscCall(PhistepMatCreateShell(like, banded, BandedMult, &banded->shell));
   if (foreign) {
     PetscInt count;
     IS       from;
@@ -278,8 +273,7 @@ PetscErrorCode BandedUpdate(Banded *handle, Mat A, Mat *product)
   }
   Banded banded = *handle;
   if (!banded->shell) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Fill(banded, own, PETSC_TRUE, &banded->own));
-  if (foreign) PetscCall(Fill(banded, foreign, PETSC_FALSE, &banded->foreign));
+  PetscCall(Fill(banded, own, foreign));
   *product = banded->shell;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -291,8 +285,12 @@ PetscErrorCode BandedDestroy(Banded *banded)
   PetscCall(MatDestroy(&(*banded)->shell));
   PetscCall(VecDestroy(&(*banded)->ghosts));
   PetscCall(VecScatterDestroy(&(*banded)->scatter));
+  PetscCall(PetscFree2((*banded)->first_place, (*banded)->scratch));
   PetscCall(PetscFree((*banded)->places));
-  PetscCall(PetscFree((*banded)->values));
+  for (PetscInt d = 0; d < (*banded)->ndiagonals; d++) {
+    PetscCall(PetscFree((*banded)->diagonals[d].values));
+    PetscCall(PetscFree((*banded)->diagonals[d].segment));
+  }
   PetscCall(PetscFree((*banded)->own.entries));
   PetscCall(PetscFree((*banded)->foreign.entries));
   PetscCall(PetscFree(*banded));
