@@ -4,13 +4,11 @@ static const char help[] = "Times integrators on one model problem. Each line of
 
 #include "bench.h"
 
-static PetscErrorCode StopAtLimit(TS ts)
+/* A monitor, since a post-step callback might change the equation, which an integrator would have to check */
+static PetscErrorCode StopAtLimit(TS ts, PetscInt step, PetscReal t, Vec u, void *request)
 {
-  const Request *request;
-
   PetscFunctionBeginUser;
-  PetscCall(TSGetApplicationContext(ts, &request));
-  if (MeterSeconds() > request->limit) PetscCall(TSSetConvergedReason(ts, TS_CONVERGED_USER));
+  if (MeterSeconds() > ((const Request *)request)->limit) PetscCall(TSSetMaxSteps(ts, step));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -34,8 +32,7 @@ static PetscErrorCode SolveWithTS(Problem problem, const Request *request, Vec u
   PetscCall(TSSetMaxStepRejections(ts, patience));
   PetscCall(TSSetMaxSNESFailures(ts, patience));
   PetscCall(TSSetErrorIfStepFails(ts, PETSC_FALSE));
-  PetscCall(TSSetApplicationContext(ts, (void *)request));
-  PetscCall(TSSetPostStep(ts, StopAtLimit));
+  PetscCall(TSMonitorSet(ts, StopAtLimit, (void *)request, NULL));
   PetscCall(TSSetFromOptions(ts));
 
   PetscCall(MeterStart());
