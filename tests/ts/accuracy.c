@@ -82,7 +82,7 @@ static PetscErrorCode CheckProblem(const char name[], PetscInt n, PetscBool mild
   const PetscReal products = ProductsAt(&adams, 1e-8), share = products / ProductsAt(&rosenbrock, 1e-8);
   PetscCall(TapCheck(products <= over_pinned * best_pinned, "%s: variable order takes %.2f times the products of the best pinned one", name,
                      (double)(products / best_pinned)));
-  PetscCall(TapCheck(share <= (mild ? 0.5 : 1.3), "%s: lexpadams takes %.2f times the products of exprb43 (%.0f)", name, (double)share, (double)products));
+  PetscCall(TapCheck(share <= (mild ? 0.5 : 1.6), "%s: lexpadams takes %.2f times the products of exprb43 (%.0f)", name, (double)share, (double)products));
   PetscCall(ModelDestroy(&model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -107,6 +107,7 @@ PetscErrorCode KrylovContour(Phi_Krylov *krylov, PetscInt m, PetscInt n, PetscIn
   if (!krylov->resolvents) PetscCall(PetscMalloc(sizeof(AtNodes) * (size_t)(krylov->kept.ld + 1), &krylov->resolvents));
   Integrate(krylov, m, n, p, &nodes, weights, (AtNodes *)krylov->resolvents);
   PetscCall(PetscLogEventEnd(PHI_SmallFunction, 0, 0, 0, 0));
-  *done = PETSC_TRUE;
+  *done              = PETSC_TRUE;
+  krylov->small_cost = 2 * NODES;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

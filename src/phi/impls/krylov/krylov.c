@@ -59,7 +59,7 @@ static PetscErrorCode Reserve(Phi phi, PetscInt nterms)
   PetscFunctionBegin;
   if (!krylov->small) {
     PetscCall(SmallCreate(n, &krylov->small));
-    PetscCall(PetscMalloc3(n * n, &krylov->Z, n * (SMALL_MAX_INDEX + 1), &krylov->table, n, &krylov->restart));
+    PetscCall(PetscMalloc4(n * n, &krylov->Z, n * (SMALL_MAX_INDEX + 1), &krylov->table, 6 * n + 5, &krylov->series, n, &krylov->restart));
     PetscCall(ArnoldiSetUp(&krylov->kept, &krylov->basis, phi->max_dim));
     PetscCall(ArnoldiSetUp(&krylov->scratch, &krylov->basis, phi->max_dim));
   }
@@ -226,7 +226,7 @@ static PetscErrorCode PhiReset_Krylov(Phi phi)
   PetscCall(ArnoldiReset(&krylov->scratch));
   PetscCall(PetscFree(krylov->resolvents));
   PetscCall(SmallDestroy(&krylov->small));
-  PetscCall(PetscFree3(krylov->Z, krylov->table, krylov->restart));
+  PetscCall(PetscFree4(krylov->Z, krylov->table, krylov->series, krylov->restart));
   PetscCall(PetscFree3(krylov->pieces, krylov->coefficients, krylov->outputs));
   *krylov = (Phi_Krylov){.orthogonalization = krylov->orthogonalization};
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -44,9 +44,9 @@ typedef struct {
   PetscInt64 kept_token, kept_version;
 
   Small        small;
-  PetscScalar *Z, *table;
+  PetscScalar *Z, *table, *series;
   void        *resolvents;
-  PetscBool    by_contour; /* the last table came from the quick way */
+  PetscReal    small_cost; /* of a row of the last table, in rows of a sparse product; 0 if it took the dense way */
   PetscScalar *restart;    /* coefficients of the next substep's start vector */
 
   PetscInt     capacity; /* in terms */
@@ -57,11 +57,18 @@ typedef struct {
   Basis        sums;   /* results that may have to be computed again */
 } Phi_Krylov;
 
-/* Fills the table up to phi_p from Z, whose first m of n rows are tridiagonal, if the spectrum allows it */
+/* These two fill the table up to phi_p from Z, whose first m of n rows are tridiagonal, if its spectrum or its norm allows it */
 PETSC_INTERN PetscErrorCode KrylovContour(Phi_Krylov *, PetscInt m, PetscInt n, PetscInt p, PetscBool exponential, PetscBool *done);
+PETSC_INTERN PetscErrorCode KrylovSeries(Phi_Krylov *, PetscInt n, PetscInt p, PetscBool *done);
 /* The pieces of a substep from the present subspace. A substep too long to evaluate gets infinite errors. */
 PETSC_INTERN PetscErrorCode KrylovProject(Phi_Krylov *, const Sweep *, PetscReal delta);
 /* Adds the terms to their outputs, in as many substeps as they need. The sweep's subspace has been started. */
 PETSC_INTERN PetscErrorCode KrylovSweep(Phi, Sweep *, PetscBool *restarted);
+
+/* Of a dense exponential of size n, in rows of a sparse product */
+static inline PetscReal KrylovDenseCost(PetscReal n)
+{
+  return 3000 + 0.5 * PetscPowRealInt(n + 2, 3);
+}
 
 #endif

@@ -35,6 +35,23 @@ static void FillArgument(const Arnoldi *arnoldi, PetscScalar tau, PetscScalar Z[
   Z[n * n - 1]           = PetscMin(growth, MAX_GROWTH);
 }
 
+/* By the quickest way that is accurate */
+static PetscErrorCode FillTable(Phi_Krylov *krylov, const Sweep *sweep, PetscReal length, PetscInt p, PetscBool *finite)
+{
+  const PetscInt m = sweep->arnoldi->dim, n = m + EXTRA_ROWS;
+
+  PetscFunctionBegin;
+  FillArgument(sweep->arnoldi, length * sweep->span, krylov->Z);
+  if (!sweep->arnoldi->full) {
+    PetscCall(KrylovContour(krylov, m, n, p, sweep->exponential, finite));
+    if (!*finite) PetscCall(KrylovSeries(krylov, n, p, finite));
+    if (*finite) PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  krylov->small_cost = 0;
+  PetscCall(SmallPhi(krylov->small, n, krylov->Z, p, sweep->accuracy, krylov->table, finite));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The weights of phi_l(delta A) psi(s) in the piece of a term that ends at end, a distance rest after the substep */
 static void PieceWeights(const PhiTerm *term, PetscReal end, PetscReal delta, PetscReal rest, PetscScalar g[])
 {
@@ -123,10 +140,7 @@ PetscErrorCode KrylovProject(Phi_Krylov *krylov, const Sweep *sweep, PetscReal d
 
       if (distance > previous) length = PetscMin(length, distance);
     }
-    FillArgument(sweep->arnoldi, length * sweep->span, krylov->Z);
-    if (!sweep->arnoldi->full) PetscCall(KrylovContour(krylov, sweep->arnoldi->dim, sweep->arnoldi->dim + EXTRA_ROWS, p + 1, sweep->exponential, &finite));
-    krylov->by_contour = finite;
-    if (!finite) PetscCall(SmallPhi(krylov->small, sweep->arnoldi->dim + EXTRA_ROWS, krylov->Z, p + 1, sweep->accuracy, krylov->table, &finite));
+    PetscCall(FillTable(krylov, sweep, length, p + 1, &finite));
     for (PetscInt i = 0; i < sweep->nterms; i++) {
       const PetscReal end = PetscAbsScalar(sweep->terms[i].tau) / PetscAbsScalar(sweep->span), distance = end - sweep->s;
 

@@ -14,6 +14,13 @@ typedef struct {
   PetscBool cancelled; /* the basis is so far from orthogonal that rounding spoils the result */
 } Verdict;
 
+/* Errors add up over the steps of a TS, which counts on the correction term to remove most of what the estimate shows.
+   That term does so only while the error falls quickly from one dimension to the next. */
+static PetscReal Margin(Phi phi, PetscInt dim)
+{
+  return phi->request.weights ? PetscClipInterval(2 / (PetscReal)dim, 0.2, 1) : 1;
+}
+
 static Verdict Judge(Phi phi, const Sweep *sweep)
 {
   const Phi_Krylov *krylov  = (Phi_Krylov *)phi->data;
@@ -26,7 +33,7 @@ static Verdict Judge(Phi phi, const Sweep *sweep)
     if (!PhistepIsFinite(piece->error) || !PhistepIsFinite(piece->size)) return (Verdict){INFINITY, 0, PETSC_FALSE};
 
     const PetscReal relative = RELATIVE_SAFETY * phi->request.rtol * PetscMax(piece->stretch * piece->size, piece->largest);
-    const PetscReal wanted   = piece->fraction * PetscMax(relative, phi->request.atol / sweep->weight_ratio);
+    const PetscReal wanted   = piece->fraction * PetscMax(relative, Margin(phi, sweep->arnoldi->dim) * phi->request.atol / sweep->weight_ratio);
     const PetscReal excess   = piece->error / PetscMax(wanted, ROUNDING * PetscMax(piece->size, piece->bound));
 
     if (!sweep->arnoldi->full && piece->size > 100 * piece->bound && ROUNDING * piece->size > wanted) verdict.cancelled = PETSC_TRUE;
@@ -50,10 +57,11 @@ static PetscReal PredictDimension(PetscInt m, Verdict verdict)
 /* The cost of one estimate, in products of a sparse operator. Every rank must arrive at the same number. */
 static PetscReal EstimateCost(Phi phi, const Arnoldi *arnoldi, PetscReal m)
 {
-  PetscMPIInt size = 1;
+  const PetscReal row  = ((Phi_Krylov *)phi->data)->small_cost;
+  PetscMPIInt     size = 1;
 
   (void)MPI_Comm_size(PetscObjectComm((PetscObject)phi), &size);
-  return (3000 + (((Phi_Krylov *)phi->data)->by_contour ? 50 * m : 0.5 * PetscPowRealInt(m + 4, 3))) / (500 + (PetscReal)arnoldi->limit / (PetscReal)size);
+  return (row > 0 ? 3000 + row * m : KrylovDenseCost(m + 2)) / (500 + (PetscReal)arnoldi->limit / (PetscReal)size);
 }
 
 /* Where to look first: a little short of what the same request needed last time */
