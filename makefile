@@ -44,6 +44,8 @@ else
 
 WARNINGS         := -Wall -Wextra -Wno-unused-parameter
 BASE_CFLAGS      := -std=gnu99 -fopenmp-simd $(WARNINGS)
+# Recovering infinities in complex products, and errno in sqrt(), keep loops from vectorizing. Neither changes a finite result.
+FAST_CFLAGS      := $(foreach flag,-fcx-fortran-rules -fno-math-errno,$(shell $(CC) -Werror $(flag) -E -x c /dev/null >/dev/null 2>&1 && echo $(flag)))
 LIB_CPPFLAGS     := -Iinclude -Isrc $(PETSC_CFLAGS)
 PROGRAM_CPPFLAGS := -Iinclude -Isrc -Iexamples/problems -Itests/harness $(PETSC_CFLAGS)
 NLOPT_LIBS       := $(shell $(PKG_CONFIG) --libs nlopt 2>/dev/null)
@@ -87,13 +89,13 @@ tests: $(TEST_PROGRAMS) $(EXAMPLES) all $(BUILD)/test.env
 
 # Another PETSc or other flags rebuild everything, and a removed source leaves the libraries.
 $(BUILD)/obj/flags: FORCE
-	@$(call update,echo $(call quote,$(CC) $(BASE_CFLAGS) $(OPT) $(SANITIZE) $(CPPFLAGS) $(CFLAGS) $(LDFLAGS) $(LDLIBS) $(PETSC_CFLAGS) $(PETSC_LIBS)))
+	@$(call update,echo $(call quote,$(CC) $(BASE_CFLAGS) $(FAST_CFLAGS) $(OPT) $(SANITIZE) $(CPPFLAGS) $(CFLAGS) $(LDFLAGS) $(LDLIBS) $(PETSC_CFLAGS) $(PETSC_LIBS)))
 $(BUILD)/obj/sources: FORCE
 	@$(call update,echo $(LIB_SRC) $(PROBLEMS_SRC) $(HARNESS_SRC))
 
 $(BUILD)/obj/%.o: OBJECT_FLAGS = $(PROGRAM_CPPFLAGS)
 # The macro makes PETSC_EXTERN export a name even if PETSc was configured without visibility.
-$(call objects,$(LIB_SRC)): OBJECT_FLAGS = -fPIC -fvisibility=hidden -DPETSC_USE_VISIBILITY_C=1 $(LIB_CPPFLAGS)
+$(call objects,$(LIB_SRC)): OBJECT_FLAGS = -fPIC -fvisibility=hidden -DPETSC_USE_VISIBILITY_C=1 $(FAST_CFLAGS) $(LIB_CPPFLAGS)
 $(call objects,$(OPTIMIZE_SRC)): OBJECT_FLAGS = $(LIB_CPPFLAGS) $(NLOPT_CFLAGS)
 $(BUILD)/obj/%.o: %.c $(BUILD)/obj/flags
 	$(call quiet,COMPILE) -c -o $@ $<

@@ -41,4 +41,16 @@ static inline PetscReal PhistepSquare(PetscScalar x)
 #endif
 }
 
+/* PetscAbsScalar(), without the call of hypot() that a complex one makes */
+static inline PetscReal PhistepAbs(PetscScalar x)
+{
+#if defined(PETSC_USE_COMPLEX)
+  const PetscReal re = PetscAbsReal(PetscRealPart(x)), im = PetscAbsReal(PetscImaginaryPart(x)), scale = re + im + PETSC_REAL_MIN, inverse = 1 / scale;
+
+  return scale * PetscSqrtReal(PetscSqr(re * inverse) + PetscSqr(im * inverse));
+#else
+  return PetscAbsReal(x);
+#endif
+}
+
 #endif

@@ -29,6 +29,7 @@ PETSC_INTERN PetscErrorCode PhistepVecSetNaN(Vec);
 PETSC_INTERN PetscErrorCode PhistepVecEnsure(Vec, Vec *);
 PETSC_INTERN PetscErrorCode PhistepCreateSubset(Vec, IS, IS *, Vec *);
 PETSC_INTERN PetscErrorCode PhistepMatHasEntries(Mat, PetscBool *);
+PETSC_INTERN PetscErrorCode PhistepMatAsAIJ(Mat, Mat *);
 PETSC_INTERN PetscErrorCode PhistepMatCreateShell(Vec, void *, PetscErrorCode (*)(Mat, Vec, Vec), Mat *);
 
 /* The record of a binary viewer opens with the version of its format */
@@ -45,9 +46,11 @@ static inline PetscBool PhistepIsFinite(PetscReal x)
 
 static inline PetscReal PhistepFactorial(PetscInt k)
 {
-  PetscReal product = 1;
+  static const PetscReal table[] = {1, 1, 2, 6, 24, 120, 720, 5040, 40320, 362880, 3628800};
+  const PetscInt         last    = PETSC_STATIC_ARRAY_LENGTH(table) - 1;
+  PetscReal              product = table[PetscClipInterval(k, 0, last)];
 
-  for (PetscInt i = 2; i <= k; i++) product *= (PetscReal)i;
+  for (PetscInt i = last + 1; i <= k; i++) product *= (PetscReal)i;
   return product;
 }
 

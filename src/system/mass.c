@@ -33,7 +33,7 @@ static PetscErrorCode Agree(System system, PetscReal factor, Vec a, Vec b, Petsc
   PetscCall(VecGetArrayRead(a, &x));
   PetscCall(VecGetArrayRead(b, &y));
   const PetscReal floor = system->mass.kind == MASS_GENERAL ? slack : PetscSqrtReal(1 / system->mass.amplitude) * PetscMax(slack, 1);
-  for (PetscInt i = 0; i < n; i++) differs |= PetscAbsScalar(factor * x[i] - y[i]) > tolerance * PetscAbsScalar(y[i]) + floor;
+  for (PetscInt i = 0; i < n; i++) differs |= PhistepAbs(factor * x[i] - y[i]) > tolerance * PhistepAbs(y[i]) + floor;
   PetscCall(VecRestoreArrayRead(b, &y));
   PetscCall(VecRestoreArrayRead(a, &x));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &differs, 1, MPI_INT, MPI_MAX, SystemComm(system)));

@@ -2,7 +2,7 @@
 #include "tap.h"
 
 #define WIDTH 53
-#define SIZE  (WIDTH * 61)
+#define SIZE  (WIDTH * 121)
 
 static PetscErrorCode MultPlain(Mat shell, Vec x, Vec y)
 {
@@ -27,6 +27,27 @@ static PetscErrorCode Fill(Mat A, PetscInt reach, PetscReal phase, PetscReal far
     for (PetscInt j = -reach; j <= reach; j++) PetscCall(MatSetValue(A, i, (i + j + SIZE) % SIZE, j ? 1 + 0.1 * (PetscReal)j * wave : wave - 6, INSERT_VALUES));
     for (PetscInt j = -1; j <= 1; j += 2) PetscCall(MatSetValue(A, i, (i + j * WIDTH + SIZE) % SIZE, 1 - 0.2 * (PetscReal)j * wave, INSERT_VALUES));
     if (i % 7 == 0) PetscCall(MatSetValue(A, i, (i + 200 + i % 997) % SIZE, far * wave, INSERT_VALUES));
+  }
+  PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Constant coefficients on a grid with mirrored ends, except in the given row and in every given line */
+static PetscErrorCode FillGrid(Mat A, PetscInt odd_row, PetscInt odd_lines)
+{
+  PetscInt first, end;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatGetOwnershipRange(A, &first, &end));
+  for (PetscInt i = first; i < end; i++) {
+    const PetscReal weight = i == odd_row || i / WIDTH % odd_lines == odd_lines - 1 ? 1.5 : 1;
+
+    if (i % WIDTH > 0) PetscCall(MatSetValue(A, i, i - 1, i % WIDTH == WIDTH - 1 ? 2 : weight, INSERT_VALUES));
+    if (i % WIDTH < WIDTH - 1) PetscCall(MatSetValue(A, i, i + 1, i % WIDTH == 0 ? 2 : 0.5, INSERT_VALUES));
+    if (i >= WIDTH) PetscCall(MatSetValue(A, i, i - WIDTH, 1, INSERT_VALUES));
+    if (i + WIDTH < SIZE) PetscCall(MatSetValue(A, i, i + WIDTH, weight, INSERT_VALUES));
+    PetscCall(MatSetValue(A, i, i, -4, INSERT_VALUES));
   }
   PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
@@ -85,6 +106,20 @@ int main(int argc, char **argv)
   PetscCall(Compare(phi, A, "stored zeros off the diagonals that come alive"));
   PetscCall(Fill(A, 2, 2, 0.5));
   PetscCall(Compare(phi, A, "seven diagonals"));
+  PetscCall(Fill(A, 3, 2, 0.5));
+  PetscCall(Compare(phi, A, "nine diagonals"));
+  PetscCall(MatDestroy(&A));
+
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, SIZE, SIZE, 5, NULL, 2, NULL, &A));
+  PetscCall(FillGrid(A, -1, SIZE));
+  PetscCall(PhiSetOperator(phi, A));
+  PetscCall(Compare(phi, A, "grid lines that repeat"));
+  PetscCall(FillGrid(A, 20 * WIDTH + 7, SIZE));
+  PetscCall(Compare(phi, A, "one row that differs"));
+  PetscCall(FillGrid(A, -1, 7));
+  PetscCall(Compare(phi, A, "lines that no longer repeat"));
+  PetscCall(FillGrid(A, -1, SIZE));
+  PetscCall(Compare(phi, A, "and that repeat again"));
   PetscCall(PhiDestroy(&phi));
   PetscCall(MatDestroy(&A));
   return TapEnd();

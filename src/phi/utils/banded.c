@@ -88,7 +88,8 @@ static PetscInt ChooseBlockRows(Banded banded, const Rows *rows)
     PetscInt       repeats = 0;
 
     if (line < MIN_LINE || line > MAX_LINE || 4 * line > rows->n) continue;
-    for (PetscInt sample = 1; sample <= SAMPLED_LINES; sample++) repeats += PatternRepeats(rows, line + Scattered(sample, rows->n - 2 * line), line, line) ? 1 : 0;
+    for (PetscInt sample = 1; sample <= SAMPLED_LINES; sample++)
+      repeats += PatternRepeats(rows, line + Scattered(sample, rows->n - 2 * line), line, line) ? 1 : 0;
     if (2 * repeats >= SAMPLED_LINES) return line * PetscCeilInt(MIN_BLOCK_ROWS, line);
   }
   return 2 * MIN_BLOCK_ROWS;
@@ -99,14 +100,19 @@ static int SparePlace(Banded banded)
   return (int)(banded->ndiagonals * banded->block_rows);
 }
 
+/* One more number follows the places: whether any is the spare one */
 static void PlaceEntries(Banded banded, const Rows *rows, PetscInt first, PetscInt end, int places[])
 {
+  int has_strays = 0;
+
   for (PetscInt i = first; i < end; i++) {
     for (PetscInt k = rows->starts[i], d = 0; k < rows->starts[i + 1]; k++) {
       while (d < banded->ndiagonals - 1 && banded->offsets[d] < rows->columns[k] - i) d++;
       *places++ = banded->offsets[d] == rows->columns[k] - i ? (int)(d * banded->block_rows + i - first) : SparePlace(banded);
+      has_strays |= places[-1] == SparePlace(banded);
     }
   }
+  *places = has_strays;
 }
 
 static PetscErrorCode MapEntries(Banded banded, const Rows *rows)
@@ -125,7 +131,7 @@ static PetscErrorCode MapEntries(Banded banded, const Rows *rows)
     const PetscBool shares = b && end - first == length ? PatternRepeats(rows, first, length, length) : PETSC_FALSE;
 
     banded->first_place[b] = shares ? banded->first_place[b - 1] : count;
-    if (!shares) count += rows->starts[end] - rows->starts[first] + 1; /* so that an empty block has places of its own */
+    if (!shares) count += rows->starts[end] - rows->starts[first] + 1;
   }
   PetscCall(PetscMalloc1(count, &banded->places));
   for (PetscInt b = 0; b < banded->nblocks; b++)
@@ -156,10 +162,11 @@ PHISTEP_VECTORIZED static int Spread(PetscInt count, const int *places, const Pe
 {
   int has_strays = 0;
 
-#pragma omp simd reduction(| : has_strays)
-  for (PetscInt k = 0; k < count; k++) has_strays |= (places[k] == spare) & (values[k] != 0);
 #pragma GCC unroll 4
   for (PetscInt k = 0; k < count; k++) scratch[places[k]] = values[k];
+  if (!places[count]) return 0;
+#pragma omp simd reduction(| : has_strays)
+  for (PetscInt k = 0; k < count; k++) has_strays |= (places[k] == spare) & (values[k] != 0);
   return has_strays;
 }
 
@@ -189,7 +196,7 @@ static PetscErrorCode StoreSegment(Banded banded, PetscInt b, PetscInt d)
 
 static PetscErrorCode Fill(Banded banded, Mat own, Mat foreign)
 {
-  Rows   rows;
+  Rows rows;
 
   PetscFunctionBegin;
   banded->own.count = banded->foreign.count = 0;

@@ -39,7 +39,7 @@ struct _n_Banded {
   int         *places;      /* in scratch, of the stored entries of a block; a stray gets the spare one after the diagonals */
   PetscInt    *first_place; /* of each block; a block with the pattern of the one before shares its places */
   PetscScalar *scratch;     /* one block, by diagonals */
-  Diagonal diagonals[BANDED_MAX_DIAGONALS];
+  Diagonal     diagonals[BANDED_MAX_DIAGONALS];
   Strays       own, foreign; /* in the rank's columns, and in the others' */
   Vec          ghosts;
   VecScatter   scatter;

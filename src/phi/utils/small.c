@@ -8,11 +8,6 @@ struct _n_Small {
   Mat         *arguments, *results; /* views of those arrays by size, since FN ignores a leading dimension */
 };
 
-#define ONE ((PetscReal)1)
-static const PetscReal inverse_factorials[PHI_MAX_INDEX + 1] = {
-  ONE,         ONE,          ONE / 2,       ONE / 6,        ONE / 24,        ONE / 120,        ONE / 720,         ONE / 5040,
-  ONE / 40320, ONE / 362880, ONE / 3628800, ONE / 39916800, ONE / 479001600, ONE / 6227020800, ONE / 87178291200, ONE / 1307674368000};
-
 void SmallScalarPhi(PetscComplex z, PetscInt p, PetscComplex values[])
 {
   const PetscReal    re = PetscRealPartComplex(z), im = PetscImaginaryPartComplex(z), square = re * re + im * im;
@@ -20,18 +15,18 @@ void SmallScalarPhi(PetscComplex z, PetscInt p, PetscComplex values[])
   PetscInt           k       = 0;
 
   /* The recurrence is stable upwards while k < |z|, and downwards beyond */
-  values[0] = re < -1e4 ? 0 : im == 0 ? PetscExpReal(re) : PetscExpComplex(z);
-  for (; k < p && !((PetscReal)((k + 1) * (k + 1)) > square); k++) values[k + 1] = (values[k] - inverse_factorials[k]) * inverse;
+  values[0] = re < SMALL_UNDERFLOW ? 0 : im == 0 ? PetscExpReal(re) : PetscExpComplex(z);
+  for (; k < p && !((PetscReal)((k + 1) * (k + 1)) > square); k++) values[k + 1] = (values[k] - 1 / PhistepFactorial(k)) * inverse;
   if (k >= p) return;
 
-  PetscComplex    term       = inverse_factorials[p];
-  const PetscReal negligible = PetscSqr(PETSC_MACHINE_EPSILON * inverse_factorials[p]) / 16;
+  PetscComplex    term       = 1 / PhistepFactorial(p);
+  const PetscReal negligible = PetscSqr(PETSC_MACHINE_EPSILON / PhistepFactorial(p)) / 16;
   values[p]                  = term;
   for (PetscInt j = p + 1; PetscSqr(PetscRealPartComplex(term)) + PetscSqr(PetscImaginaryPartComplex(term)) > negligible; j++) {
-    term *= z / (PetscReal)j;
+    term *= z * (1 / (PetscReal)j);
     values[p] += term;
   }
-  for (PetscInt j = p - 1; j > k; j--) values[j] = z * values[j + 1] + inverse_factorials[j];
+  for (PetscInt j = p - 1; j > k; j--) values[j] = z * values[j + 1] + 1 / PhistepFactorial(j);
 }
 
 PetscErrorCode SmallCreate(PetscInt max_size, Small *newsmall)
@@ -118,7 +113,7 @@ PetscErrorCode SmallPhi(Small small, PetscInt n, const PetscScalar Z[], PetscInt
   for (PetscInt j = 0; j < n; j++) {
     PetscReal column = 0;
 
-    for (PetscInt i = 0; i < n; i++) column += PetscAbsScalar(Z[j * n + i]);
+    for (PetscInt i = 0; i < n; i++) column += PhistepAbs(Z[j * n + i]);
     norm = PetscMax(norm, column);
     total += column;
   }
@@ -131,7 +126,7 @@ PetscErrorCode SmallPhi(Small small, PetscInt n, const PetscScalar Z[], PetscInt
   else PetscCall(PhiByExponential(small, n, Z, p, table));
   PetscCall(PetscLogEventEnd(PHI_SmallFunction, 0, 0, 0, 0));
   total = 0;
-  for (PetscInt i = 0; i < n * (p + 1); i++) total += PetscAbsScalar(table[i]);
+  for (PetscInt i = 0; i < n * (p + 1); i++) total += PhistepAbs(table[i]);
   *finite = PhistepIsFinite(total);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,6 +10,9 @@
 /* An error estimate looks one index past its term */
 #define SMALL_MAX_INDEX (PHI_MAX_INDEX + 1)
 
+/* Below it exp() is 0 in every precision, and slow to say so */
+#define SMALL_UNDERFLOW (-1.2e4)
+
 typedef struct _n_Small *Small;
 
 /* values[k] = phi_k(z) for k <= p, each to full relative accuracy */

@@ -15,9 +15,9 @@ PetscErrorCode PhiTablesGet(Phi phi, PhiTables *cache, const PhiTerm *term, cons
     if (cache->tables[i].tau == term->tau || cache->tables[i].used < table->used) table = &cache->tables[i];
   if (table->tau != term->tau || table->p < PhiTermTopIndex(term)) {
     table->tau = term->tau;
-    table->p   = cache->top_index;
-    PetscCall(PetscFree(table->values));
-    PetscCall(PetscMalloc1((size_t)(table->p + 1) * cache->size, &table->values));
+    if (table->p < cache->top_index) PetscCall(PetscFree(table->values));
+    table->p = cache->top_index;
+    if (!table->values) PetscCall(PetscMalloc1((size_t)(table->p + 1) * cache->size, &table->values));
     PetscCall(PetscLogEventBegin(PHI_SetUp, phi, 0, 0, 0));
     PetscCall(cache->build(phi, table));
     PetscCall(PetscLogEventEnd(PHI_SetUp, phi, 0, 0, 0));

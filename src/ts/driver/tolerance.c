@@ -51,7 +51,7 @@ PHISTEP_VECTORIZED static PetscReal WeighRows(PetscInt n, Tolerances tolerances,
 
 #pragma omp simd reduction(min : smallest)
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal tolerance = Tolerance(tolerances, i, PetscAbsScalar(u[i]));
+    const PetscReal tolerance = Tolerance(tolerances, i, PhistepAbs(u[i]));
 
     weights[i] = mean / (tolerance + PETSC_REAL_MIN);
     smallest   = PetscMin(smallest, tolerance);
@@ -96,10 +96,10 @@ PHISTEP_VECTORIZED static PetscReal MeasureRows(PetscInt n, Tolerances tolerance
 
 #pragma omp simd reduction(+ : squares, count, shrinkage, poison, sizes) reduction(max : largest)
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal size = PetscAbsScalar(trial[i]), other = PetscAbsScalar(trial[i] - error[i]);
+    const PetscReal size = PhistepAbs(trial[i]), other = PhistepAbs(trial[i] - error[i]);
     const PetscReal tolerance = Tolerance(tolerances, i, PetscMax(size, other));
-    const PetscReal counts    = ((tolerance > 0) & (PetscMin(size, other) >= ignore)) ? 1 : 0;
-    const PetscReal square    = PetscSqr(counts * PetscAbsScalar(error[i]) / (tolerance + PETSC_REAL_MIN));
+    const PetscReal counts    = (PetscReal)((tolerance > 0) & (size >= ignore) & (other >= ignore));
+    const PetscReal square    = PetscSqr(counts * PhistepAbs(error[i]) / (tolerance + PETSC_REAL_MIN));
 
     squares += square;
     count += counts;
@@ -204,7 +204,7 @@ static PetscErrorCode FindExtremes(Stepper stepper, Vec factors, PetscReal extre
   PetscCall(VecGetArrayRead(stepper->trial, &trial));
   if (factors) PetscCall(VecGetArrayRead(factors, &scale));
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal factor = scale ? PetscRealPart(scale[i]) : 1, size = PetscAbsScalar(trial[i]), tolerance = Tolerance(tolerances, i, size);
+    const PetscReal factor = scale ? PetscRealPart(scale[i]) : 1, size = PhistepAbs(trial[i]), tolerance = Tolerance(tolerances, i, size);
 
     extremes[0] = PetscMax(extremes[0], factor * size);
     extremes[1] = PetscMax(extremes[1], factor * tolerance);
@@ -230,7 +230,7 @@ static PetscErrorCode Lift(Stepper stepper, PetscReal level, Vec factors)
   PetscCall(OpenTolerances(stepper->ts, &tolerances));
   PetscCall(VecGetArray(factors, &values));
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal tolerance = Tolerance(tolerances, i, PetscAbsScalar(values[i]));
+    const PetscReal tolerance = Tolerance(tolerances, i, PhistepAbs(values[i]));
 
     values[i] = tolerance >= LEAST_TOLERANCE && tolerance < level ? level / tolerance : 1;
   }

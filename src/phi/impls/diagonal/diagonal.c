@@ -37,6 +37,31 @@ static PetscErrorCode Load(Phi phi, Vec like)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The recurrence upwards, for all entries at once. The last function holds 1 / z until its turn comes. */
+PHISTEP_VECTORIZED static void Recur(size_t n, PetscScalar tau, const PetscScalar *diagonal, PetscInt p, PetscScalar *values)
+{
+  PetscScalar *inverse = values + (size_t)p * n;
+
+#pragma omp simd
+  for (size_t i = 0; i < n; i++) {
+    const PetscScalar z = tau * diagonal[i];
+
+    inverse[i] = PetscConj(z) * (1 / (PhistepSquare(z) + PETSC_REAL_MIN));
+  }
+  for (PetscInt k = 0; k < p; k++, values += n) {
+    const PetscReal at_zero = 1 / PhistepFactorial(k);
+
+#pragma omp simd
+    for (size_t i = 0; i < n; i++) values[n + i] = (values[i] - at_zero) * inverse[i];
+  }
+}
+
+/* Most entries of a stiff operator are far from 0, where that recurrence is stable. The others are made one by one. */
+static PetscBool IsFar(PetscScalar z, PetscInt p)
+{
+  return p && PhistepSquare(z) >= (PetscReal)(p * p) && PhistepSquare(z) < PETSC_MAX_REAL ? PETSC_TRUE : PETSC_FALSE;
+}
+
 static PetscErrorCode Build(Phi phi, PhiTable *table)
 {
   const Phi_Diagonal *data = (Phi_Diagonal *)phi->data;
@@ -46,8 +71,15 @@ static PetscErrorCode Build(Phi phi, PhiTable *table)
   PetscFunctionBegin;
   PetscCall(VecGetArrayRead(data->diagonal, &diagonal));
   for (size_t i = 0; i < n; i++) {
+    const PetscScalar z = table->tau * diagonal[i];
+
+    table->values[i] = !IsFar(z, table->p) ? 1 : PetscRealPart(z) < SMALL_UNDERFLOW ? 0 : PetscExpScalar(z);
+  }
+  if (n && table->p) Recur(n, table->tau, diagonal, table->p, table->values);
+  for (size_t i = 0; i < n; i++) {
     PetscComplex values[PHI_MAX_INDEX + 1];
 
+    if (IsFar(table->tau * diagonal[i], table->p)) continue;
     SmallScalarPhi(table->tau * diagonal[i], table->p, values);
     for (PetscInt k = 0; k <= table->p; k++) table->values[(size_t)k * n + i] = SmallToScalar(values[k]);
   }
