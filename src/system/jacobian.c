@@ -150,7 +150,10 @@ static PetscErrorCode TrySupplied(System system, PetscBool *taken)
   if (source == TS_PHISTEP_JACOBIAN_SUPPLIED || jacobian->needs.fixed || !CheckIsDue(system)) PetscFunctionReturn(PETSC_SUCCESS);
 
   PetscCall(DifferencesCompare(system, PETSC_SQRT_MACHINE_EPSILON, &jacobian->mismatch));
-  if (jacobian->mismatch == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (jacobian->mismatch == 0) {
+    if (jacobian->route != ROUTE_DIFFERENCES) PetscCall(DifferencesReset(&system->differences)); /* checks are too rare to hold vectors for */
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   *taken               = PETSC_FALSE;
   jacobian->distrusted = PETSC_TRUE;
   PetscCall(
