@@ -74,6 +74,18 @@ PetscErrorCode PhistepMatHasEntries(Mat A, PetscBool *has)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A itself if it is AIJ, which has whole rows and which every solver takes, else a copy. The caller destroys it either way. */
+PetscErrorCode PhistepMatAsAIJ(Mat A, Mat *aij)
+{
+  PetscBool already;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)A, &already, MATSEQAIJ, MATMPIAIJ, ""));
+  if (already) PetscCall(PetscObjectReference((PetscObject)(*aij = A)));
+  else PetscCall(MatConvert(A, MATAIJ, MAT_INITIAL_MATRIX, aij));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CreateVecsLike(Mat A, Vec *right, Vec *left)
 {
   Vec like;

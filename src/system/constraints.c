@@ -70,11 +70,7 @@ PetscErrorCode ConstraintsLinearize(System system)
   if (jacobian->route == ROUTE_DIFFERENCES) PetscCall(SystemImplicitMatrix(system, jacobian->t, jacobian->u, 0, &source)); /* to precondition with */
   PetscCall(MatDestroy(&constraints->block));
   if (source) {
-    PetscBool by_rows;
-
-    PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)source, &by_rows, MATSEQAIJ, MATMPIAIJ, ""));
-    if (by_rows) PetscCall(PetscObjectReference((PetscObject)(aij = source)));
-    else PetscCall(MatConvert(source, MATAIJ, MAT_INITIAL_MATRIX, &aij));
+    PetscCall(PhistepMatAsAIJ(source, &aij));
     PetscCall(MatCreateSubMatrix(aij, constraints->rows, constraints->rows, MAT_INITIAL_MATRIX, &constraints->block));
     PetscCall(MatDestroy(&aij));
     PetscCall(SystemHasPivots(constraints->block, constraints->residual, &constraints->pivots));

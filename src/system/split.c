@@ -159,7 +159,7 @@ PetscErrorCode SplitJacobian(Split split, PetscReal t, Vec U, PetscReal h, Mat *
 {
   const SystemNeeds needs = {.fixed = split->kind == SPLIT_TERMS ? PETSC_TRUE : PETSC_FALSE, .entries = PETSC_TRUE};
   SystemOperator    op;
-  PetscBool         has_entries, by_rows;
+  PetscBool         has_entries;
   Mat               whole, block;
 
   PetscFunctionBegin;
@@ -169,9 +169,7 @@ PetscErrorCode SplitJacobian(Split split, PetscReal t, Vec U, PetscReal h, Mat *
   PetscCheck(has_entries || !*J, SystemComm(split->system), PETSC_ERR_ARG_INCOMP,
              "The Jacobian disagrees with its function at t = %g. Correct it, or keep it with -ts_phistep_jacobian supplied", (double)t);
   if (!has_entries) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)op.A, &by_rows, MATSEQAIJ, MATMPIAIJ, ""));
-  whole = op.A;
-  if (!by_rows) PetscCall(MatConvert(op.A, MATAIJ, MAT_INITIAL_MATRIX, &whole));
+  PetscCall(PhistepMatAsAIJ(op.A, &whole));
   block = whole;
   if (split->kind == SPLIT_ROWS) PetscCall(MatCreateSubMatrix(whole, split->is, split->is, MAT_INITIAL_MATRIX, &block));
   if (*J) PetscCall(MatCopy(block, *J, DIFFERENT_NONZERO_PATTERN));
@@ -183,7 +181,7 @@ PetscErrorCode SplitJacobian(Split split, PetscReal t, Vec U, PetscReal h, Mat *
   }
   PetscCall(MatScale(*J, op.sign));
   if (block != whole) PetscCall(MatDestroy(&block));
-  if (whole != op.A) PetscCall(MatDestroy(&whole));
+  PetscCall(MatDestroy(&whole));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

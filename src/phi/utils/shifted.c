@@ -161,21 +161,14 @@ static PetscErrorCode AssembleSingle(Shifted *shifted, Mat A, Mat M)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Through AIJ, which every solver takes and which has whole rows */
 static PetscErrorCode Assemble(Shifted *shifted)
 {
   Mat sources[] = {shifted->phi->A, shifted->phi->M}, aij[2] = {NULL, NULL};
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < 2 && sources[i]; i++) {
-    PetscBool already;
-
-    PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)sources[i], &already, MATSEQAIJ, MATMPIAIJ, ""));
-    if (already) PetscCall(PetscObjectReference((PetscObject)(aij[i] = sources[i])));
-    else {
-      PetscCall(MatConvert(sources[i], MATAIJ, MAT_INITIAL_MATRIX, &aij[i]));
-      PetscCall(MatDestroy(&shifted->matrix)); /* a conversion drops zeros, so the pattern may have changed */
-    }
+    PetscCall(PhistepMatAsAIJ(sources[i], &aij[i]));
+    if (aij[i] != sources[i]) PetscCall(MatDestroy(&shifted->matrix)); /* a conversion drops zeros, so the pattern may have changed */
   }
   if (shifted->doubled) PetscCall(AssembleDoubled(shifted, aij[0], aij[1]));
   else PetscCall(AssembleSingle(shifted, aij[0], aij[1]));
