@@ -46,7 +46,8 @@ struct _PhiOps {
 struct _p_Phi {
   PETSCHEADER(struct _PhiOps);
   void     *data;
-  PetscBool solves; /* the type solves linear systems: it takes a mass matrix, and wants the operator's entries */
+  PetscBool type_given; /* by the program, so that no TS changes it */
+  PetscBool solves;     /* the type solves linear systems: it takes a mass matrix, and wants the operator's entries */
 
   Mat              A, M;
   PetscObjectState A_state, M_state;
@@ -70,6 +71,7 @@ struct _p_Phi {
 PETSC_INTERN PetscErrorCode    PhiTakeIfNegligible(Phi, Vec, PetscReal, PetscInt, const PhiTerm[], PetscBool *);
 PETSC_INTERN PetscErrorCode    PhiApplyRequest(Phi, const PhiRequest *, Vec, PetscInt, const PhiTerm[]);
 PETSC_INTERN PetscErrorCode    PhiApplyJoined(Phi, const char[], PetscInt, const Vec[], const PhiTerm[]);
+PETSC_INTERN PetscErrorCode    PhiChooseType(Phi, PhiType);
 PETSC_INTERN PetscErrorCode    PhiSetDefaultType(Phi, PhiType);
 PETSC_INTERN PetscErrorCode    PhiReplaceType(Phi, const char[], PetscErrorCode (*)(Phi));
 PETSC_INTERN PetscFunctionList PhiTypeList(void);

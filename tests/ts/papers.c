@@ -23,28 +23,44 @@ static PetscErrorCode CheckSteps(const char name[], const char options[], PetscR
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Figure 5.1 of Hochbruck and Ostermann (2011) */
-static PetscErrorCode CheckDifferences(PetscReal steps_or_tolerance, const char options[])
+/* The work for F and for the four terms after it */
+static PetscErrorCode CountTerms(PetscReal steps_or_tolerance, const char options[], PhiStatistics terms[5])
 {
-  PhiStatistics leading, difference;
-  Outcome       outcome;
-  Model         model;
-  Phi           phi;
+  Outcome outcome;
+  Model   model;
+  Phi     phi;
 
   PetscFunctionBeginUser;
   PetscCall(ModelCreate(&model, "heat2d", PETSC_DEFAULT, PROBLEM_RHS, 0));
   PetscCall(ModelRun(&model, steps_or_tolerance, &outcome, "-ts_type lexpadams -ts_lexpadams_steps 5 %s", options));
   PetscCall(TSPhistepGetPhi(model.ts, &phi));
-  PetscCall(PhiGetRequestStatistics(phi, "F", &leading));
-  for (int j = 1; j <= 4; j++) {
+  for (int j = 0; j <= 4; j++) {
     char name[32];
 
     PetscCall(PetscSNPrintf(name, sizeof(name), "difference %d", j));
-    PetscCall(PhiGetRequestStatistics(phi, name, &difference));
-    PetscCall(TapCheck(difference.requests > 0 && difference.mean_dim < leading.mean_dim / 3, "heat2d %s: %s has a mean dimension of %.1f, and F of %.1f",
-                       options, name, (double)difference.mean_dim, (double)leading.mean_dim));
+    PetscCall(PhiGetRequestStatistics(phi, j ? name : "F", &terms[j]));
   }
   PetscCall(ModelDestroy(&model));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Figure 5.1 of Hochbruck and Ostermann (2011) */
+static PetscErrorCode CheckDifferences(void)
+{
+  PhiStatistics terms[5];
+  PetscInt64    products = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(CountTerms(50, "-phi_rtol 1e-6", terms));
+  for (int j = 1; j <= 4; j++)
+    PetscCall(TapCheck(terms[j].requests > 0 && terms[j].mean_dim < terms[0].mean_dim / 3, "heat2d: difference %d has a mean dimension of %.1f, and F of %.1f",
+                       j, (double)terms[j].mean_dim, (double)terms[0].mean_dim));
+  /* Under error control the first term takes over most of the others */
+  PetscCall(CountTerms(1e-6, "", terms));
+  for (int j = 1; j <= 4; j++) products += terms[j].products;
+  PetscCall(TapCheck(products > 0 && 2 * products < terms[0].products && 4 * terms[4].requests < terms[1].requests,
+                     "heat2d, adaptive: all terms take %" PetscInt64_FMT " products and F %" PetscInt64_FMT ", and the last is seldom needed", products,
+                     terms[0].products));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -57,7 +73,6 @@ int main(int argc, char **argv)
   /* (58) of Cox and Matthews (2002), whose second-order schemes take thousands of steps to this error */
   PetscCall(CheckSteps("kuramoto-sivashinsky", "-ts_type etdrk -phi_type diagonal", 1e-7, 1e-6, 600));
   PetscCall(CheckSteps("kuramoto-sivashinsky", "-ts_type expadams -phi_type diagonal", 1e-7, 1e-6, 600));
-  PetscCall(CheckDifferences(50, "-phi_rtol 1e-6"));
-  PetscCall(CheckDifferences(1e-6, "-ts_adapt_type basic"));
+  PetscCall(CheckDifferences());
   return TapEnd();
 }

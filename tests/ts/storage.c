@@ -114,10 +114,10 @@ static PetscErrorCode WriteFormat1(const Record *record, PetscInt version)
   else PetscCall(PetscViewerBinaryWrite(viewer, record->multistep, 3, PETSC_INT));
   PetscCall(PetscViewerBinaryWrite(viewer, record->system, 2, PETSC_INT));
 
-  /* The evaluator: version, type, largest dimension, most substeps, whether rtol was given, rtol, atol, and the type's own field */
+  /* The evaluator: version, type, largest dimension, most substeps, whether rtol and the type were given, rtol, atol, and the type's own field */
   PetscCall(PetscViewerBinaryWrite(viewer, &version, 1, PETSC_INT));
   PetscCall(WriteText(viewer, record->evaluator, 64));
-  PetscCall(PetscViewerBinaryWrite(viewer, (PetscInt[]){20, 30, 1}, 3, PETSC_INT));
+  PetscCall(PetscViewerBinaryWrite(viewer, (PetscInt[]){20, 30, 1, 1}, 4, PETSC_INT));
   PetscCall(PetscViewerBinaryWrite(viewer, (PetscReal[]){1e-8, 0}, 2, PETSC_REAL));
   if (!strcmp(record->evaluator, "krylov")) PetscCall(PetscViewerBinaryWrite(viewer, (PetscInt[]){2}, 1, PETSC_INT));
   if (!strcmp(record->evaluator, "rational")) PetscCall(PetscViewerBinaryWrite(viewer, (PetscReal[]){0.25}, 1, PETSC_REAL));

@@ -91,7 +91,7 @@ static PetscErrorCode CheckCostControl(void)
 
   PetscFunctionBeginUser;
   PetscCall(ModelCreate(&model, "parabolic", 100, PROBLEM_RHS, 1));
-  PetscCall(ModelRun(&model, 1e-3, &outcome, "-ts_type exprb43 -phi_max_dim 12 -phi_max_substeps 30"));
+  PetscCall(ModelRun(&model, 1e-3, &outcome, "-ts_type exprb43 -phi_type krylov -phi_max_dim 12 -phi_max_substeps 30"));
   PetscCall(TapCheck(outcome.error < 1e-3 && outcome.cost.substeps > 0 && 10 * outcome.rejections < outcome.steps,
                      "steps stay within the evaluator's limit: %" PetscInt_FMT " of %" PetscInt_FMT " rejected", outcome.rejections, outcome.steps));
   PetscCall(ModelDestroy(&model));

@@ -149,14 +149,26 @@ PetscErrorCode PhiReplaceType(Phi phi, const char name[], PetscErrorCode (*creat
 
   Options Database Key:
 . -phi_type <type> - the method
+
+  Note:
+  Until a type is set, a `TS` may change from `PHIKRYLOV` to `PHIRATIONAL` where that is far cheaper.
 @*/
 PetscErrorCode PhiSetType(Phi phi, PhiType type)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
+  PetscCall(PhiChooseType(phi, type));
+  phi->type_given = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The library's own choice, which it may change again */
+PetscErrorCode PhiChooseType(Phi phi, PhiType type)
 {
   PetscErrorCode (*create)(Phi);
   PetscBool same;
 
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
   PetscCall(PetscObjectTypeCompare((PetscObject)phi, type, &same));
   if (same) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFunctionListFind(types, type, &create));
@@ -169,7 +181,7 @@ PetscErrorCode PhiSetType(Phi phi, PhiType type)
 PetscErrorCode PhiSetDefaultType(Phi phi, PhiType type)
 {
   PetscFunctionBegin;
-  if (!((PetscObject)phi)->type_name) PetscCall(PhiSetType(phi, type));
+  if (!((PetscObject)phi)->type_name) PetscCall(PhiChooseType(phi, type));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -92,14 +92,14 @@ static PetscErrorCode ViewText(Phi phi, PetscViewer viewer)
 
 static PetscErrorCode Save(Phi phi, PetscViewer viewer)
 {
-  const PetscInt  integers[] = {phi->max_dim, phi->max_substeps, phi->rtol_given};
+  const PetscInt  integers[] = {phi->max_dim, phi->max_substeps, phi->rtol_given, phi->type_given};
   const PetscReal reals[]    = {phi->rtol, phi->atol};
 
   PetscFunctionBegin;
   PetscCall(PhiSetDefaultType(phi, PHIKRYLOV));
   PetscCall(PhistepWriteVersion(viewer));
   PetscCall(PhistepWriteName(viewer, ((PetscObject)phi)->type_name));
-  PetscCall(PetscViewerBinaryWrite(viewer, integers, 3, PETSC_INT));
+  PetscCall(PetscViewerBinaryWrite(viewer, integers, 4, PETSC_INT));
   PetscCall(PetscViewerBinaryWrite(viewer, reals, 2, PETSC_REAL));
   PetscTryTypeMethod(phi, save, viewer);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -145,7 +145,7 @@ PetscErrorCode PhiView(Phi phi, PetscViewer viewer)
 PetscErrorCode PhiLoad(Phi phi, PetscViewer viewer)
 {
   char      type[PHISTEP_NAME_LENGTH];
-  PetscInt  integers[3];
+  PetscInt  integers[4];
   PetscReal reals[2];
   PetscBool binary;
 
@@ -155,13 +155,14 @@ PetscErrorCode PhiLoad(Phi phi, PetscViewer viewer)
   PetscCheck(binary, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_WRONG, "PhiLoad() needs a binary viewer. Open one with PetscViewerBinaryOpen()");
   PetscCall(PhistepReadVersion(viewer));
   PetscCall(PhistepReadName(viewer, type));
-  PetscCall(PetscViewerBinaryRead(viewer, integers, 3, NULL, PETSC_INT));
+  PetscCall(PetscViewerBinaryRead(viewer, integers, 4, NULL, PETSC_INT));
   PetscCall(PetscViewerBinaryRead(viewer, reals, 2, NULL, PETSC_REAL));
   PetscCall(PhiSetType(phi, type));
   PetscCall(PhiSetMaxDimension(phi, integers[0]));
   PetscCall(PhiSetMaxSubsteps(phi, integers[1]));
   PetscCall(PhiSetTolerances(phi, reals[0], reals[1]));
   phi->rtol_given = integers[2] ? PETSC_TRUE : PETSC_FALSE;
+  phi->type_given = integers[3] ? PETSC_TRUE : PETSC_FALSE;
   PetscTryTypeMethod(phi, load, viewer);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

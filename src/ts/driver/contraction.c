@@ -12,13 +12,11 @@
 PetscErrorCode StepperCheckContraction(Stepper stepper, PetscBool *ok)
 {
   PetscReal norms[2];
-  PetscInt  N;
   Vec      *v;
 
   PetscFunctionBegin;
   if (!*ok || !stepper->linearized_here || !stepper->weighted) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecGetSize(stepper->u, &N));
-  if (N > STEPPER_FEW_UNKNOWNS && stepper->since_restart >= CHECKED_STEPS && stepper->h < 1.9 * stepper->cost.h) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!stepper->few_unknowns && stepper->since_restart >= CHECKED_STEPS && stepper->h < 1.9 * stepper->cost.h) PetscFunctionReturn(PETSC_SUCCESS);
   if (!(stepper->wlte > 0.01 && stepper->wlte <= 1)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhistepVecNorms(2, (Vec[]){stepper->error, stepper->trial}, stepper->weights, NULL, norms));
   if (norms[0] < 1e4 * PETSC_MACHINE_EPSILON * norms[1]) PetscFunctionReturn(PETSC_SUCCESS);

@@ -7,6 +7,7 @@
 #define SHRINKAGE_LIMIT 0.1
 /* A trial that rounding has spoilt misleads about the sizes, so one scaling may not be enough */
 #define MAX_RESCALINGS 3
+#define FEW_UNKNOWNS   16
 
 PetscErrorCode StepperCheckStage(Stepper stepper, PetscReal time, PetscInt index, PetscBool *ok)
 {
@@ -67,13 +68,14 @@ static PetscErrorCode Begin(Stepper stepper)
   TS         ts = stepper->ts;
   StepOrigin origin;
   PetscBool  prescribed;
+  PetscInt   N;
 
   PetscFunctionBegin;
   PetscCall(PhistepCite(stepper->family->paper));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ts->adapt, &prescribed, TSADAPTNONE, TSADAPTHISTORY, TSADAPTCFL, ""));
   if (ts->snes) PetscCall(SNESSetConvergedReason(ts->snes, SNES_CONVERGED_ITERATING)); /* TSAdaptCheckStage() would hold an old failure against us */
   PetscCall(FindOrigin(stepper, &origin));
-  const PetscBool adaptive = !prescribed && stepper->family->estimates ? PETSC_TRUE : PETSC_FALSE;
+  const PetscBool adaptive = !prescribed && stepper->family->exponential ? PETSC_TRUE : PETSC_FALSE;
   if (adaptive != stepper->adaptive) origin = STEP_FRESH;
   if (origin == STEP_NEXT) {
     Vec start = stepper->u;
@@ -81,6 +83,8 @@ static PetscErrorCode Begin(Stepper stepper)
     stepper->u     = stepper->trial;
     stepper->trial = start;
   } else PetscCall(VecCopy(ts->vec_sol, stepper->u));
+  PetscCall(VecGetSize(stepper->u, &N));
+  stepper->few_unknowns  = N <= FEW_UNKNOWNS ? PETSC_TRUE : PETSC_FALSE;
   stepper->adaptive      = adaptive;
   stepper->started       = PETSC_FALSE; /* until the engine has begun, in case it raises an error */
   stepper->accepted      = PETSC_FALSE;
@@ -103,6 +107,17 @@ static PetscErrorCode Begin(Stepper stepper)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode MakeTrial(Stepper stepper, PetscBool *ok)
+{
+  PetscFunctionBegin;
+  for (PetscBool retry = PETSC_TRUE; retry;) {
+    *ok = PETSC_TRUE;
+    PetscCall(stepper->family->ops->attempt(stepper, ok));
+    PetscCall(StepperReviewEvaluator(stepper, *ok, &retry));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Makes and measures a trial step */
 static PetscErrorCode Try(Stepper stepper, PetscReal *shrinkage, PetscBool *ok)
 {
@@ -114,7 +129,7 @@ static PetscErrorCode Try(Stepper stepper, PetscReal *shrinkage, PetscBool *ok)
 
     *ok                 = pass <= MAX_RESCALINGS ? PETSC_TRUE : PETSC_FALSE;
     stepper->max_growth = PETSC_MAX_REAL;
-    if (*ok) PetscCall(stepper->family->ops->attempt(stepper, ok));
+    if (*ok) PetscCall(MakeTrial(stepper, ok));
     if (!*ok) break;
     PetscCall(SystemConstrain(stepper->system, stepper->end, stepper->trial));
     if (stepper->adaptive) PetscCall(SystemConstrainChange(stepper->system, stepper->error));

@@ -7,7 +7,7 @@
 #define SMALL_SYSTEM_SHARE 1e-4
 
 /* The evaluator's estimates of one vector may add up to this many tolerances over a solve, within these bounds for one step.
-   Its true errors are some ten times smaller, since the estimate leaves out the correction term. */
+   Its true errors are some ten times smaller; see Margin() in the Krylov evaluator. */
 #define TOTAL_SHARE 10
 #define MIN_SHARE   0.02
 #define MAX_SHARE   0.1
@@ -18,7 +18,7 @@ static PetscErrorCode TakeOperator(Stepper stepper)
   SystemNeeds needs = {.fixed = stepper->family->relinearize ? PETSC_FALSE : PETSC_TRUE};
 
   PetscFunctionBegin;
-  needs.entries = stepper->phi->solves || stepper->family->paper == PHISTEP_PAPER_ADAMS_PADE ? PETSC_TRUE : PETSC_FALSE;
+  needs.entries = stepper->phi->solves || stepper->family->factors ? PETSC_TRUE : PETSC_FALSE;
   needs.precise = !stepper->adaptive || ts->vrtol || ts->rtol < 20 * PETSC_SQRT_MACHINE_EPSILON ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(SystemLinearize(stepper->system, needs, stepper->t, stepper->u, stepper->h));
   stepper->age = 0;
@@ -144,18 +144,17 @@ PetscBool StepperFollowsTolerances(Stepper stepper)
 
 /* The part of the tolerance that one request may use. Unlike the method's error, the evaluator's is not extrapolated away and
    adds up over the steps, so a step that is a small part of the solve gets less. */
-static PetscReal Share(Stepper stepper)
+PetscReal StepperRequestTolerance(Stepper stepper)
 {
   const TS        ts    = stepper->ts;
   const PetscReal ahead = PetscMin((ts->max_time - stepper->t) / stepper->h, (PetscReal)(ts->max_steps - ts->steps));
   const PetscReal steps = (PetscReal)ts->steps + PetscClipInterval(ahead, 1, 10 + 3 * (PetscReal)ts->steps);
 
-  return PetscClipInterval(TOTAL_SHARE / steps, MIN_SHARE, MAX_SHARE);
+  return PetscClipInterval(TOTAL_SHARE / steps, MIN_SHARE, MAX_SHARE) * (stepper->few_unknowns ? SMALL_SYSTEM_SHARE : 1);
 }
 
 static PetscErrorCode Request(Stepper stepper, PhiRequest request, Vec b, PetscInt n, PhiTerm terms[], PetscBool *ok)
 {
-  PetscInt  N;
   PetscReal sign;
 
   PetscFunctionBegin;
@@ -165,9 +164,7 @@ static PetscErrorCode Request(Stepper stepper, PhiRequest request, Vec b, PetscI
   request.atol = stepper->atol;
   if (StepperFollowsTolerances(stepper)) {
     request.weights = stepper->weights;
-    request.atol    = Share(stepper);
-    PetscCall(VecGetSize(b, &N));
-    if (N <= STEPPER_FEW_UNKNOWNS) request.atol *= SMALL_SYSTEM_SHARE;
+    request.atol    = StepperRequestTolerance(stepper);
   }
   if (stepper->partition) PetscCall(PartitionApply(stepper->partition, stepper->phi, &request, b, n, terms));
   else if (stepper->scaling) PetscCall(ScalingApply(stepper->scaling, stepper->phi, &request, b, n, terms));

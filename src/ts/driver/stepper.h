@@ -7,8 +7,7 @@
 
 #include "ts/driver/scaling.h"
 
-#define STEPPER_MAX_STAGES   12
-#define STEPPER_FEW_UNKNOWNS 16 /* up to which extra care costs nothing */
+#define STEPPER_MAX_STAGES 12
 
 typedef struct _n_Stepper   *Stepper;
 typedef struct _n_Partition *Partition;
@@ -40,9 +39,9 @@ typedef struct {
 typedef struct {
   const StepperOps *ops;
   PhistepPaper      paper;
-  PhiType           evaluator;   /* the default; NULL for a family that has none */
+  PetscBool         exponential; /* it has an evaluator, and can estimate its error */
   PetscBool         relinearize; /* L is the Jacobian, not a fixed operator */
-  PetscBool         estimates;   /* it can estimate its error */
+  PetscBool         factors;     /* it solves with L, whatever its evaluator */
   TSAdaptType       adaptor;     /* the default */
 } StepperFamily;
 
@@ -52,6 +51,14 @@ typedef struct {
   PetscInt      error_order;
   PhiStatistics before;
 } StepperCost;
+
+/* What the driver knows for choosing the evaluator */
+typedef struct {
+  PhiStatistics seen;        /* after the last trial */
+  PetscReal     band;        /* of the operator; 0 until it matters */
+  PetscReal     products, h; /* of the last polynomial trial before a change */
+  PetscInt      returns;     /* to polynomials */
+} EvaluatorChoice;
 
 struct _n_Stepper {
   TS                   ts;
@@ -64,16 +71,18 @@ struct _n_Stepper {
 
   PetscBool started, accepted; /* there has been a step since the last reset; it has its result in trial */
   PetscBool adaptive;
+  PetscBool few_unknowns;        /* so few that extra care costs nothing */
   PetscReal t, h, end, proposed; /* end is t + h as the TS has it; proposed is the next h as we left it */
   PetscInt  rejections;          /* in this step */
   PetscInt  since_restart;       /* steps */
   Vec       u, trial, error, work;
   Vec       stages[STEPPER_MAX_STAGES + 1]; /* not owned; the first is u */
 
-  const char *scheme;
-  PetscInt    order, error_order; /* the error estimate is proportional to h^error_order */
-  PetscReal   wlte, max_growth;
-  StepperCost cost;
+  const char     *scheme;
+  PetscInt        order, error_order; /* the error estimate is proportional to h^error_order */
+  PetscReal       wlte, max_growth;
+  StepperCost     cost;
+  EvaluatorChoice choice;
 
   Vec        F, dFdt;
   PetscBool  time_dependent; /* dFdt is part of the linearization */
@@ -119,6 +128,9 @@ PETSC_INTERN PetscErrorCode StepperRescale(Stepper, PetscReal size, PetscBool *r
 /* contraction.c: clears *ok if the Jacobian changes too much within the trial for its estimate to hold */
 PETSC_INTERN PetscErrorCode StepperCheckContraction(Stepper, PetscBool *ok);
 
+/* evaluator.c: after each trial. It sets *retry if a failed one is worth making again with another evaluator. */
+PETSC_INTERN PetscErrorCode StepperReviewEvaluator(Stepper, PetscBool ok, PetscBool *retry);
+
 /* cost.c */
 PETSC_INTERN PetscErrorCode StepperCostBegin(Stepper);
 PETSC_INTERN PetscErrorCode StepperCostLimit(Stepper, PetscReal *longest);
@@ -133,6 +145,8 @@ PETSC_INTERN PetscErrorCode StepperRemainder(Stepper, PetscReal theta, Vec U, Ve
 PETSC_INTERN PetscErrorCode StepperSumRemainders(Stepper, const Remainders *, Vec D);
 /* Whether the evaluator's tolerance follows from the TS's */
 PETSC_INTERN PetscBool StepperFollowsTolerances(Stepper);
+/* The error that one request may then have, in the TS's norm */
+PETSC_INTERN PetscReal StepperRequestTolerance(Stepper);
 /* Y[i] = u + theta[i] h phi_1 F + (theta[i] h)^2 phi_2 dF/dt */
 PETSC_INTERN PetscErrorCode StepperLeadingTerms(Stepper, PetscInt n, const PetscReal theta[], const Vec Y[], PetscBool *ok);
 /* A correction: the terms of L on b, to the absolute accuracy that the step needs */

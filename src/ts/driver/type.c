@@ -44,6 +44,11 @@ static PetscErrorCode SetUp(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PhiType DefaultEvaluator(const StepperFamily *family)
+{
+  return family->factors ? PHIRATIONAL : PHIKRYLOV;
+}
+
 static PetscErrorCode Reset(TS ts)
 {
   Stepper stepper   = (Stepper)ts->data;
@@ -52,6 +57,8 @@ static PetscErrorCode Reset(TS ts)
   PetscFunctionBegin;
   PetscCall(stepper->family->ops->reset(stepper));
   if (stepper->phi) PetscCall(PhiReset(stepper->phi));
+  if (stepper->phi && !stepper->phi->type_given) PetscCall(PhiChooseType(stepper->phi, DefaultEvaluator(stepper->family)));
+  stepper->choice = (EvaluatorChoice){.seen = stepper->choice.seen};
   PetscCall(PartitionDestroy(&stepper->partition));
   PetscCall(ScalingDestroy(&stepper->scaling));
   PetscCall(SystemDestroy(&stepper->system));
@@ -210,10 +217,10 @@ PetscErrorCode StepperCreate(TS ts, const StepperFamily *family, size_t engine_s
   ts->ops->adjointstep     = RefuseSensitivities;
   ts->ops->forwardsetup    = RefuseSensitivities;
   ts->ops->forwardintegral = RefuseSensitivities;
-  if (family->evaluator) {
+  if (family->exponential) {
     PetscCall(PhiCreate(PetscObjectComm((PetscObject)ts), &stepper->phi));
     PetscCall(PhistepAdopt((PetscObject)ts, (PetscObject)stepper->phi, ""));
-    PetscCall(PhiSetType(stepper->phi, family->evaluator));
+    PetscCall(PhiChooseType(stepper->phi, DefaultEvaluator(family)));
   }
   *newstepper = stepper;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -113,10 +113,12 @@ static const StepperOps ops = {.begin          = MultistepBegin,
                                .load           = Load,
                                .reset          = MultistepReset};
 
-const StepperFamily LExpAdamsFamily = {&ops, PHISTEP_PAPER_ADAMS, PHIKRYLOV, PETSC_TRUE, PETSC_TRUE, TSADAPTBASIC};
-const StepperFamily ExpAdamsFamily  = {&ops, PHISTEP_PAPER_ADAMS, PHIKRYLOV, PETSC_FALSE, PETSC_TRUE, TSADAPTBASIC};
+const StepperFamily LExpAdamsFamily = {
+  .ops = &ops, .paper = PHISTEP_PAPER_ADAMS, .exponential = PETSC_TRUE, .relinearize = PETSC_TRUE, .adaptor = TSADAPTBASIC};
+const StepperFamily ExpAdamsFamily = {.ops = &ops, .paper = PHISTEP_PAPER_ADAMS, .exponential = PETSC_TRUE, .adaptor = TSADAPTBASIC};
 /* Its factorizations last only while the step does; its evaluator makes the starting values */
-const StepperFamily AdamsPadeFamily = {&ops, PHISTEP_PAPER_ADAMS_PADE, PHIRATIONAL, PETSC_FALSE, PETSC_TRUE, TSADAPTNONE};
+const StepperFamily AdamsPadeFamily = {
+  .ops = &ops, .paper = PHISTEP_PAPER_ADAMS_PADE, .exponential = PETSC_TRUE, .factors = PETSC_TRUE, .adaptor = TSADAPTNONE};
 
 static PetscErrorCode Create(TS ts, const StepperFamily *family, PetscInt steps)
 {

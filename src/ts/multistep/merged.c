@@ -79,7 +79,8 @@ PetscErrorCode MultistepPredict(Stepper stepper, Vec U, PetscBool *ok)
   }
   PetscCall(StepperLeadingTerms(stepper, 1, &end, &U, ok));
   const PetscReal leading = stepper->phi->record->needed_dim;
-  PetscCall(NewtonApply(stepper, &engine->nodes, NULL, 1, &end, &U, ok));
+  if (StepperFollowsTolerances(stepper)) PetscCall(EconomizedApply(stepper, &engine->nodes, U, ok));
+  else PetscCall(NewtonApply(stepper, &engine->nodes, NULL, 1, &end, &U, ok));
   if (merging->pause) merging->pause--;
   else merging->on = leading <= MILD_DIMENSION ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -76,6 +76,9 @@ PETSC_INTERN Nodes          HistoryNodes(Stepper, PetscInt n, PetscBool with_pre
 PETSC_INTERN PetscErrorCode HistoryReset(History *);
 
 /* newton.c; term j is that of the first j + 1 nodes */
+PETSC_INTERN const char *const MultistepDifferenceNames[];
+/* The integral up to theta, against the exponential, of the polynomial with the given coefficients */
+PETSC_INTERN PhiTerm MultistepTerm(Stepper, const PetscReal power[PHI_MAX_INDEX], PetscReal theta, Vec y);
 /* Leaves it in the engine's difference */
 PETSC_INTERN PetscErrorCode NewtonDifference(Stepper, const Nodes *, PetscInt j);
 /* The weights of the remainders in the polynomial's coefficient of theta^e */
@@ -85,6 +88,9 @@ PETSC_INTERN PhiTerm NewtonTerm(Stepper, const Nodes *, PetscInt j, PetscReal th
 PETSC_INTERN PetscErrorCode NewtonApply(Stepper, const Nodes *, const char name[], PetscInt n, const PetscReal theta[], const Vec Y[], PetscBool *ok);
 /* The same with a Pade approximant, at one theta, and with the term in F if first is 0 and with_F */
 PETSC_INTERN PetscErrorCode NewtonApplyPade(Stepper, Approximant *, const Nodes *, PetscInt first, PetscBool with_F, PetscReal theta, Vec y, PetscBool *ok);
+
+/* economized.c: NewtonApply() at the end of the step, for an evaluator that follows the TS's tolerances */
+PETSC_INTERN PetscErrorCode EconomizedApply(Stepper, const Nodes *, Vec U, PetscBool *ok);
 
 /* merged.c */
 PETSC_INTERN PetscErrorCode MultistepPredict(Stepper, Vec U, PetscBool *ok);

@@ -3,7 +3,7 @@
 */
 #include "ts/multistep/multistep.h"
 
-static const char *const difference_names[] = {"difference 1", "difference 2", "difference 3", "difference 4", "difference 5", "difference 6", "difference 7"};
+const char *const MultistepDifferenceNames[] = {"difference 1", "difference 2", "difference 3", "difference 4", "difference 5", "difference 6", "difference 7"};
 
 /* The weight of the remainder at node i in divided difference j */
 static PetscReal DifferenceWeight(const Nodes *nodes, PetscInt j, PetscInt i)
@@ -51,14 +51,21 @@ static PetscReal Integral(Stepper stepper, PetscInt e, PetscReal theta)
   return stepper->h * PhistepFactorial(e) * PetscPowRealInt(theta, e + 1);
 }
 
+PhiTerm MultistepTerm(Stepper stepper, const PetscReal power[PHI_MAX_INDEX], PetscReal theta, Vec y)
+{
+  PhiTerm term = {.tau = theta * stepper->h, .y = y};
+
+  for (PetscInt e = 0; e < PHI_MAX_INDEX; e++)
+    if (power[e] != 0) term.weight[e + 1] = power[e] * Integral(stepper, e, theta);
+  return term;
+}
+
 PhiTerm NewtonTerm(Stepper stepper, const Nodes *nodes, PetscInt j, PetscReal theta, Vec y)
 {
-  PhiTerm   term = {.tau = theta * stepper->h, .y = y};
   PetscReal power[PHI_MAX_INDEX];
 
   Expand(nodes, j, power);
-  for (PetscInt e = nodes->multiplicity; e <= nodes->multiplicity + j; e++) term.weight[e + 1] = power[e] * Integral(stepper, e, theta);
-  return term;
+  return MultistepTerm(stepper, power, theta, y);
 }
 
 PetscErrorCode NewtonApply(Stepper stepper, const Nodes *nodes, const char name[], PetscInt n, const PetscReal theta[], const Vec Y[], PetscBool *ok)
@@ -69,7 +76,7 @@ PetscErrorCode NewtonApply(Stepper stepper, const Nodes *nodes, const char name[
   for (PetscInt j = 0; j < nodes->n && *ok; j++) {
     PetscCall(NewtonDifference(stepper, nodes, j));
     for (PetscInt i = 0; i < n; i++) terms[i] = NewtonTerm(stepper, nodes, j, theta[i], Y[i]);
-    PetscCall(StepperApply(stepper, name ? name : difference_names[j], ((Multistep *)stepper->engine)->difference, n, terms, ok));
+    PetscCall(StepperApply(stepper, name ? name : MultistepDifferenceNames[j], ((Multistep *)stepper->engine)->difference, n, terms, ok));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -203,8 +203,9 @@ static PetscErrorCode Reset(Stepper stepper)
 static const StepperOps ops = {
   .begin = Begin, .attempt = Attempt, .interpolate = Interpolate, .setfromoptions = SetFromOptions, .view = View, .save = Save, .load = Load, .reset = Reset};
 
-static const StepperFamily rosenbrock  = {&ops, PHISTEP_PAPER_ROSENBROCK, PHIKRYLOV, PETSC_TRUE, PETSC_TRUE, TSADAPTBASIC};
-static const StepperFamily runge_kutta = {&ops, PHISTEP_PAPER_COX_MATTHEWS, PHIKRYLOV, PETSC_FALSE, PETSC_TRUE, TSADAPTBASIC};
+static const StepperFamily rosenbrock = {
+  .ops = &ops, .paper = PHISTEP_PAPER_ROSENBROCK, .exponential = PETSC_TRUE, .relinearize = PETSC_TRUE, .adaptor = TSADAPTBASIC};
+static const StepperFamily runge_kutta = {.ops = &ops, .paper = PHISTEP_PAPER_COX_MATTHEWS, .exponential = PETSC_TRUE, .adaptor = TSADAPTBASIC};
 
 static PetscErrorCode Create(TS ts, const StepperFamily *family, const char scheme[])
 {

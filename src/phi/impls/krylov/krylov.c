@@ -234,11 +234,12 @@ static PetscErrorCode PhiReset_Krylov(Phi phi)
 
 static PetscErrorCode PhiSetFromOptions_Krylov(Phi phi, PhistepOptionItems PetscOptionsObject)
 {
-  Phi_Krylov *krylov = (Phi_Krylov *)phi->data;
+  PetscEnum choice = (PetscEnum)((Phi_Krylov *)phi->data)->orthogonalization;
 
   PetscFunctionBegin;
   PetscCall(PetscOptionsEnum("-phi_krylov_orthogonalization", "Against the last two vectors or against all", "PhiKrylovSetOrthogonalization",
-                             PhiOrthogonalizations, (PetscEnum)krylov->orthogonalization, (PetscEnum *)&krylov->orthogonalization, NULL));
+                             PhiOrthogonalizations, choice, &choice, NULL));
+  PetscCall(PhiKrylovSetOrthogonalization(phi, (PhiOrthogonalization)choice));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -292,7 +293,9 @@ PetscErrorCode PhiKrylovSetOrthogonalization(Phi phi, PhiOrthogonalization ortho
   PetscCheck((unsigned)orthogonalization <= PHI_ORTHOGONALIZATION_FULL, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_OUTOFRANGE,
              "The orthogonalization must be auto, short or full");
   PetscCall(PhiSetDefaultType(phi, PHIKRYLOV));
-  if (phi->ops->applyterms == PhiApplyTerms_Krylov) ((Phi_Krylov *)phi->data)->orthogonalization = orthogonalization;
+  if (phi->ops->applyterms != PhiApplyTerms_Krylov) PetscFunctionReturn(PETSC_SUCCESS);
+  ((Phi_Krylov *)phi->data)->orthogonalization = orthogonalization;
+  if (orthogonalization != PHI_ORTHOGONALIZATION_AUTO) phi->type_given = PETSC_TRUE; /* another type would lose the setting */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
