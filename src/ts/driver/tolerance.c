@@ -16,32 +16,40 @@
 #define ROUNDING (100 * PETSC_MACHINE_EPSILON)
 #define HEADROOM 100
 
+/* A tolerance is constant + scale values[i]. Without a vector the scale is 0 and the state stands in, so that loops need no branch. */
 typedef struct {
-  const PetscScalar *atols, *rtols;
-  PetscReal          atol, rtol;
+  PetscReal          constant, scale;
+  Vec                vector;
+  const PetscScalar *values;
+} ToleranceTerm;
+
+typedef struct {
+  ToleranceTerm absolute, relative;
 } Tolerances;
 
-static PetscErrorCode OpenTolerances(TS ts, Tolerances *tolerances)
+static PetscErrorCode OpenTolerances(TS ts, Vec state, Tolerances *tolerances)
 {
   PetscFunctionBegin;
-  *tolerances = (Tolerances){.atol = ts->atol, .rtol = ts->rtol};
-  if (ts->vatol) PetscCall(VecGetArrayRead(ts->vatol, &tolerances->atols));
-  if (ts->vrtol) PetscCall(VecGetArrayRead(ts->vrtol, &tolerances->rtols));
+  tolerances->absolute = ts->vatol ? (ToleranceTerm){.scale = 1, .vector = ts->vatol} : (ToleranceTerm){.constant = ts->atol, .vector = state};
+  tolerances->relative = ts->vrtol ? (ToleranceTerm){.scale = 1, .vector = ts->vrtol} : (ToleranceTerm){.constant = ts->rtol, .vector = state};
+  PetscCall(VecGetArrayRead(tolerances->absolute.vector, &tolerances->absolute.values));
+  PetscCall(VecGetArrayRead(tolerances->relative.vector, &tolerances->relative.values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CloseTolerances(TS ts, Tolerances *tolerances)
+static PetscErrorCode CloseTolerances(Tolerances *tolerances)
 {
   PetscFunctionBegin;
-  if (ts->vrtol) PetscCall(VecRestoreArrayRead(ts->vrtol, &tolerances->rtols));
-  if (ts->vatol) PetscCall(VecRestoreArrayRead(ts->vatol, &tolerances->atols));
+  PetscCall(VecRestoreArrayRead(tolerances->relative.vector, &tolerances->relative.values));
+  PetscCall(VecRestoreArrayRead(tolerances->absolute.vector, &tolerances->absolute.values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static inline PetscReal Tolerance(Tolerances tolerances, PetscInt i, PetscReal size)
 {
-  return (tolerances.atols ? PetscRealPart(tolerances.atols[i]) : tolerances.atol) +
-         (tolerances.rtols ? PetscRealPart(tolerances.rtols[i]) : tolerances.rtol) * size;
+  const ToleranceTerm a = tolerances.absolute, r = tolerances.relative;
+
+  return a.constant + a.scale * PetscRealPart(a.values[i]) + (r.constant + r.scale * PetscRealPart(r.values[i])) * size;
 }
 
 /* Returns the smallest tolerance */
@@ -73,14 +81,14 @@ PetscErrorCode StepperSetWeights(Stepper stepper, Vec state)
   PetscCall(PhistepVecEnsure(state, &stepper->weights));
   PetscCall(VecGetLocalSize(state, &n));
   PetscCall(VecGetSize(state, &N));
-  PetscCall(OpenTolerances(ts, &tolerances));
+  PetscCall(OpenTolerances(ts, state, &tolerances));
   PetscCall(VecGetArrayRead(state, &u));
   PetscCall(VecGetArrayWrite(stepper->weights, &weights));
   /* The plain 2-norm bounds the maximum norm */
   PetscReal smallest = WeighRows(n, tolerances, ts->adapt->wnormtype == NORM_2 ? 1 / PetscSqrtReal((PetscReal)N) : 1, u, weights);
   PetscCall(VecRestoreArrayWrite(stepper->weights, &weights));
   PetscCall(VecRestoreArrayRead(state, &u));
-  PetscCall(CloseTolerances(ts, &tolerances));
+  PetscCall(CloseTolerances(&tolerances));
   /* An unknown that is zero, with no absolute tolerance, has no weight yet; the evaluator's own tolerance then rules */
   if (ts->vatol || ts->atol < LEAST_TOLERANCE) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &smallest, 1, MPIU_REAL, MPIU_MIN, PetscObjectComm((PetscObject)ts)));
   stepper->weighted = smallest < LEAST_TOLERANCE ? PETSC_FALSE : PETSC_TRUE;
@@ -168,7 +176,7 @@ PetscErrorCode StepperMeasure(Stepper stepper, PetscReal *shrinkage, PetscReal *
   }
   PetscCall(VecGetLocalSize(stepper->trial, &n));
   PetscCall(VecGetSize(stepper->trial, &N));
-  PetscCall(OpenTolerances(ts, &tolerances));
+  PetscCall(OpenTolerances(ts, stepper->trial, &tolerances));
   PetscCall(VecGetArrayRead(stepper->trial, &trial));
   PetscCall(VecGetArrayRead(stepper->error, &error));
   PetscCall(VecGetArrayRead(stepper->weights, &weights));
@@ -176,7 +184,7 @@ PetscErrorCode StepperMeasure(Stepper stepper, PetscReal *shrinkage, PetscReal *
   PetscCall(VecRestoreArrayRead(stepper->weights, &weights));
   PetscCall(VecRestoreArrayRead(stepper->error, &error));
   PetscCall(VecRestoreArrayRead(stepper->trial, &trial));
-  PetscCall(CloseTolerances(ts, &tolerances));
+  PetscCall(CloseTolerances(&tolerances));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 5, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)ts)));
   if (ts->adapt->wnormtype == NORM_2) stepper->wlte = PetscSqrtReal(sums[0] / PetscMax(sums[1], 1));
   else {
@@ -200,7 +208,7 @@ static PetscErrorCode FindExtremes(Stepper stepper, Vec factors, PetscReal extre
   PetscFunctionBegin;
   extremes[0] = extremes[1] = extremes[2] = PETSC_MIN_REAL;
   PetscCall(VecGetLocalSize(stepper->trial, &n));
-  PetscCall(OpenTolerances(stepper->ts, &tolerances));
+  PetscCall(OpenTolerances(stepper->ts, stepper->trial, &tolerances));
   PetscCall(VecGetArrayRead(stepper->trial, &trial));
   if (factors) PetscCall(VecGetArrayRead(factors, &scale));
   for (PetscInt i = 0; i < n; i++) {
@@ -212,7 +220,7 @@ static PetscErrorCode FindExtremes(Stepper stepper, Vec factors, PetscReal extre
   }
   if (factors) PetscCall(VecRestoreArrayRead(factors, &scale));
   PetscCall(VecRestoreArrayRead(stepper->trial, &trial));
-  PetscCall(CloseTolerances(stepper->ts, &tolerances));
+  PetscCall(CloseTolerances(&tolerances));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, extremes, 3, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)stepper->ts)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -227,7 +235,7 @@ static PetscErrorCode Lift(Stepper stepper, PetscReal level, Vec factors)
   PetscFunctionBegin;
   PetscCall(VecCopy(stepper->trial, factors));
   PetscCall(VecGetLocalSize(factors, &n));
-  PetscCall(OpenTolerances(stepper->ts, &tolerances));
+  PetscCall(OpenTolerances(stepper->ts, stepper->trial, &tolerances));
   PetscCall(VecGetArray(factors, &values));
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal tolerance = Tolerance(tolerances, i, PhistepAbs(values[i]));
@@ -235,7 +243,7 @@ static PetscErrorCode Lift(Stepper stepper, PetscReal level, Vec factors)
     values[i] = tolerance >= LEAST_TOLERANCE && tolerance < level ? level / tolerance : 1;
   }
   PetscCall(VecRestoreArray(factors, &values));
-  PetscCall(CloseTolerances(stepper->ts, &tolerances));
+  PetscCall(CloseTolerances(&tolerances));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
