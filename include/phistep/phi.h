@@ -45,6 +45,7 @@ typedef struct {
   PetscInt64 requests, products, reductions, solves, factorizations, substeps;
   PetscInt   max_dim;
   PetscReal  mean_dim;
+  PetscInt   max_vectors; /* of all the bases that were in use at one time */
 } PhiStatistics;
 
 PETSC_EXTERN PetscClassId PHI_CLASSID;

@@ -34,7 +34,7 @@ typedef struct {
   } status;
   Cost      cost;
   PetscReal reached; /* simulated time */
-  PetscInt  steps, max_dim;
+  PetscInt  steps, basis;
 } Outcome;
 
 /* A solver turns the initial state u into the final one, between MeterStart() and MeterStop() */
@@ -43,7 +43,7 @@ typedef PetscErrorCode Solver(Problem, const Request *, Vec u, Outcome *);
 PetscErrorCode ProblemCreateFromOptions(Problem *);
 /* Answers each line of options on standard input with a row of CSV. The reference may be NULL. */
 PetscErrorCode Serve(Problem, Vec initial, Vec reference, Solver *);
-PetscErrorCode GetLargestDimension(Phi, PetscInt *);
+PetscErrorCode GetBasisSize(Phi, PetscInt *);
 
 /* Debian's SUNDIALS is built on its real PETSc with 32-bit indices */
 #if !defined(PETSC_USE_COMPLEX) && !defined(PETSC_USE_64BIT_INDICES) && !defined(BENCH_WITHOUT_CVODE)

@@ -5,7 +5,8 @@ The error is the root mean square at the final time, against an exact solution o
 All solvers of a case run in one process on the same callbacks. A peer's scheme is chosen for each error on a coarse grid, which
 also predicts its tolerance; its linear solver is chosen by short trials on the real grid. Tolerances are then adjusted until the
 error is within a factor 2 of the target, and times are interpolated in log-log. A run is stopped, and reported as a lower bound,
-once it takes --give-up times as long as our best at that error, or when its share of --minutes is spent.
+once it takes --give-up times as long as our best at that error, or when its share of --minutes is spent. Last, the leading
+solvers run again in turns, and each keeps its fastest time.
 
 Results are kept for each case and solver. A rerun replaces what it measures, and the report covers all that is kept.
 """
@@ -21,7 +22,8 @@ import plots
 import report
 import scipy_peer
 from catalog import ERRORS, FULL, LARGE, MAIN_ERROR, MEMORY_CASES, QUICK, Case, Solver, is_ours, our_solvers, solvers_for
-from records import Result, Store
+from race import race
+from records import Result, Store, Table
 from search import REPEAT_SECONDS, Search
 from server import Budget, Server, ServerError
 
@@ -86,11 +88,16 @@ class Campaign:
         solvers = self.solvers(case)
         with self.server_with_reference(case, budget) as fine, self.server_with_reference(case.coarse, budget) as coarse:
             fine.start()
+            table: Table = {}
+            searching = budget.share(0.65)
             for index, solver in enumerate(solvers):
                 # Early solvers may overdraw: they matter most, and seldom need it.
-                allowed = budget.share(1.3 / (len(solvers) - index))
+                allowed = searching.share(1.3 / (len(solvers) - index))
                 search = Search(solver, fine, fine if case == case.coarse else coarse, self.limits(case, solver, allowed))
-                self.save("serial", case, solver.name, search.results(allowed))
+                table[solver.name] = {result.target: result for result in search.results(allowed)}
+                self.store.save("serial", case, solver.name, list(table[solver.name].values()))
+            for name, results in race(table, fine, budget).items():
+                self.save("serial", case, name, list(results.values()))
         if case.tau and self.selected("scipy") and (run := scipy_peer.measure(self.file("references", case, ".bin"))):
             self.save("serial", case, "scipy", [Result.of(run, error) for error in case.errors if run.error <= error])
 
@@ -101,7 +108,9 @@ class Campaign:
         with self.server_with_reference(case, budget, ranks=2) as server:
             for name in names:
                 if found[name].seconds < budget.left:
-                    run = server.measure(found[name].options, found[name].tol, min(3 * found[name].seconds + 1, budget.left), REPEAT_SECONDS)
+                    # The first run in a process pays for cold memory.
+                    repeat_for = min(4 * found[name].seconds if is_ours(name) else REPEAT_SECONDS, budget.left / 3)
+                    run = server.measure(found[name].options, found[name].tol, min(3 * found[name].seconds + 1, budget.left), repeat_for)
                     self.save("parallel", case, name, [Result.of(run, MAIN_ERROR)])
         if any(run.unknowns >= LARGE for run in found.values()):
             for ranks in (1, 2):
@@ -122,7 +131,7 @@ class Campaign:
             if "serial" in parts:
                 jobs.append((self.serial, case, weight))
             if "parallel" in parts and case.dimensions > 1 and not case.tau:
-                jobs.append((self.parallel, case, weight / 12))
+                jobs.append((self.parallel, case, weight / 8))
         complete = True
         for index, (job, case, share) in enumerate(jobs):
             try:
@@ -153,7 +162,7 @@ def main() -> int:
     parser.add_argument("--cases", nargs="+", default=[], metavar="CASE", help="PROBLEM, PROBLEM:N, exponential, or PROBLEM:N:TAU for exp(tau A) b")
     parser.add_argument("--solvers", nargs="+", default=[], metavar="SOLVER", help="ours, peers, or names as in the report")
     parser.add_argument("--parts", nargs="*", choices=PARTS, help="none at all only rewrites the report")
-    parser.add_argument("--minutes", type=float, help="the time allowed for measuring (4; 16.5 with --full)")
+    parser.add_argument("--minutes", type=float, help="the time allowed for measuring (5; 27 with --full)")
     parser.add_argument("--give-up", type=float, default=8, metavar="FACTOR", help="default: %(default)s")
     parser.add_argument("--build", type=Path, default=Path("build"))
     parser.add_argument("--complex-build", type=Path, help="a build with complex scalars, for the laser problem")
@@ -170,7 +179,7 @@ def main() -> int:
         parser.error(f"--solvers: these cases have no {', '.join(unknown)}")
 
     campaign = Campaign(arguments)
-    complete = campaign.run(cases, Budget.of(60 * (arguments.minutes or (16.5 if arguments.full else 4))))
+    complete = campaign.run(cases, Budget.of(60 * (arguments.minutes or (27 if arguments.full else 5))))
     path = campaign.folder / "report.md"
     path.write_text(report.write(campaign.store, plots.draw(campaign.store, campaign.folder)))
     print(f"\n{report.targets_section(campaign.store)}\nThe whole report is {path}")

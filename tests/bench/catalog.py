@@ -125,7 +125,7 @@ def linear_solvers(case: Case) -> tuple[Axis, ...]:
     if case.dimensions == 0:
         return (("-pc_type none",), alternatives("-ksp_type", "gmres", "bcgs")) if case.problem == "laser" else (("-pc_type jacobi",),)
     if case.dimensions == 1:
-        return (("-ksp_type preonly -pc_type lu -pc_factor_mat_ordering_type natural",),)
+        return (alternatives("-ksp_type preonly -pc_type lu -pc_factor_mat_ordering_type", "natural", "nd"),)
     lagged = "-snes_lag_preconditioner 12 -snes_lag_preconditioner_persists"
     # The diagonal is nearly constant, so Jacobi is no better than none. Block Jacobi is ILU(0) on each rank.
     preconditioners = ["-pc_type none", "-pc_type bjacobi", f"-pc_type bjacobi {lagged}"]

@@ -64,7 +64,7 @@ static PetscErrorCode ApplyPhi(PetscReal tol, Vec b, Vec y, Outcome *outcome)
   PetscCall(MeterStop(&outcome->cost));
   PetscCall(PhiGetConvergedReason(phi, &reason));
   if (reason < 0) outcome->status = RUN_FAILED;
-  PetscCall(GetLargestDimension(phi, &outcome->max_dim));
+  PetscCall(GetBasisSize(phi, &outcome->basis));
   PetscCall(PhiDestroy(&phi));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -88,7 +88,7 @@ static PetscErrorCode ApplyMFN(PetscReal tol, Vec b, Vec y, Outcome *outcome)
   PetscCall(MeterStop(&outcome->cost));
   PetscCall(MFNGetConvergedReason(mfn, &reason));
   if (reason < 0) outcome->status = RUN_FAILED;
-  PetscCall(MFNGetDimensions(mfn, &outcome->max_dim));
+  PetscCall(MFNGetDimensions(mfn, &outcome->basis));
   PetscCall(MFNDestroy(&mfn));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

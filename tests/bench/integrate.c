@@ -44,7 +44,7 @@ static PetscErrorCode SolveWithTS(Problem problem, const Request *request, Vec u
   PetscCall(TSGetTime(ts, &outcome->reached));
   PetscCall(TSGetStepNumber(ts, &outcome->steps));
   PetscCall(TSPhistepGetPhi(ts, &phi));
-  if (phi) PetscCall(GetLargestDimension(phi, &outcome->max_dim));
+  if (phi) PetscCall(GetBasisSize(phi, &outcome->basis));
   PetscCall(TSDestroy(&ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

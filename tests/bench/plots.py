@@ -57,7 +57,10 @@ def draw_panels(path: Path, title: str, panels: dict[Case, Data], draw_panel: Ca
 
 
 def draw(store: Store, folder: Path) -> list[Path]:
+    title, serial = "Time to error; a triangle is a lower bound", store.load_all("serial")
+    grids = {case: table for case, table in serial.items() if case.dimensions > 1 and not case.tau}
     return [
-        *draw_panels(folder / "work-precision.png", "Time to error; a triangle is a lower bound", store.load_all("serial"), work_precision),
+        *draw_panels(folder / "work-precision-grids.png", title, grids, work_precision),
+        *draw_panels(folder / "work-precision.png", title, serial, work_precision),
         *draw_panels(folder / "scaling-model.png", "Strong scaling: a latency model, not a measurement", model.curves(store), scaling),
     ]

@@ -28,7 +28,7 @@ class Run:
     reductions: float = 0
     messages: float = 0
     vectors: float = 0
-    max_dim: float = 0
+    basis: float = 0
     operator_share: float = 0
     unused_options: float = 0
 

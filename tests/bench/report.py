@@ -88,12 +88,12 @@ def model_section(store: Store) -> str:
 
 def memory_section(store: Store) -> str:
     rows = [
-        [case, name if run.finished else f"{name} ({run.status})", *map(number, (run.unknowns, run.vectors, run.max_dim, run.vectors - run.max_dim))]
+        [case, name if run.finished else f"{name} ({run.status})", *map(number, (run.unknowns, run.vectors, run.basis, run.vectors - run.basis))]
         for case, table in store.load_all("memory").items()
         for name in table
         for run in (result.run for result in table[name].values())
     ]
-    return "## Memory at ten times the size\n\n" + markdown(["case", "solver", "unknowns", "peak vectors", "largest basis", "the rest"], rows)
+    return "## Memory at ten times the size\n\n" + markdown(["case", "solver", "unknowns", "peak vectors", "basis in use", "the rest"], rows)
 
 
 def settings_section(serial: dict[Case, Table]) -> str:

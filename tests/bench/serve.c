@@ -13,13 +13,13 @@ PetscErrorCode ProblemCreateFromOptions(Problem *problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode GetLargestDimension(Phi phi, PetscInt *max_dim)
+PetscErrorCode GetBasisSize(Phi phi, PetscInt *basis)
 {
   PhiStatistics statistics;
 
   PetscFunctionBeginUser;
   PetscCall(PhiGetStatistics(phi, &statistics));
-  *max_dim = statistics.max_dim;
+  *basis = statistics.max_vectors;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -50,7 +50,7 @@ static PetscErrorCode Answer(Problem problem, Vec u, Vec reference, Solver *solv
                         (double)error, cost->seconds, (double)outcome.reached, unknowns, outcome.steps));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%" PetscInt64_FMT ",%" PetscInt64_FMT ",%" PetscInt64_FMT ",%" PetscInt64_FMT ",", cost->functions, cost->products,
                         cost->reductions, cost->messages));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%.2f,%" PetscInt_FMT ",%.4f,%" PetscInt_FMT "\n", cost->peak_bytes / sizeof(PetscScalar) / unknowns, outcome.max_dim,
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%.2f,%" PetscInt_FMT ",%.4f,%" PetscInt_FMT "\n", cost->peak_bytes / sizeof(PetscScalar) / unknowns, outcome.basis,
                         cost->operator_seconds / cost->seconds, unused_options));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -63,7 +63,7 @@ PetscErrorCode Serve(Problem problem, Vec initial, Vec reference, Solver *solve)
   PetscFunctionBeginUser;
   PetscCall(VecDuplicate(initial, &u));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "status,tol,error,seconds,reached,unknowns,steps,functions,products,reductions,messages,"
-                                          "vectors,max_dim,operator_share,unused_options\n"));
+                                          "vectors,basis,operator_share,unused_options\n"));
   for (;;) {
     PetscOptions options;
 

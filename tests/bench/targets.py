@@ -94,7 +94,7 @@ def efficiency(store: Store, case: Case, table: Table) -> Iterator[Verdict]:
     name, run = ours[0], ours[1].run
     detail = f"{MAIN_ERROR:.0e}: {name}"
     yield Verdict("share of time in callbacks and MatMult", case, detail, run.operator_share, 0.75)
-    yield Verdict("vectors beyond the basis", case, detail, run.vectors - run.max_dim, SPARE_VECTORS, at_most=True)
+    yield Verdict("vectors beyond the basis", case, detail, run.vectors - run.basis, SPARE_VECTORS, at_most=True)
     if case.dimensions > 1:
         gain = parallel_gain(table, store.load("parallel", case), name)
         yield Verdict("gain on two ranks over MatMult's", case, detail, gain / matmult_gain(store, case), 0.9)
@@ -106,5 +106,5 @@ def verdicts(store: Store) -> list[Verdict]:
         found += [*speedups(case, table), *efficiency(store, case, table)]
     for case, table in store.load_all("memory").items():
         runs = [(name, result.run) for name, results in table.items() for result in results.values() if result.run.finished]
-        found += [Verdict("vectors beyond the basis", case, name, run.vectors - run.max_dim, SPARE_VECTORS, at_most=True) for name, run in runs]
+        found += [Verdict("vectors beyond the basis", case, name, run.vectors - run.basis, SPARE_VECTORS, at_most=True) for name, run in runs]
     return sorted(found, key=lambda verdict: (not verdict.what.startswith("speed-up"), verdict.what))

@@ -12,7 +12,8 @@ void PhiStatisticsAdd(PhiStatistics *sum, const PhiStatistics *part)
   sum->solves += part->solves;
   sum->factorizations += part->factorizations;
   sum->substeps += part->substeps;
-  sum->max_dim = PetscMax(sum->max_dim, part->max_dim);
+  sum->max_dim     = PetscMax(sum->max_dim, part->max_dim);
+  sum->max_vectors = PetscMax(sum->max_vectors, part->max_vectors);
   sum->mean_dim += (part->mean_dim - sum->mean_dim) * (PetscReal)part->requests / (PetscReal)sum->requests;
 }
 

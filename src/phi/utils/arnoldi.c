@@ -233,6 +233,7 @@ PetscErrorCode ArnoldiExtend(Arnoldi *arnoldi)
   if (arnoldi->full) PetscCall(OrthogonalizeFull(arnoldi, j));
   else PetscCall(OrthogonalizeShort(arnoldi, j));
   PetscCall(PetscLogEventEnd(PHI_Orthogonalize, 0, 0, 0, 0));
-  arnoldi->cost->max_dim = PetscMax(arnoldi->cost->max_dim, arnoldi->dim);
+  arnoldi->cost->max_dim     = PetscMax(arnoldi->cost->max_dim, arnoldi->dim);
+  arnoldi->cost->max_vectors = PetscMax(arnoldi->cost->max_vectors, arnoldi->offset + arnoldi->dim + 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
