@@ -1,11 +1,5 @@
 #include "spectral.h"
 
-#if PETSC_VERSION_LT(3, 24, 0)
-typedef void ShellOperation(void);
-#else
-typedef PetscErrorCodeFn ShellOperation;
-#endif
-
 PetscErrorCode SpectralCreateFFT(Problem problem, Mat *fft)
 {
   PetscMPIInt ranks;
@@ -31,7 +25,7 @@ PetscErrorCode SpectralCreateShell(Problem problem, PetscErrorCode (*mult)(Mat, 
   PetscFunctionBeginUser;
   PetscCall(VecGetSize(problem->layout, &size));
   PetscCall(MatCreateShell(problem->comm, size, size, size, size, problem->data, J));
-  PetscCall(MatShellSetOperation(*J, MATOP_MULT, (ShellOperation *)(void (*)(void))mult));
+  PetscCall(MatShellSetOperation(*J, MATOP_MULT, (void *)mult)); /* releases differ in the type that it takes */
   PetscCall(VecDuplicate(problem->layout, &coefficients));
   PetscCall(PetscObjectCompose((PetscObject)*J, "SpectralCoefficients", (PetscObject)coefficients));
   PetscCall(VecDestroy(&coefficients));

@@ -69,6 +69,7 @@ struct _p_Phi {
 };
 
 PETSC_INTERN PetscErrorCode    PhiTakeIfNegligible(Phi, Vec, PetscReal, PetscInt, const PhiTerm[], PetscBool *);
+PETSC_INTERN PetscErrorCode    PhiCheckOutputs(Phi, PetscInt, const PhiTerm[]);
 PETSC_INTERN PetscErrorCode    PhiApplyRequest(Phi, const PhiRequest *, Vec, PetscInt, const PhiTerm[]);
 PETSC_INTERN PetscErrorCode    PhiApplyJoined(Phi, const char[], PetscInt, const Vec[], const PhiTerm[]);
 PETSC_INTERN PetscErrorCode    PhiChooseType(Phi, PhiType);

@@ -5,7 +5,7 @@
 #include "system/systemimpl.h"
 
 /* The matrices that the program's callback fills. A matrix that only a SNES can apply comes back as NULL. */
-PetscErrorCode JacobianProgramMatrices(System system, Mat *A, Mat *P)
+static PetscErrorCode ProgramMatrices(System system, Mat *A, Mat *P)
 {
   Mat *matrices[] = {A, P};
 
@@ -29,7 +29,7 @@ PetscErrorCode SystemImplicitMatrix(System system, PetscReal t, Vec u, PetscReal
   *matrix = NULL;
   if (!system->implicit_jacobian) PetscFunctionReturn(PETSC_SUCCESS);
   if (system->implicit_jacobian == TSComputeIJacobianConstant && shift == 0) PetscFunctionReturn(PETSC_SUCCESS); /* it would destroy its matrix */
-  PetscCall(JacobianProgramMatrices(system, &A, &P));
+  PetscCall(ProgramMatrices(system, &A, &P));
   if (!P) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TSComputeIJacobian(system->ts, t, u, system->zero, shift, A ? A : P, P, PETSC_TRUE));
   PetscCall(PhistepMatHasEntries(A, &entries));
@@ -56,7 +56,7 @@ static PetscErrorCode ComputeRHSJacobian(System system, Mat *K)
   Mat A = ts->Arhs, P = ts->Brhs ? ts->Brhs : ts->Arhs;
 
   PetscFunctionBegin;
-  if (!A) PetscCall(JacobianProgramMatrices(system, &A, &P));
+  if (!A) PetscCall(ProgramMatrices(system, &A, &P));
   else {
     PetscBool differenced;
 
@@ -96,7 +96,7 @@ static PetscErrorCode ComputeSupplied(System system, Route route, Mat *K)
   jacobian->sign               = route == ROUTE_RHS ? 1 : -1;
   if (route == ROUTE_RHS) PetscCall(ComputeRHSJacobian(system, K));
   else {
-    PetscCall(JacobianProgramMatrices(system, K, &P));
+    PetscCall(ProgramMatrices(system, K, &P));
     if (*K) PetscCall(TSComputeIJacobian(system->ts, jacobian->t, jacobian->u, system->zero, 0, *K, P, jacobian->implicit_only));
   }
   /* This helper makes the matrix anew at every evaluation of F */

@@ -137,7 +137,6 @@ PETSC_INTERN PetscErrorCode ColoringCompute(System, Mat *);
 PETSC_INTERN PetscErrorCode JacobianCompute(System);
 /* Makes K good again if the program has overwritten it */
 PETSC_INTERN PetscErrorCode JacobianGuard(System);
-PETSC_INTERN PetscErrorCode JacobianProgramMatrices(System, Mat *A, Mat *P);
 PETSC_INTERN PetscErrorCode JacobianReset(Jacobian *);
 
 #endif

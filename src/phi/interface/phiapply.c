@@ -149,6 +149,20 @@ PetscErrorCode PhiTakeIfNegligible(Phi phi, Vec b, PetscReal norm, PetscInt nter
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* For the types that have no estimate that would notice a NaN */
+PetscErrorCode PhiCheckOutputs(Phi phi, PetscInt nterms, const PhiTerm terms[])
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < nterms && !phi->reason; i++) {
+    PetscReal norm;
+
+    PetscCall(PhistepVecNorms(1, &terms[i].y, NULL, &norm, NULL));
+    phi->cost.reductions++;
+    if (!PhistepIsFinite(norm)) phi->reason = PHI_DIVERGED_NANORINF;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PhiApplyJoined(Phi phi, const char name[], PetscInt n, const Vec b[], const PhiTerm terms[])
 {
   PetscFunctionBegin;

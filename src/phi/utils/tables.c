@@ -36,16 +36,3 @@ PetscErrorCode PhiTablesReset(PhiTables *cache)
   cache->version = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-PetscErrorCode PhiCheckOutputs(Phi phi, PetscInt nterms, const PhiTerm terms[])
-{
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < nterms && !phi->reason; i++) {
-    PetscReal norm;
-
-    PetscCall(PhistepVecNorms(1, &terms[i].y, NULL, &norm, NULL));
-    phi->cost.reductions++;
-    if (!PhistepIsFinite(norm)) phi->reason = PHI_DIVERGED_NANORINF;
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}

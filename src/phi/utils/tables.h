@@ -26,7 +26,5 @@ typedef struct {
 
 PETSC_INTERN PetscErrorCode PhiTablesGet(Phi, PhiTables *, const PhiTerm *, const PetscScalar **values);
 PETSC_INTERN PetscErrorCode PhiTablesReset(PhiTables *);
-/* These evaluators have no estimate that would notice a NaN */
-PETSC_INTERN PetscErrorCode PhiCheckOutputs(Phi, PetscInt, const PhiTerm[]);
 
 #endif

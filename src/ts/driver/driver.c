@@ -1,7 +1,7 @@
 /*
   One step of any family: try, judge, and retry shorter.
 */
-#include "ts/driver/restart.h"
+#include "ts/driver/stepper.h"
 
 /* Tolerances that shrink by more than this within a step were too loose for its evaluator */
 #define SHRINKAGE_LIMIT 0.1
@@ -19,34 +19,6 @@ PetscErrorCode StepperCheckStage(Stepper stepper, PetscReal time, PetscInt index
   if (ts->poststage || ts->functiondomainerror || ts->adapt->checkstage) PetscCall(SystemConstrain(stepper->system, time, stepper->stages[index]));
   PetscCall(TSPostStage(ts, time, index, stepper->stages));
   PetscCall(TSAdaptCheckStage(ts->adapt, ts, time, stepper->stages[index], ok));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* PETSc's steprestart misses most changes that a program makes between steps, so the state itself is compared */
-static PetscErrorCode FindOrigin(Stepper stepper, StepOrigin *origin)
-{
-  TS        ts   = stepper->ts;
-  PetscBool same = PETSC_FALSE;
-
-  PetscFunctionBegin;
-  *origin = stepper->accepted && ts->ptime == stepper->end ? STEP_NEXT : STEP_AGAIN;
-  if (stepper->started && !ts->steprestart && (*origin == STEP_NEXT || ts->ptime == stepper->t))
-    PetscCall(VecEqual(ts->vec_sol, *origin == STEP_NEXT ? stepper->trial : stepper->u, &same));
-  if (!same) *origin = STEP_FRESH;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode StepperStillHolds(Stepper stepper, PetscReal t, Vec u, Vec F, PetscBool *holds)
-{
-  PetscReal norms[3];
-
-  PetscFunctionBegin;
-  PetscCall(SystemEvaluate(stepper->system, t, u, stepper->work));
-  PetscCall(VecAXPY(stepper->work, -1, F));
-  PetscCall(PhistepVecNorms(3, (Vec[]){stepper->work, F, u}, NULL, norms, NULL));
-  /* Meeting the constraints again moves the point by rounding, which a stiff F magnifies */
-  const PetscReal noise = SystemHasConstraints(stepper->system) ? 0.1 * PETSC_SQRT_MACHINE_EPSILON : 100 * PETSC_MACHINE_EPSILON;
-  *holds                = norms[0] <= 0.01 * PETSC_SQRT_MACHINE_EPSILON * norms[1] + noise * norms[2] / stepper->h ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -74,7 +46,7 @@ static PetscErrorCode Begin(Stepper stepper)
   PetscCall(PhistepCite(stepper->family->paper));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ts->adapt, &prescribed, TSADAPTNONE, TSADAPTHISTORY, TSADAPTCFL, ""));
   if (ts->snes) PetscCall(SNESSetConvergedReason(ts->snes, SNES_CONVERGED_ITERATING)); /* TSAdaptCheckStage() would hold an old failure against us */
-  PetscCall(FindOrigin(stepper, &origin));
+  PetscCall(StepperFindOrigin(stepper, &origin));
   const PetscBool adaptive = !prescribed && stepper->family->exponential ? PETSC_TRUE : PETSC_FALSE;
   if (adaptive != stepper->adaptive) origin = STEP_FRESH;
   if (origin == STEP_NEXT) {
@@ -100,7 +72,7 @@ static PetscErrorCode Begin(Stepper stepper)
     PetscCall(SystemStart(stepper->system, stepper->t, stepper->u, stepper->h));
   }
   PetscCall(TSPostStage(ts, stepper->t, 0, stepper->stages));
-  PetscCall(StepperCostBegin(stepper));
+  PetscCall(StepperLimitBegin(stepper));
   PetscCall(stepper->family->ops->begin(stepper, origin));
   PetscCall(StepperSetWeights(stepper, stepper->u));
   stepper->started = PETSC_TRUE;
@@ -148,6 +120,7 @@ static PetscErrorCode Attempt(Stepper stepper, PetscBool *ok)
   PetscReal shrinkage = 1;
 
   PetscFunctionBegin;
+  stepper->was_last = stepper->end < ts->max_time && ts->steps + 1 < ts->max_steps ? PETSC_FALSE : PETSC_TRUE;
   PetscCall(StepperRelinearizeIfShorter(stepper));
   for (PetscInt pass = 0; pass < 2; pass++) {
     PetscCall(Try(stepper, &shrinkage, ok));
@@ -176,7 +149,7 @@ static PetscErrorCode Judge(Stepper stepper, PetscBool *accept, PetscReal *next_
   PetscFunctionBegin;
   if (stepper->adaptive) {
     if (stepper->family->ops->review) PetscCall(stepper->family->ops->review(stepper));
-    if (stepper->wlte <= 1) PetscCall(StepperCostLimit(stepper, &longest));
+    if (stepper->wlte <= 1) PetscCall(StepperLimitStep(stepper, &longest));
     if (stepper->rejections) stepper->max_growth = PetscMin(stepper->max_growth, 1.5);
     if (stepper->max_growth < PETSC_MAX_REAL) longest = PetscMin(longest, stepper->max_growth * stepper->h);
   }

@@ -70,6 +70,7 @@ struct _n_Stepper {
   Scaling              scaling;
 
   PetscBool started, accepted; /* there has been a step since the last reset; it has its result in trial */
+  PetscBool was_last;          /* the solve was to end with the last trial, so the program has had its turn since */
   PetscBool adaptive;
   PetscBool few_unknowns;        /* so few that extra care costs nothing */
   PetscReal t, h, end, proposed; /* end is t + h as the TS has it; proposed is the next h as we left it */
@@ -111,6 +112,13 @@ PETSC_INTERN PetscErrorCode StepperStep(TS);
 /* The stage callbacks and the domain check, for stepper->stages[index] at the given time */
 PETSC_INTERN PetscErrorCode StepperCheckStage(Stepper, PetscReal time, PetscInt index, PetscBool *ok);
 
+/* restart.c */
+PETSC_INTERN PetscErrorCode StepperFindOrigin(Stepper, StepOrigin *);
+/* Whether the program has had the chance to change its equation since the last step */
+PETSC_INTERN PetscBool StepperMayHaveChanged(Stepper);
+/* Whether F is still the function's value at (t, u). Overwrites stepper->work. */
+PETSC_INTERN PetscErrorCode StepperStillHolds(Stepper, PetscReal t, Vec u, Vec F, PetscBool *holds);
+
 /* type.c */
 PETSC_INTERN PetscErrorCode StepperCreate(TS, const StepperFamily *, size_t engine_size, Stepper *);
 /* The stepper of a TS of the given family, or of any if that is NULL; else NULL */
@@ -122,20 +130,24 @@ PETSC_INTERN PetscErrorCode StepperRequire(TS, const StepperFamily *, TSType, St
 PETSC_INTERN PetscErrorCode StepperSetWeights(Stepper, Vec state);
 /* Sets wlte, which is not finite for a trial that is not. *shrinkage is the size of the trial's tolerances over those in the weights. */
 PETSC_INTERN PetscErrorCode StepperMeasure(Stepper, PetscReal *shrinkage, PetscReal *size);
-/* Scales the evaluator's unknowns anew if its rounding may have spoilt a trial of that size, which must then be made again */
+
+/* rescale.c: scales the evaluator's unknowns anew if its rounding may have spoilt a trial of that size, which must then be made again */
 PETSC_INTERN PetscErrorCode StepperRescale(Stepper, PetscReal size, PetscBool *rescaled);
 
-/* contraction.c: clears *ok if the Jacobian changes too much within the trial for its estimate to hold */
+/* guards.c */
+/* Sets wlte to -1, or to NaN for a trial that has failed */
+PETSC_INTERN PetscErrorCode StepperMeasurePrescribed(Stepper);
+/* Clears *ok if the Jacobian changes too much within the trial for its estimate to hold */
 PETSC_INTERN PetscErrorCode StepperCheckContraction(Stepper, PetscBool *ok);
 
 /* evaluator.c: after each trial. It sets *retry if a failed one is worth making again with another evaluator. */
 PETSC_INTERN PetscErrorCode StepperReviewEvaluator(Stepper, PetscBool ok, PetscBool *retry);
 
-/* cost.c */
-PETSC_INTERN PetscErrorCode StepperCostBegin(Stepper);
-PETSC_INTERN PetscErrorCode StepperCostLimit(Stepper, PetscReal *longest);
+/* steplimit.c */
+PETSC_INTERN PetscErrorCode StepperLimitBegin(Stepper);
+PETSC_INTERN PetscErrorCode StepperLimitStep(Stepper, PetscReal *longest);
 
-/* linearization.c: what the exponential engines share. Each function with ok does nothing once it is cleared. */
+/* linearization.c */
 PETSC_INTERN PetscErrorCode StepperLinearize(Stepper, PetscBool renew);
 PETSC_INTERN PetscErrorCode StepperRelinearizeIfShorter(Stepper);
 PETSC_INTERN PetscErrorCode StepperUseOperator(Stepper, Phi, PetscInt64 *version, PetscReal *sign);
@@ -143,6 +155,8 @@ PETSC_INTERN PetscErrorCode StepperUseOperator(Stepper, Phi, PetscInt64 *version
 PETSC_INTERN PetscErrorCode StepperRemainder(Stepper, PetscReal theta, Vec U, Vec FU, Vec D);
 /* One product for the whole sum. D may be x or one of the F. Both functions overwrite stepper->work. */
 PETSC_INTERN PetscErrorCode StepperSumRemainders(Stepper, const Remainders *, Vec D);
+
+/* requests.c. Each function with ok does nothing once it is cleared. */
 /* Whether the evaluator's tolerance follows from the TS's */
 PETSC_INTERN PetscBool StepperFollowsTolerances(Stepper);
 /* The error that one request may then have, in the TS's norm */

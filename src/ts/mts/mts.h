@@ -67,11 +67,10 @@ typedef struct {
   Split         split;
   MTSInner      inner;
   MTSHistory    history;
-  MTSPolynomial p;            /* of the last stage */
-  Vec           predicted;    /* g at the predicted state */
-  PetscBool     starting;     /* the trial is a starting step */
-  PetscBool     may_continue; /* the solve was not to end with the last step */
-  PetscInt      pieces;       /* of a starting step */
+  MTSPolynomial p;         /* of the last stage */
+  Vec           predicted; /* g at the predicted state */
+  PetscBool     starting;  /* the trial is a starting step */
+  PetscInt      pieces;    /* of a starting step */
   PetscInt      starting_steps;
 
   PetscReal radius;                        /* of the spectrum of the Jacobian of g */

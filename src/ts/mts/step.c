@@ -42,11 +42,9 @@ PetscErrorCode MTSBegin(Stepper stepper, StepOrigin origin)
 
 PetscErrorCode MTSAttempt(Stepper stepper, PetscBool *ok)
 {
-  MTS     *mts = (MTS *)stepper->engine;
-  const TS ts  = stepper->ts;
+  MTS *mts = (MTS *)stepper->engine;
 
   PetscFunctionBegin;
-  mts->may_continue        = stepper->end < ts->max_time && ts->steps + 1 < ts->max_steps ? PETSC_TRUE : PETSC_FALSE;
   const MTSSpacing spacing = MTSHistoryPolynomial(stepper, MTS_PREDICTOR, &mts->p);
   mts->starting            = spacing == MTS_TOO_FEW ? PETSC_TRUE : PETSC_FALSE;
   if (spacing == MTS_UNEVEN) PetscCall(MTSNearStabilityLimit(stepper, &mts->starting));

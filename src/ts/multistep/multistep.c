@@ -2,7 +2,6 @@
   A step of the Adams families. With prescribed steps it is the predictor alone, as in the papers. Under error control
   F is evaluated at the predicted point, whose node adds one more term: that is both the corrector and the error estimate.
 */
-#include "ts/driver/restart.h"
 #include "ts/multistep/multistep.h"
 
 #define DEFAULT_ORDER 4 /* where neither the program nor an error estimate chooses it */
@@ -50,12 +49,6 @@ static PetscErrorCode Restart(Stepper stepper)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the program has had the chance to change its equation unseen. Error control catches what is left. */
-static PetscBool MayHaveChanged(Stepper stepper)
-{
-  return !stepper->adaptive || !((Multistep *)stepper->engine)->may_continue || StepperIsWatched(stepper) ? PETSC_TRUE : PETSC_FALSE;
-}
-
 PetscErrorCode MultistepBegin(Stepper stepper, StepOrigin origin)
 {
   Multistep   *engine = (Multistep *)stepper->engine;
@@ -67,7 +60,9 @@ PetscErrorCode MultistepBegin(Stepper stepper, StepOrigin origin)
   const PetscInt points    = MultistepTopOrder(stepper) - (stepper->family->relinearize ? 2 : 1) + (stepper->adaptive ? 0 : 1);
   engine->history.capacity = PetscMax(points, PetscMax(engine->history.count, 1));
   if (origin == STEP_NEXT) PetscCall(HistoryAdvance(stepper, &stepper->trial, &stepper->F));
-  if (origin != STEP_FRESH && engine->history.count && MayHaveChanged(stepper)) PetscCall(StepperStillHolds(stepper, last->t, last->u, last->F, &holds));
+  /* Error control catches a change by any other way */
+  if (origin != STEP_FRESH && engine->history.count && (!stepper->adaptive || StepperMayHaveChanged(stepper)))
+    PetscCall(StepperStillHolds(stepper, last->t, last->u, last->F, &holds));
   if (!holds) origin = STEP_FRESH;
   if (origin == STEP_FRESH) PetscCall(Restart(stepper));
   PetscCall(StepperLinearize(stepper, origin == STEP_FRESH || stepper->family->relinearize ? PETSC_TRUE : PETSC_FALSE));
@@ -147,8 +142,7 @@ PetscErrorCode MultistepAttempt(Stepper stepper, PetscBool *ok)
   PetscInt       n      = PetscMax(order - MultistepMultiplicity(stepper), 0);
 
   PetscFunctionBegin;
-  engine->handed_out   = PETSC_FALSE;
-  engine->may_continue = StepperMayContinue(stepper);
+  engine->handed_out = PETSC_FALSE;
   /* A history that keeps failing, or that looked ahead into what failed, is of no more use */
   if (stepper->rejections >= (stepper->adaptive ? 4 : 1)) engine->history.count = 0;
   HistorySelect(stepper);

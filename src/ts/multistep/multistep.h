@@ -51,8 +51,7 @@ typedef struct {
   TSExpAdamsPartition    partition;
   TSAdamsPadeApproximant choice;
 
-  PetscInt    order;        /* of the next predictor, when it varies */
-  PetscBool   may_continue; /* the solve was not to end with the last step */
+  PetscInt    order; /* of the next predictor, when it varies */
   History     history;
   Nodes       nodes; /* of the present trial, with the corrector's last if there is one */
   Point      *nearest[MULTISTEP_MAX_POINTS];

@@ -6,15 +6,13 @@
 
   The work goes by columns: each vector is projected once, and adds its part to all the rows that it enters.
 */
-#include "ts/driver/restart.h"
 #include "ts/onestep/tableau.h"
 
 typedef struct {
   Tableau tableau, used; /* the scheme of the next step, and that of the last */
   Vec     stages[STEPPER_MAX_STAGES], remainders[STEPPER_MAX_STAGES];
 
-  PetscReal start;        /* of the last step */
-  PetscBool may_continue; /* the solve was not to end with it */
+  PetscReal start; /* of the last step */
 } OneStep;
 
 static const char *const remainder_names[STEPPER_MAX_STAGES] = {"D2", "D3", "D4", "D5", "D6", "D7", "D8", "D9", "D10", "D11", "D12", "D13"};
@@ -35,11 +33,10 @@ static PetscErrorCode Begin(Stepper stepper, StepOrigin origin)
     stepper->stages[j + 1] = engine->stages[j];
   }
   /* The operator of an equation that has changed would leave its stiffness to the remainder */
-  if (keep && (!engine->may_continue || StepperIsWatched(stepper)))
+  if (keep && StepperMayHaveChanged(stepper))
     PetscCall(StepperStillHolds(stepper, engine->start, origin == STEP_NEXT ? stepper->trial : stepper->u, stepper->F, &keep));
   PetscCall(StepperLinearize(stepper, keep ? PETSC_FALSE : PETSC_TRUE));
-  engine->start        = stepper->t;
-  engine->may_continue = StepperMayContinue(stepper);
+  engine->start = stepper->t;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

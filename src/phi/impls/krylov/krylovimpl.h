@@ -1,8 +1,8 @@
 #ifndef PHISTEP_KRYLOVIMPL_H
 #define PHISTEP_KRYLOVIMPL_H
 
+#include "phi/impls/krylov/banded.h"
 #include "phi/utils/arnoldi.h"
-#include "phi/utils/banded.h"
 #include "phi/utils/small.h"
 
 /* A request on its way from s = 0 to s = 1, where s = 1 stands for its longest tau.

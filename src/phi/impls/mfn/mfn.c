@@ -5,7 +5,7 @@
   the tail down. Starting from w_0 b instead, MFN would take a result that its first subspaces damp to zero for converged.
   The tail is stored times 0!, 1!, ..., which balances the operator. The last rank holds it, so the head keeps its indices.
 */
-#include "phi/utils/tables.h"
+#include "phi/phiimpl.h"
 #include <slepcmfn.h>
 
 typedef struct {

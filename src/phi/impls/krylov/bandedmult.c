@@ -1,7 +1,7 @@
 /*
   The product with a matrix by diagonals.
 */
-#include "phi/utils/banded.h"
+#include "phi/impls/krylov/banded.h"
 
 #define SUM_ROWS(sum)                                                                                                                                          \
   do {                                                                                                                                                         \

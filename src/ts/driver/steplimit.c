@@ -1,6 +1,5 @@
 /*
-  Step control by cost. While one subspace serves a step, its dimension grows more slowly than the step, and longer is cheaper.
-  Once there are substeps, the corrections grow too, and a longer step may cost more for each unit of time.
+  The longest next step that TSAdapt may choose, by the trend of the error and by cost.
 */
 #include "ts/driver/stepper.h"
 
@@ -9,7 +8,7 @@
 #define CAUTION       0.7 /* the power of the growth that the estimate allows which is taken */
 #define RELAXATION    1.1 /* of the ceiling at each step, since the problem changes */
 
-PetscErrorCode StepperCostBegin(Stepper stepper)
+PetscErrorCode StepperLimitBegin(Stepper stepper)
 {
   PetscFunctionBegin;
   if (stepper->phi) PetscCall(PhiGetStatistics(stepper->phi, &stepper->cost.before));
@@ -30,8 +29,9 @@ static PetscReal Foresee(Stepper stepper)
   return growth;
 }
 
-/* After a good trial: the longest next step that is worth its cost */
-PetscErrorCode StepperCostLimit(Stepper stepper, PetscReal *longest)
+/* After a good trial. While one subspace serves a step, its dimension grows more slowly than the step, and longer is cheaper.
+   Once there are substeps, the corrections grow too, and a longer step may cost more for each unit of time. */
+PetscErrorCode StepperLimitStep(Stepper stepper, PetscReal *longest)
 {
   StepperCost  *cost = &stepper->cost;
   PhiStatistics now;
