@@ -15,16 +15,19 @@ static PetscErrorCode EndsWith(TS ts, PhiType type, PetscBool *same)
 static PetscErrorCode CheckChange(ProblemForm form, PetscReal steps_or_tolerance, const char options[])
 {
   PetscBool rational, krylov;
-  Outcome   outcome;
+  Outcome   outcome, named;
   Model     model;
 
   PetscFunctionBeginUser;
   PetscCall(ModelCreate(&model, "parabolic", 10000, form, 1));
+  PetscCall(ModelRun(&model, steps_or_tolerance, &named, "%s -phi_type rational", options));
   PetscCall(ModelRun(&model, steps_or_tolerance, &outcome, "%s", options));
+  const PetscInt attempts = outcome.steps + outcome.rejections;
   PetscCall(EndsWith(model.ts, PHIRATIONAL, &rational));
   PetscCall(TSReset(model.ts));
   PetscCall(EndsWith(model.ts, PHIKRYLOV, &krylov));
-  PetscCall(TapCheck(rational && krylov && outcome.error < 1e-5 && outcome.cost.products < 20000 && (steps_or_tolerance < 1 || !outcome.rejections),
+  PetscCall(TapCheck(rational && krylov && outcome.error < 1e-5 && outcome.cost.products < 20000 &&
+                       (steps_or_tolerance > 1 ? !outcome.rejections : attempts <= named.steps + named.rejections + 3),
                      "%s, %s: rational until a reset, with an error of %.1e after %" PetscInt64_FMT " products", ProblemForms[form], options,
                      (double)outcome.error, outcome.cost.products));
   PetscCall(ModelDestroy(&model));

@@ -93,7 +93,8 @@ PetscErrorCode StepperReviewEvaluator(Stepper stepper, PetscBool ok, PetscBool *
   if (!RationalPays(stepper, products)) PetscFunctionReturn(PETSC_SUCCESS);
   choice->products      = products;
   choice->h             = stepper->h;
-  stepper->cost.ceiling = PETSC_MAX_REAL;
+  stepper->cost.ceiling = PETSC_MAX_REAL; /* what steps have cost no longer holds */
+  stepper->cost.rate    = 0;
   *retry                = gave_up;
   PetscCall(Change(stepper, PHIRATIONAL));
   PetscFunctionReturn(PETSC_SUCCESS);
