@@ -7,11 +7,14 @@
 
 #include "sys/sys.h"
 
-/* A default build runs on any x86-64, and still uses AVX2 where the processor has it */
+/* A default build runs on any x86-64, and still uses wider vectors where the processor has them.
+   What every rank computes for itself does without AVX-512, which rounds differently, so that unlike nodes still agree. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && !defined(__AVX2__)
-  #define PHISTEP_VECTORIZED __attribute__((target_clones("avx2", "default")))
+  #define PHISTEP_VECTORIZED           __attribute__((target_clones("avx512f", "avx2", "default")))
+  #define PHISTEP_VECTORIZED_REDUNDANT __attribute__((target_clones("avx2", "default")))
 #else
   #define PHISTEP_VECTORIZED
+  #define PHISTEP_VECTORIZED_REDUNDANT
 #endif
 
 #define PHISTEP_MAX_NORMS 16

@@ -45,7 +45,8 @@ typedef struct {
 } AtNodes;
 
 /* Row i of the solution is that of its source row times Z(i, source) / pivot[i], where the pivots are a continued fraction from below */
-PHISTEP_VECTORIZED static void Integrate(Phi_Krylov *krylov, PetscInt m, PetscInt n, PetscInt p, const AtNodes *z, const AtNodes weights[], AtNodes x[])
+PHISTEP_VECTORIZED_REDUNDANT static void Integrate(Phi_Krylov *krylov, PetscInt m, PetscInt n, PetscInt p, const AtNodes *z, const AtNodes weights[],
+                                                   AtNodes x[])
 {
   for (PetscInt i = n - 1; i >= 0; i--) {
     const PetscReal coupling = i < m - 1 ? Z(i, i + 1) * Z(i + 1, i) : 0, diagonal = Z(i, i);

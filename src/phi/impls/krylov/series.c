@@ -17,7 +17,7 @@ typedef struct {
 } Bands;
 
 /* y = start + scale Z x, where x has zeros beyond both ends */
-PHISTEP_VECTORIZED static void HornerStep(const Bands *Z, const PetscScalar *start, PetscReal scale, const PetscScalar *x, PetscScalar *y)
+PHISTEP_VECTORIZED_REDUNDANT static void HornerStep(const Bands *Z, const PetscScalar *start, PetscReal scale, const PetscScalar *x, PetscScalar *y)
 {
   const PetscScalar *far = Z->diagonals[0], *lower = Z->diagonals[1], *middle = Z->diagonals[2], *upper = Z->diagonals[3];
   const PetscInt     n = Z->n;
