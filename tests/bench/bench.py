@@ -88,6 +88,8 @@ class Campaign:
         solvers = self.solvers(case)
         with self.server_with_reference(case, budget) as fine, self.server_with_reference(case.coarse, budget) as coarse:
             fine.start()
+            for solver in solvers[:1]:  # warms the process
+                fine.run(solver.options, ERRORS[0], max(budget.share(0.05).left, 1))
             table: Table = {}
             searching = budget.share(0.65)
             for index, solver in enumerate(solvers):
