@@ -26,6 +26,7 @@ typedef struct {
 } PhiTerm;
 
 typedef enum {
+  PHI_DIVERGED_ROUNDING     = -4,
   PHI_DIVERGED_LINEAR_SOLVE = -3,
   PHI_DIVERGED_NANORINF     = -2,
   PHI_DIVERGED_WORK_LIMIT   = -1,

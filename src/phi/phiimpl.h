@@ -7,13 +7,16 @@
 #include "sys/kernels.h"
 
 #define PHI_MAX_RECORDS 24
+/* Growth beyond which rounding may exceed its usual floor */
+#define PHI_SUSPECT_GROWTH 10
 
 /* A result is good enough when its error e has |e| <= rtol |result| or |weights .* e| <= atol */
 typedef struct {
   const char *name; /* a static string; requests of one name resemble each other from step to step */
   PetscReal   rtol, atol;
-  Vec         weights; /* NULL for all ones */
-  PetscInt64  token;   /* nonzero to keep the basis; a later request with the same token has the same vector */
+  Vec         weights;    /* NULL for all ones */
+  PetscInt64  token;      /* nonzero to keep the basis; a later request with the same token has the same vector */
+  PetscBool   standalone; /* it comes from the program, so no TS has scaled the unknowns */
 } PhiRequest;
 
 /* The past of the requests of one name */
@@ -63,12 +66,14 @@ struct _p_Phi {
   PhiRecord         *record;  /* its past, */
   PhiStatistics      cost;    /* and what the type has spent on it */
   PhiConvergedReason reason;
+  PetscReal          growth; /* the most that a projection has shown exp(s A) to magnify a vector */
 
   PhiRecord records[PHI_MAX_RECORDS];
   PetscInt  nrecords;
 };
 
 PETSC_INTERN PetscErrorCode    PhiTakeIfNegligible(Phi, Vec, PetscReal, PetscInt, const PhiTerm[], PetscBool *);
+PETSC_INTERN PetscErrorCode    PhiApplyVerified(Phi, Vec, PetscInt, const PhiTerm[]);
 PETSC_INTERN PetscErrorCode    PhiCheckOutputs(Phi, PetscInt, const PhiTerm[]);
 PETSC_INTERN PetscErrorCode    PhiApplyRequest(Phi, const PhiRequest *, Vec, PetscInt, const PhiTerm[]);
 PETSC_INTERN PetscErrorCode    PhiApplyJoined(Phi, const char[], PetscInt, const Vec[], const PhiTerm[]);

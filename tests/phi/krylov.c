@@ -79,7 +79,7 @@ static PetscErrorCode CheckHopeless(PetscReal norm)
   PetscCall(PhiApply(f.phi, 1, &f.b, 1, &one, &f.y));
   PetscCall(PhiGetConvergedReason(f.phi, &reason));
   PetscCall(PhiGetStatistics(f.phi, &statistics));
-  PetscCall(TapCheck(reason == PHI_DIVERGED_WORK_LIMIT && statistics.products <= max_dim * max_substeps,
+  PetscCall(TapCheck(reason == PHI_DIVERGED_WORK_LIMIT && statistics.products <= max_dim * max_substeps + 1 /* for the norm */,
                      "an oscillation of norm %g ends with %s after %d products", (double)norm, PhiConvergedReasons[reason], (int)statistics.products));
   PetscCall(TearDown(&f));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -126,7 +126,7 @@ static PetscErrorCode CheckTiny(void)
   PetscCall(SetUp(OPERATOR_SINGULAR, 9, 1e6, 100, &f));
   PetscCall(ExactJudgeApply(f.phi, f.A, 2, (Vec[]){NULL, f.b}, 1, &one, &excess));
   PetscCall(PhiGetStatistics(f.phi, &statistics));
-  PetscCall(TapCheck(excess <= 1 && statistics.products <= 9, "a tiny, stiff system takes no more products than it has unknowns"));
+  PetscCall(TapCheck(excess <= 1 && statistics.products <= 9 + 1, "a tiny, stiff system takes one product for each unknown, and one for its norm"));
   PetscCall(TearDown(&f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

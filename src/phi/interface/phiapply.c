@@ -200,13 +200,13 @@ PetscErrorCode PhiApplyTerms(Phi phi, Vec b, PetscInt nterms, const PhiTerm term
   PetscCall(CheckReady(phi));
   PetscCall(CheckVector(phi, b));
   for (PetscInt i = 0; i < nterms; i++) PetscCall(CheckOutput(phi, terms[i].tau, terms[i].y));
-  PetscCall(BeginRequest(phi, &(PhiRequest){.name = "b", .rtol = phi->rtol, .atol = phi->atol}));
+  PetscCall(BeginRequest(phi, &(PhiRequest){.name = "b", .rtol = phi->rtol, .atol = phi->atol, .standalone = PETSC_TRUE}));
   PetscCall(ProtectInput(b, nterms, terms, &input));
   PetscCall(PetscMalloc1(nterms, &sorted));
   PetscCall(PetscArraycpy(sorted, terms, nterms));
   for (PetscInt first = 0, count; first < nterms && !phi->reason; first += count) {
     count = GatherDirection(nterms - first, &sorted[first]);
-    if (sorted[first].tau != 0) PetscUseTypeMethod(phi, applyterms, input, count, &sorted[first]);
+    if (sorted[first].tau != 0) PetscCall(PhiApplyVerified(phi, input, count, &sorted[first]));
     else
       for (PetscInt i = first; i < first + count; i++) PetscCall(VecAXPY(sorted[i].y, PhiTermAtZero(&sorted[i]), input));
   }
@@ -226,7 +226,7 @@ static PetscErrorCode SumByVectors(Phi phi, PetscInt nb, const Vec b[], PetscInt
   for (PetscInt k = 0; k < nb && !phi->reason; k++) {
     if (!b[k]) continue;
     for (PetscInt i = 0; i < nterms; i++) terms[i].weight[k] = PetscPowScalarInt(terms[i].tau, k);
-    PetscUseTypeMethod(phi, applyterms, b[k], nterms, terms);
+    PetscCall(PhiApplyVerified(phi, b[k], nterms, terms));
     for (PetscInt i = 0; i < nterms; i++) terms[i].weight[k] = 0;
     if (!shrinkage) continue;
     *shrinkage = 1;
@@ -254,8 +254,16 @@ static PetscErrorCode AddSum(Phi phi, PetscInt nb, const Vec b[], PetscInt nterm
   phi->request.rtol = phi->rtol;
   if (terms[0].tau == 0) {
     for (PetscInt i = 0; i < nterms && b[0]; i++) PetscCall(VecCopy(b[0], terms[i].y));
-  } else if (present > 1 && phi->ops->applysum) PetscUseTypeMethod(phi, applysum, nb, b, nterms, terms);
-  else PetscCall(SumByVectors(phi, nb, b, nterms, terms, present > 1 ? &shrinkage : NULL));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (present > 1 && phi->ops->applysum) {
+    phi->growth = 0;
+    PetscUseTypeMethod(phi, applysum, nb, b, nterms, terms);
+    if (phi->reason || !(phi->growth > PHI_SUSPECT_GROWTH)) PetscFunctionReturn(PETSC_SUCCESS);
+    /* Only single vectors can be verified */
+    for (PetscInt i = 0; i < nterms; i++) PetscCall(VecZeroEntries(terms[i].y));
+  }
+  PetscCall(SumByVectors(phi, nb, b, nterms, terms, present > 1 ? &shrinkage : NULL));
 
   /* Each part met the tolerance relative to itself, which is too little where the parts cancel */
   while (!phi->reason && phi->request.rtol > PetscMax(2 * shrinkage * phi->rtol, PETSC_MACHINE_EPSILON)) {
@@ -309,7 +317,7 @@ PetscErrorCode PhiApply(Phi phi, PetscInt nb, const Vec b[], PetscInt ntau, cons
   for (PetscInt i = 0; i < ntau; i++) terms[i] = (PhiTerm){.tau = tau[i], .y = y[i]};
   for (PetscInt k = 0; k < nb; k++)
     if (b[k]) PetscCall(ProtectInput(b[k], ntau, terms, &inputs[k]));
-  PetscCall(BeginRequest(phi, &(PhiRequest){.name = "b", .rtol = phi->rtol, .atol = phi->atol}));
+  PetscCall(BeginRequest(phi, &(PhiRequest){.name = "b", .rtol = phi->rtol, .atol = phi->atol, .standalone = PETSC_TRUE}));
   for (PetscInt i = 0; i < ntau; i++) PetscCall(VecZeroEntries(y[i]));
   for (PetscInt first = 0, count; first < ntau && !phi->reason; first += count) {
     count = GatherDirection(ntau - first, &terms[first]);

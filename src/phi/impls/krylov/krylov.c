@@ -87,6 +87,26 @@ static PetscErrorCode ChooseRecurrence(Phi phi, Arnoldi *arnoldi)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* From a product with scattered entries, in the two vectors after the start vector */
+static PetscErrorCode ProbeNorm(Phi phi, Arnoldi *arnoldi)
+{
+  Phi_Krylov *krylov = (Phi_Krylov *)phi->data;
+  PetscReal   norms[2];
+
+  PetscFunctionBegin;
+  if (krylov->norm_version == phi->version) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(BasisReserve(arnoldi->basis, ArnoldiVectors(arnoldi)[0], arnoldi->offset + 3));
+  const Vec *v = ArnoldiVectors(arnoldi) + 1;
+  PetscCall(PhistepVecSetProbe(v[0], 0));
+  PetscCall(PhiMultiply_Krylov(phi, v[0], v[1]));
+  PetscCall(PhistepVecNorms(2, v, NULL, norms, NULL));
+  phi->cost.products++;
+  phi->cost.reductions++;
+  krylov->norm         = PhistepIsFinite(norms[1]) ? norms[1] / norms[0] : 0;
+  krylov->norm_version = phi->version;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Run(Phi phi, Augmented *op, Vec b, const PetscScalar tail[], PetscInt nterms, const PhiTerm terms[])
 {
   Phi_Krylov      *krylov  = (Phi_Krylov *)phi->data;
@@ -118,13 +138,16 @@ static PetscErrorCode Run(Phi phi, Augmented *op, Vec b, const PetscScalar tail[
     if (phi->reason || arnoldi->beta == 0) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(PhiTakeIfNegligible(phi, b, weighted_b, nterms, terms, &taken));
     if (taken) PetscFunctionReturn(PETSC_SUCCESS);
+    if (phi->request.standalone) PetscCall(ProbeNorm(phi, arnoldi));
     if (phi->request.weights)
       sweep.weight_ratio =
         PetscMax(sweep.weight_ratio > 0 ? PetscMin(sweep.weight_ratio, weighted_b / arnoldi->beta) : weighted_b / arnoldi->beta, PETSC_REAL_MIN);
   }
   for (PetscInt i = 0; i < nterms; i++) bound = PetscMax(bound, PhiTermBound(&terms[i]));
   if (phi->request.rtol == 0) sweep.accuracy = 0.01 * phi->request.atol / (bound * arnoldi->beta * sweep.weight_ratio);
+  bound *= arnoldi->beta;
   PetscCall(KrylovSweep(phi, &sweep, &restarted));
+  for (PetscInt i = 0; i < nterms && bound > 0; i++) phi->growth = PetscMax(phi->growth, krylov->pieces[i].judged / bound);
   if (token) {
     krylov->kept_token   = restarted || phi->reason ? 0 : token;
     krylov->kept_version = phi->version;

@@ -38,6 +38,8 @@ typedef struct {
   Banded     banded;
   Mat        product; /* the operator, or its copy by diagonals */
   PetscInt64 product_version;
+  PetscReal  norm; /* a rough one of the operator, for standalone requests */
+  PetscInt64 norm_version;
 
   Basis      basis;
   Arnoldi    kept, scratch;
@@ -60,6 +62,8 @@ typedef struct {
 /* These two fill the table up to phi_p from Z, whose first m of n rows are tridiagonal, if its spectrum or its norm allows it */
 PETSC_INTERN PetscErrorCode KrylovContour(Phi_Krylov *, PetscInt m, PetscInt n, PetscInt p, PetscBool exponential, PetscBool *done);
 PETSC_INTERN PetscErrorCode KrylovSeries(Phi_Krylov *, PetscInt n, PetscInt p, PetscBool *done);
+/* The largest Rayleigh quotient of tau A in the subspace, or 0 */
+PETSC_INTERN PetscReal KrylovGrowthRate(const Arnoldi *, PetscScalar tau);
 /* The pieces of a substep from the present subspace. A substep too long to evaluate gets infinite errors. */
 PETSC_INTERN PetscErrorCode KrylovProject(Phi_Krylov *, const Sweep *, PetscReal delta);
 /* Adds the terms to their outputs, in as many substeps as they need. The sweep's subspace has been started. */

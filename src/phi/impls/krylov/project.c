@@ -18,21 +18,27 @@
 /* A stable but non-normal operator has large Rayleigh quotients too, which must not pass for an overflow */
 #define MAX_GROWTH 40
 
+PetscReal KrylovGrowthRate(const Arnoldi *arnoldi, PetscScalar tau)
+{
+  PetscReal rate = 0;
+
+  for (PetscInt j = 0; j < arnoldi->dim; j++) rate = PetscMax(rate, PetscRealPart(tau * ArnoldiH(arnoldi, j, j)));
+  return PetscMin(rate, MAX_GROWTH);
+}
+
 /* tau H, the row of the correction, and that of the estimate, whose diagonal stands for any growth of the error */
 static void FillArgument(const Arnoldi *arnoldi, PetscScalar tau, PetscScalar Z[])
 {
   const PetscInt m = arnoldi->dim, n = m + EXTRA_ROWS;
-  PetscReal      growth = 0;
 
   for (PetscInt i = 0; i < n * n; i++) Z[i] = 0;
   for (PetscInt j = 0; j < m; j++) {
     for (PetscInt i = arnoldi->full ? 0 : PetscMax(j - 1, 0); i <= j + 1; i++) Z[j * n + i] = tau * ArnoldiH(arnoldi, i, j);
-    growth = PetscMax(growth, PetscRealPart(Z[j * n + j]));
   }
   if (arnoldi->remaining == 0) return; /* no residual, and nothing to overflow */
   Z[(m - 1) * n + m + 1] = Z[(m - 1) * n + m];
   Z[m * n + m]           = PetscRealPart(Z[(m - 1) * n + m - 1]) < 1 ? Z[(m - 1) * n + m - 1] : 1;
-  Z[n * n - 1]           = PetscMin(growth, MAX_GROWTH);
+  Z[n * n - 1]           = KrylovGrowthRate(arnoldi, tau);
 }
 
 /* By the quickest way that is accurate */

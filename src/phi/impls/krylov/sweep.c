@@ -21,10 +21,27 @@ static PetscReal Margin(Phi phi, PetscInt dim)
   return phi->request.weights ? PetscClipInterval(2 / (PetscReal)dim, 0.2, 1) : 1;
 }
 
+/* A badly scaled operator carries an error from its small unknowns into its large ones. It does so by about the ratio of its norm
+   to its spectral radius, of which the subspace shows at least the diagonal and the paired neighbors. */
+static PetscReal Magnification(Phi phi, const Sweep *sweep)
+{
+  const Arnoldi  *arnoldi = sweep->arnoldi;
+  const PetscReal span    = PetscAbsScalar(sweep->span);
+  PetscReal       radius  = 0;
+
+  if (!phi->request.standalone) return 1;
+  for (PetscInt j = 0; j < arnoldi->dim; j++) {
+    radius = PetscMax(radius, PetscAbsScalar(ArnoldiH(arnoldi, j, j)));
+    if (j) radius = PetscMax(radius, PetscSqrtReal(PetscAbsScalar(ArnoldiH(arnoldi, j, j - 1) * ArnoldiH(arnoldi, j - 1, j))));
+  }
+  return PetscMax(span * ((Phi_Krylov *)phi->data)->norm / (1 + 2 * span * radius), 1);
+}
+
 static Verdict Judge(Phi phi, const Sweep *sweep)
 {
-  const Phi_Krylov *krylov  = (Phi_Krylov *)phi->data;
-  Verdict           verdict = {0, 0, PETSC_FALSE};
+  const Phi_Krylov *krylov        = (Phi_Krylov *)phi->data;
+  const PetscReal   magnification = Magnification(phi, sweep);
+  Verdict           verdict       = {0, 0, PETSC_FALSE};
 
   for (PetscInt i = 0; i < sweep->nterms; i++) {
     const Piece *piece = &krylov->pieces[i];
@@ -34,7 +51,7 @@ static Verdict Judge(Phi phi, const Sweep *sweep)
 
     const PetscReal relative = RELATIVE_SAFETY * phi->request.rtol * PetscMax(piece->stretch * piece->size, piece->largest);
     const PetscReal wanted   = piece->fraction * PetscMax(relative, Margin(phi, sweep->arnoldi->dim) * phi->request.atol / sweep->weight_ratio);
-    const PetscReal excess   = piece->error / PetscMax(wanted, ROUNDING * PetscMax(piece->size, piece->bound));
+    const PetscReal excess   = piece->error / PetscMax(wanted / magnification, ROUNDING * PetscMax(piece->size, piece->bound));
 
     if (!sweep->arnoldi->full && piece->size > 100 * piece->bound && ROUNDING * piece->size > wanted) verdict.cancelled = PETSC_TRUE;
     if (!(excess > verdict.excess)) continue;
@@ -238,6 +255,7 @@ PetscErrorCode KrylovSweep(Phi phi, Sweep *sweep, PetscBool *restarted)
     PetscCall(Substep(phi, sweep, &delta, &verdict));
     if (phi->reason) break;
     PetscCall(AddPieces(phi, sweep));
+    phi->growth = PetscMax(phi->growth, PetscExpReal(KrylovGrowthRate(arnoldi, delta * sweep->span)));
     if (to_beat > 0) SwitchRecurrence(krylov, arnoldi, delta >= to_beat ? PETSC_TRUE : PETSC_FALSE);
     record->needed_dim = PetscMax(PredictDimension(arnoldi->dim, verdict), 1);
     record->tau        = delta * span;

@@ -147,6 +147,7 @@ static PetscErrorCode PhiApplyTerms_Rational(Phi phi, Vec b, PetscInt nterms, co
   PetscCall(PetscMalloc1(nterms * arnoldi->ld, &c));
   PetscCall(IterateWithSafeShift(phi, b, nterms, terms, c));
   for (PetscInt i = 0; i < nterms && !phi->reason && arnoldi->dim; i++) {
+    if (PhiTermBound(&terms[i]) > 0) phi->growth = PetscMax(phi->growth, SmallNorm(arnoldi->dim, &c[i * arnoldi->ld]) / PhiTermBound(&terms[i]));
     for (PetscInt j = 0; j < arnoldi->dim; j++) c[i * arnoldi->ld + j] *= arnoldi->beta;
     PetscCall(PhistepVecCombine(terms[i].y, 1, arnoldi->dim, &c[i * arnoldi->ld], ArnoldiVectors(arnoldi)));
   }
