@@ -15,6 +15,7 @@ PetscErrorCode SplitDestroy(Split *handle)
   PetscCall(VecDestroy(&split->F));
   PetscCall(ISDestroy(&split->given));
   PetscCall(ISDestroy(&split->is));
+  PetscCall(ISDestroy(&split->order));
   PetscCall(PetscFree(split->stiff.index));
   PetscCall(PetscFree(split->neighbors.index));
   PetscCall(PetscFree(*handle));
@@ -25,21 +26,27 @@ PetscErrorCode SplitDestroy(Split *handle)
 static PetscErrorCode SetUpRows(Split split, Vec u)
 {
   const PetscInt *global;
-  PetscInt        given, first, count;
-  IS              sorted;
+  PetscInt        given, first, first_place, count, *places;
 
   PetscFunctionBegin;
-  PetscCall(PhistepCreateSubset(u, split->given, &sorted, &split->f[0]));
+  PetscCall(PhistepCreateSubset(u, split->given, &split->is, &split->f[0]));
   PetscCall(ISGetLocalSize(split->given, &given));
-  PetscCall(ISGetLocalSize(sorted, &split->stiff.n));
+  PetscCall(ISGetLocalSize(split->is, &split->stiff.n));
   PetscCall(VecGetOwnershipRange(u, &first, NULL));
-  const IS distinct = given == split->stiff.n ? split->given : sorted;
-  PetscCall(ISGetIndices(distinct, &global));
-  PetscCall(ISCreateGeneral(PetscObjectComm((PetscObject)u), split->stiff.n, global, PETSC_COPY_VALUES, &split->is));
+  PetscCall(VecGetOwnershipRange(split->f[0], &first_place, NULL));
   PetscCall(PetscMalloc1(split->stiff.n, &split->stiff.index));
+  PetscCall(PetscMalloc1(split->stiff.n, &places));
+  const IS distinct = given == split->stiff.n ? split->given : split->is;
+  PetscCall(ISGetIndices(distinct, &global));
   for (PetscInt i = 0; i < split->stiff.n; i++) split->stiff.index[i] = global[i] - first;
   PetscCall(ISRestoreIndices(distinct, &global));
-  PetscCall(ISDestroy(&sorted));
+  PetscCall(ISGetIndices(split->is, &global));
+  for (PetscInt i = 0; i < split->stiff.n; i++) {
+    PetscCall(PetscFindInt(first + split->stiff.index[i], split->stiff.n, global, &places[i]));
+    places[i] += first_place;
+  }
+  PetscCall(ISRestoreIndices(split->is, &global));
+  PetscCall(ISCreateGeneral(PetscObjectComm((PetscObject)u), split->stiff.n, places, PETSC_OWN_POINTER, &split->order));
   PetscCall(ISGetSize(split->is, &count));
   if (!count) split->kind = SPLIT_NONE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -155,6 +162,19 @@ PetscErrorCode SplitEvaluateFast(Split split, PetscReal t, Vec U, Vec f)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* In two steps, since from unsorted indices some releases make a parallel matrix with unsorted rows */
+static PetscErrorCode CutStiffBlock(Split split, Mat whole, Mat *block)
+{
+  Mat sorted;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateSubMatrix(whole, split->is, split->is, MAT_INITIAL_MATRIX, &sorted));
+  PetscCall(ISSetPermutation(split->order));
+  PetscCall(MatPermute(sorted, split->order, split->order, block));
+  PetscCall(MatDestroy(&sorted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SplitJacobian(Split split, PetscReal t, Vec U, PetscReal h, Mat *J)
 {
   const SystemNeeds needs = {.fixed = split->kind == SPLIT_TERMS ? PETSC_TRUE : PETSC_FALSE, .entries = PETSC_TRUE};
@@ -171,7 +191,7 @@ PetscErrorCode SplitJacobian(Split split, PetscReal t, Vec U, PetscReal h, Mat *
   if (!has_entries) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhistepMatAsAIJ(op.A, &whole));
   block = whole;
-  if (split->kind == SPLIT_ROWS) PetscCall(MatCreateSubMatrix(whole, split->is, split->is, MAT_INITIAL_MATRIX, &block));
+  if (split->kind == SPLIT_ROWS) PetscCall(CutStiffBlock(split, whole, &block));
   if (*J) PetscCall(MatCopy(block, *J, DIFFERENT_NONZERO_PATTERN));
   else {
     PetscCall(MatDuplicate(block, MAT_COPY_VALUES, J));

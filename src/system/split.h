@@ -25,7 +25,8 @@ struct _n_Split {
   PetscBool posed; /* the program has made a split, if only an empty one */
   Vec       f[2];  /* work space laid out like a value of f */
 
-  IS                    given, is; /* the stiff unknowns as the program named them, and on our communicator */
+  IS                    given, is; /* the stiff unknowns as the program named them, and sorted on our communicator */
+  IS                    order;     /* the place in is of each stiff row */
   SplitRows             stiff;
   SplitRows             neighbors; /* cover the other unknowns that f has been seen to read */
   PetscBool             all_neighbors;

@@ -1,4 +1,5 @@
 /* Options, prefixes, custom schemes, saving and loading, and what is refused */
+#include "releases.h"
 #include "support.h"
 #include <petscdmda.h>
 #include <problems.h>
@@ -189,7 +190,7 @@ static PetscErrorCode CheckWithoutSplit(void)
 int main(int argc, char **argv)
 {
   PetscCall(TapBegin(&argc, &argv));
-  PetscCall(CheckSaving());
+  PetscCall(CanStoreTS() ? CheckSaving() : TapSkip("a debugging PETSc stores no TS from several ranks"));
   PetscCall(CheckPrefix());
   PetscCall(CheckBadSchemes());
   PetscCall(CheckBadForm(PETSC_FALSE));

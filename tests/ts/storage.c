@@ -1,4 +1,5 @@
 /* Binary TSView() and TSLoad() */
+#include "releases.h"
 #include "expect.h"
 #include "trial.h"
 #include <petscdmda.h>
@@ -169,6 +170,10 @@ int main(int argc, char **argv)
   Record unknown = records[0], out_of_range = records[3];
 
   PetscCall(TapBegin(&argc, &argv));
+  if (!CanStoreTS()) {
+    PetscCall(TapSkip("a debugging PETSc stores no TS from several ranks"));
+    return TapEnd();
+  }
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(records); i++) {
     PetscCall(Store(records[i].options));
     PetscCall(CheckLoad(records[i].options, "is stored and loaded"));

@@ -3,15 +3,18 @@
 */
 #include "phi/phiimpl.h"
 
-static const char *const reason_names[]      = {"DIVERGED_ROUNDING",
-                                                "DIVERGED_LINEAR_SOLVE",
-                                                "DIVERGED_NANORINF",
-                                                "DIVERGED_WORK_LIMIT",
-                                                "CONVERGED_ITERATING",
-                                                "CONVERGED_TOL",
-                                                "PhiConvergedReason",
-                                                "PHI_",
-                                                NULL};
+static const char *const reason_names[] = {
+  "DIVERGED_ROUNDING",
+  "DIVERGED_LINEAR_SOLVE",
+  "DIVERGED_NANORINF",
+  "DIVERGED_WORK_LIMIT",
+  "CONVERGED_ITERATING",
+  "CONVERGED_TOL",
+  "PhiConvergedReason",
+  "PHI_",
+  NULL,
+};
+
 const char *const *const PhiConvergedReasons = reason_names + 4;
 
 static PetscFunctionList types = NULL;
