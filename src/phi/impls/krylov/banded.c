@@ -188,7 +188,8 @@ static PetscErrorCode StoreSegment(Banded banded, PetscInt b, PetscInt d)
       diagonal->capacity = (PetscInt)PetscMin(expected, banded->nblocks);
       PetscCall(PetscRealloc(sizeof(PetscScalar) * length * (size_t)diagonal->capacity, &diagonal->values));
     }
-    PetscCall(PetscArraycpy(diagonal->values + (size_t)diagonal->count++ * length, segment, length));
+    PetscCall(PetscArraycpy(diagonal->values + (size_t)diagonal->count * length, segment, length));
+    diagonal->count++;
   }
   diagonal->segment[b] = diagonal->count - 1;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -38,7 +38,7 @@ static void MultiplyBlock(Banded banded, PetscInt b, const PetscScalar x[], Pets
   const PetscScalar *segments[BANDED_MAX_DIAGONALS], *inputs[BANDED_MAX_DIAGONALS];
 
   for (PetscInt d = 0; d < nd; d++) segments[d] = banded->diagonals[d].values + (size_t)banded->diagonals[d].segment[b] * (size_t)banded->block_rows;
-  if (first + banded->offsets[0] >= 0 && end + banded->offsets[nd - 1] <= n) {
+  if (nd > 0 && first + banded->offsets[0] >= 0 && end + banded->offsets[nd - 1] <= n) {
     for (PetscInt d = 0; d < nd; d++) inputs[d] = x + first + banded->offsets[d];
     MultiplyInner(end - first, nd, segments, inputs, y);
     return;
