@@ -12,6 +12,7 @@ import os
 import re
 import subprocess
 import sys
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -38,7 +39,10 @@ ROUNDING_FLOOR = 5e-11
 
 def error_of(command: list[str], step_size: float) -> float:
     # The option's name changed in PETSc 3.25.
-    run = subprocess.run([*command, "-ts_dt", str(step_size), "-ts_time_step", str(step_size)], capture_output=True, text=True)
+    step = ["-ts_dt", str(step_size), "-ts_time_step", str(step_size)]
+    # Open MPI removes its folder at the end of a run, even as another run is starting in it.
+    with tempfile.TemporaryDirectory() as folder:
+        run = subprocess.run([*command, *step], capture_output=True, text=True, env={**os.environ, "TMPDIR": folder})
     match = re.search(r"^error: +(\S+) ", run.stdout, re.MULTILINE)
     if run.returncode or not match:
         sys.exit(f"{' '.join(run.args)} failed:\n{run.stderr}")
