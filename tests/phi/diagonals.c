@@ -1,18 +1,9 @@
 /* The copy of a stencil matrix by diagonals gives what the matrix's own products give, whatever lies off them and however it changes */
+#include "support/operators.h"
 #include "tap.h"
 
 #define WIDTH 53
 #define SIZE  (WIDTH * 121)
-
-static PetscErrorCode MultPlain(Mat shell, Vec x, Vec y)
-{
-  Mat A;
-
-  PetscFunctionBeginUser;
-  PetscCall(MatShellGetContext(shell, &A));
-  PetscCall(MatMult(A, x, y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* A periodic stencil of 2 reach + 3 points, with one more stored entry far away in every seventh row */
 static PetscErrorCode Fill(Mat A, PetscInt reach, PetscReal phase, PetscReal far)
@@ -58,8 +49,7 @@ static PetscErrorCode FillGrid(Mat A, PetscInt odd_row, PetscInt odd_lines)
 static PetscErrorCode Compare(Phi phi, Mat A, const char description[])
 {
   const PetscScalar tau = 1.5;
-  PetscReal         norm, difference;
-  PetscInt          n;
+  PetscReal         difference;
   Vec               b, y[2];
   Mat               shell;
   Phi               plain;
@@ -68,17 +58,12 @@ static PetscErrorCode Compare(Phi phi, Mat A, const char description[])
   PetscCall(MatCreateVecs(A, &b, NULL));
   PetscCall(MatCreateVecs(A, &y[0], &y[1]));
   PetscCall(VecSetRandom(b, NULL));
-  PetscCall(VecGetLocalSize(b, &n));
-  PetscCall(MatCreateShell(PETSC_COMM_WORLD, n, n, SIZE, SIZE, A, &shell));
-  PetscCall(MatShellSetOperation(shell, MATOP_MULT, (void *)MultPlain));
-  PetscCall(PhiCreate(PETSC_COMM_WORLD, &plain));
-  PetscCall(PhiSetOperator(plain, shell));
+  PetscCall(OperatorHide(A, &shell));
+  PetscCall(EvaluatorCreate(PHIKRYLOV, shell, &plain));
   PetscCall(PhiApply(plain, 1, &b, 1, &tau, &y[0]));
   PetscCall(PhiApply(phi, 1, &b, 1, &tau, &y[1]));
-  PetscCall(VecAXPY(y[1], -1, y[0]));
-  PetscCall(VecNorm(y[0], NORM_2, &norm));
-  PetscCall(VecNorm(y[1], NORM_2, &difference));
-  PetscCall(TapCheck(difference < 1e-9 * norm, "%s (relative difference %.1e)", description, (double)(difference / norm)));
+  PetscCall(VectorDistance(y[1], y[0], &difference));
+  PetscCall(TapCheck(difference < 1e-9, "%s (relative difference %.1e)", description, (double)difference));
   PetscCall(PhiDestroy(&plain));
   PetscCall(MatDestroy(&shell));
   PetscCall(VecDestroy(&b));
