@@ -2,6 +2,11 @@
 
 #define TWIST 0.5
 
+void OdeAtEnd(const Ode *ode, PetscReal t, PetscScalar u[])
+{
+  for (PetscInt i = 0; i < ode->n; i++) u[i] = ode->final[i];
+}
+
 static void SpiralFunction(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar f[])
 {
   const PetscScalar r2 = u[0] * u[0] + u[1] * u[1], turn = 1 - TWIST * r2, growth = ode->rate * (1 - r2);
@@ -10,7 +15,7 @@ static void SpiralFunction(const Ode *ode, PetscReal t, const PetscScalar u[], P
   f[1] = growth * u[1] + turn * u[0];
 }
 
-static void SpiralJacobian(const Ode *ode, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+static void SpiralJacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
 {
   const PetscScalar r2 = u[0] * u[0] + u[1] * u[1], turn = 1 - TWIST * r2, growth = ode->rate * (1 - r2);
 
@@ -38,7 +43,7 @@ static void CosineFunction(const Ode *ode, PetscReal t, const PetscScalar u[], P
   f[0] = -ode->rate * (u[0] - PetscCosReal(t)) - PetscSinReal(t);
 }
 
-static void CosineJacobian(const Ode *ode, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+static void CosineJacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
 {
   J[0][0] = -ode->rate;
 }
@@ -56,7 +61,7 @@ static void OscillatorFunction(const Ode *ode, PetscReal t, const PetscScalar u[
   f[1] = -ode->rate * u[0] + PetscSinReal(t) / ode->rate;
 }
 
-static void OscillatorJacobian(const Ode *ode, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+static void OscillatorJacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
 {
   J[0][1] = ode->rate;
   J[1][0] = -ode->rate;
@@ -95,7 +100,7 @@ static void StiffFunction(const Ode *ode, PetscReal t, const PetscScalar u[], Pe
   }
 }
 
-static void StiffJacobian(const Ode *ode, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+static void StiffJacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
 {
   for (PetscInt i = 0; i < ode->n; i++) {
     J[i][i]                = -StiffDecay(ode, i);
@@ -110,7 +115,7 @@ static void SwitchFunction(const Ode *ode, PetscReal t, const PetscScalar u[], P
   f[0] = -u[0] + 1 - PetscExpReal(-ode->rate * PetscMax(t - ode->onset, 0));
 }
 
-static void SwitchJacobian(const Ode *ode, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+static void SwitchJacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
 {
   J[0][0] = -1;
 }
@@ -123,3 +128,36 @@ static void SwitchSolution(const Ode *ode, PetscReal t, PetscScalar u[])
 }
 
 const Ode OdeSwitch = {1, SwitchFunction, SwitchJacobian, SwitchSolution, .end = 6, .step = 0.125, .rate = 1000, .onset = 5};
+
+static PetscReal HeatCoupling(const Ode *ode)
+{
+  return ode->rate * PetscSqr((PetscReal)(ode->n + 1));
+}
+
+static void HeatFunction(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar f[])
+{
+  for (PetscInt i = 0; i < ode->n; i++) f[i] = HeatCoupling(ode) * ((i ? u[i - 1] : 0) - 2 * u[i] + (i + 1 < ode->n ? u[i + 1] : 0));
+}
+
+static void HeatJacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+{
+  for (PetscInt i = 0; i < ode->n; i++) J[i][i] = -2 * HeatCoupling(ode);
+  for (PetscInt i = 1; i < ode->n; i++) J[i - 1][i] = J[i][i - 1] = HeatCoupling(ode);
+}
+
+static void HeatSolution(const Ode *ode, PetscReal t, PetscScalar u[])
+{
+  const PetscReal spacing = 1 / (PetscReal)(ode->n + 1);
+
+  for (PetscInt i = 0; i < ode->n; i++) u[i] = 0;
+  for (PetscInt k = 1; k <= ode->n; k++) {
+    const PetscReal angle = PETSC_PI * (PetscReal)k * spacing, decay = 4 * HeatCoupling(ode) * PetscSqr(PetscSinReal(angle / 2));
+    PetscScalar     amplitude = 0;
+
+    for (PetscInt i = 0; i < ode->n; i++) amplitude += 2 * spacing * ode->initial[i] * PetscSinReal(angle * (PetscReal)(i + 1));
+    amplitude *= PetscExpReal(-decay * (t - ode->start));
+    for (PetscInt i = 0; i < ode->n; i++) u[i] += amplitude * PetscSinReal(angle * (PetscReal)(i + 1));
+  }
+}
+
+const Ode OdeHeat = {100, HeatFunction, HeatJacobian, HeatSolution, .end = 1, .step = 0.1, .rate = 0.1, .initial = {[30] = 10}, .diagonals = 3};

@@ -1,14 +1,14 @@
-/* Equations of a few unknowns, most with a solution in closed form. Copy one to change its fields. */
+/* Small systems of equations, most with a solution in closed form. Copy one to change its fields. */
 #ifndef PHISTEP_ODE_H
 #define PHISTEP_ODE_H
 
 #include <petscsys.h>
 
-#define ODE_MAX_SIZE 8
+#define ODE_MAX_SIZE 100
 
 typedef struct Ode Ode;
 typedef void       OdeFunction(const Ode *, PetscReal t, const PetscScalar u[], PetscScalar f[]);
-typedef void       OdeJacobian(const Ode *, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE]); /* J comes zeroed */
+typedef void       OdeJacobian(const Ode *, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE]); /* J comes zeroed */
 typedef void       OdeSolution(const Ode *, PetscReal t, PetscScalar u[]);
 
 struct Ode {
@@ -20,7 +20,13 @@ struct Ode {
   PetscReal    rate, onset;      /* parameters */
   PetscScalar  initial[ODE_MAX_SIZE];
   PetscReal    units[ODE_MAX_SIZE]; /* the TS sees each unknown times this; 0 stands for 1 */
+  PetscScalar  final[ODE_MAX_SIZE]; /* for OdeAtEnd() */
+  PetscInt     diagonals;           /* of the Jacobian that its matrix stores, an odd number; 0 stands for all */
+  const void  *data;                /* more parameters */
 };
+
+/* The solution of an equation of which only the final state is known */
+OdeSolution OdeAtEnd;
 
 /* System (60, 61) of Cox and Matthews (2002) with c = rate and lambda = 1/2, from any initial state: a spiral onto the unit circle */
 extern const Ode OdeSpiral;
@@ -32,5 +38,7 @@ extern const Ode OdeOscillator;
 extern const Ode OdeStiff;
 /* u' = -u + s(t) from 0, where s rises from 0 to 1 at the given rate from the time onset on */
 extern const Ode OdeSwitch;
+/* u_t = rate u_xx on n inner points of (0, 1) with zero ends, from any initial state */
+extern const Ode OdeHeat;
 
 #endif

@@ -1,4 +1,11 @@
-/* A TS on an Ode, spread over PETSC_COMM_WORLD, and the methods to try it with. Every function is collective. */
+/*
+  A TS on an Ode, spread over PETSC_COMM_WORLD, and the methods to try it with. Every function is collective.
+
+  Two options of TrialCreate() say how the equation is posed:
+    -trial_unknowns <n>   as so many copies in one system that there are at least n unknowns
+    -trial_no_jacobian    without its Jacobian
+  Ranks share the unknowns of a single copy, and own whole copies where there are more.
+*/
 #ifndef PHISTEP_TRIAL_H
 #define PHISTEP_TRIAL_H
 
@@ -9,6 +16,10 @@
 #define TRIAL_TOLERANCE 1e-6
 /* An error that every method stays below on the smooth equations, at that tolerance or with their own step */
 #define TRIAL_ACCURACY (10 * TRIAL_TOLERANCE)
+/* Tolerances as a program of kinetics would set them */
+#define TRIAL_USUAL "-ts_rtol 1e-6 -ts_atol 1e-8"
+/* More unknowns than a basis of the evaluator has vectors */
+#define TRIAL_MANY "-trial_unknowns 101"
 
 typedef struct {
   const char *options; /* they also name it */
@@ -16,22 +27,30 @@ typedef struct {
 } Method;
 
 typedef struct {
-  Ode      ode;
-  TS       ts;
-  Vec      u;
-  Mat      J;
-  PetscInt functions, jacobians; /* calls so far */
-  char     name[256];
+  Ode       ode;
+  TS        ts;
+  Vec       u;
+  Mat       J;
+  PetscInt  functions, jacobians; /* calls so far */
+  PetscInt  copies;
+  PetscBool no_jacobian;
+  char      name[256];
 } Trial;
 
-typedef enum {
+enum {
   METHODS_ADAPTIVE = 1,
   METHODS_FIXED    = 2,
-  METHODS_ALL      = 3
-} MethodKinds;
+  METHODS_ALL      = 3,
+  ONLY_LINEARIZED  = 4,  /* exprb43 and lexpadams */
+  WITH_REFRESH     = 8,  /* the families that hold their operator renew it at every step */
+  ALSO_COPIES      = 16, /* an adaptive method runs on many copies too */
+  ALSO_NO_JACOBIAN = 32
+};
 
-/* Runs a test on each family. With fixed steps all are of order 4. */
-PetscErrorCode ForEachMethod(MethodKinds, PetscErrorCode (*test)(Method));
+/* Runs a test on each family, as a union of the flags above says. With fixed steps all are of order 4. */
+PetscErrorCode ForEachMethod(int flags, PetscErrorCode (*test)(Method));
+/* Runs a test on one method, in the forms that the ALSO flags ask for */
+PetscErrorCode ForEachForm(int flags, Method, PetscErrorCode (*test)(Method));
 
 /* The TS matches the final time and raises no error when it diverges. The options are gone from the database afterwards. */
 PetscErrorCode TrialCreate(Trial *, const Ode *, const char options[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
@@ -40,13 +59,16 @@ PetscErrorCode TrialSetOptions(Trial *, const char options[]);
 PetscErrorCode TrialPose(Trial *);
 PetscErrorCode TrialDestroy(Trial *);
 
-/* All entries of a vector, on every rank and in the units of the equation */
+/* The first copy in a vector, on every rank and in the units of the equation */
 PetscErrorCode TrialGetValues(const Trial *, Vec, PetscScalar[]);
+/* Sets every copy */
 PetscErrorCode TrialSetValues(const Trial *, Vec, const PetscScalar[]);
 /* From now on the exact solution is the one through the given point */
 PetscErrorCode TrialRebase(Trial *, PetscReal t, Vec u);
-/* The largest distance from the exact solution; NaN if there is one */
+/* The largest distance of any copy from the exact solution; NaN if there is one */
 PetscErrorCode TrialError(const Trial *, PetscReal t, Vec u, PetscReal *error);
+/* The same in units of atol + rtol |exact|, entry by entry */
+PetscErrorCode TrialErrorInTolerances(const Trial *, PetscReal t, Vec u, PetscReal *error);
 
 /* Solves to the end of the equation. The error is infinite if the TS diverged or stopped elsewhere. */
 PetscErrorCode TrialSolve(Trial *, PetscReal *error);
@@ -54,6 +76,15 @@ PetscErrorCode TrialSolve(Trial *, PetscReal *error);
 PetscErrorCode TrialErrorAfresh(const Trial *, PetscReal *error);
 /* Solves, reports one check that the error is within the bound, and destroys the trial */
 PetscErrorCode TrialFinish(Trial *, PetscReal bound, const char description[]);
+/* The same with a bound in units of the tolerances */
+PetscErrorCode TrialFinishWithin(Trial *, PetscReal tolerances, const char description[]);
+/* Solves, and gives the error in units of the tolerances. It is infinite if the TS stopped short of the end. */
+PetscErrorCode TrialSolveInTolerances(Trial *, PetscReal *error);
+/* Whether the last solve has said that it did not reach the end */
+PetscErrorCode TrialGaveUp(const Trial *, PetscBool *);
+
+/* Takes as the equation's solution the final state that PETSc's own explicit type gives at a tight tolerance */
+PetscErrorCode ComputeFinalState(Ode *);
 
 /* The path of a file in the folder that the test may write to; it lasts until the next call */
 const char *ScratchPath(const char name[]);

@@ -87,6 +87,14 @@ static PetscErrorCode StageData(Method method)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Radius(const Trial *trial, Vec u, PetscReal *radius)
+{
+  PetscFunctionBeginUser;
+  PetscCall(VecNorm(u, NORM_2, radius));
+  *radius /= PetscSqrtReal((PetscReal)trial->copies);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode InsideCircle(TS ts, PetscReal t, Vec u, PetscBool *accept)
 {
   Observer *observer;
@@ -94,7 +102,7 @@ static PetscErrorCode InsideCircle(TS ts, PetscReal t, Vec u, PetscBool *accept)
 
   PetscFunctionBeginUser;
   PetscCall(TSGetApplicationContext(ts, &observer));
-  PetscCall(VecNorm(u, NORM_2, &radius));
+  PetscCall(Radius(&observer->trial, u, &radius));
   *accept = radius < observer->limit ? PETSC_TRUE : PETSC_FALSE;
   if (!*accept) observer->refusals++;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -124,7 +132,7 @@ static PetscErrorCode DomainError(Method method)
   PetscCall(TSSolve(trial->ts, trial->u));
   PetscCall(TSGetConvergedReason(trial->ts, &reason));
   PetscCall(TSGetTime(trial->ts, &t));
-  PetscCall(VecNorm(trial->u, NORM_2, &radius));
+  PetscCall(Radius(trial, trial->u, &radius));
   PetscCall(TrialError(trial, t, trial->u, &error));
   PetscCall(
     TapCheck(reason < 0 && radius < observer.limit && error < TRIAL_ACCURACY, "%s: and no step ends outside (%s)", trial->name, TSConvergedReasons[reason]));
@@ -135,8 +143,8 @@ static PetscErrorCode DomainError(Method method)
 int main(int argc, char **argv)
 {
   PetscCall(TapBegin(&argc, &argv));
-  PetscCall(ForEachMethod(METHODS_ALL, Stages));
-  PetscCall(ForEachMethod(METHODS_ALL, StageData));
-  PetscCall(ForEachMethod(METHODS_ALL, DomainError));
+  PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, Stages));
+  PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, StageData));
+  PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, DomainError));
   return TapEnd();
 }

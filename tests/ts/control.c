@@ -57,12 +57,16 @@ static PetscErrorCode SchemeControlsError(const char family[], const char scheme
   Trial trial;
 
   PetscFunctionBeginUser;
-  PetscCall(TrialCreate(&trial, &OdeStiff, "-ts_type %s -ts_%s_type %s", family, family, scheme));
-  PetscCall(CheckLocalErrors(&trial, tolerance, "a stiff problem"));
   late.end   = 1;
   late.onset = 0.95;
-  PetscCall(TrialCreate(&trial, &late, "-ts_type %s -ts_%s_type %s", family, family, scheme));
-  PetscCall(CheckLocalErrors(&trial, tolerance, "a source that switches on late in a step"));
+  for (PetscInt many = 0; many < 2; many++) {
+    const char *form = many ? " " TRIAL_MANY : "";
+
+    PetscCall(TrialCreate(&trial, &OdeStiff, "-ts_type %s -ts_%s_type %s%s", family, family, scheme, form));
+    PetscCall(CheckLocalErrors(&trial, tolerance, "a stiff problem"));
+    PetscCall(TrialCreate(&trial, &late, "-ts_type %s -ts_%s_type %s%s", family, family, scheme, form));
+    PetscCall(CheckLocalErrors(&trial, tolerance, "a source that switches on late in a step"));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -179,14 +183,14 @@ int main(int argc, char **argv)
   PetscCall(SchemeControlsError(TSEXPRB, "euler", 1e-4));
   PetscCall(SchemeControlsError(TSETDRK, "1", 3e-3));
   PetscCall(SchemeControlsError(TSETDRK, "2", 1e-3));
-  PetscCall(ForEachMethod(METHODS_ADAPTIVE, Stiffness));
-  PetscCall(ForEachMethod(METHODS_ADAPTIVE, MixedSizes));
-  PetscCall(MixedSizes((Method){"-ts_type exprb43 -phi_type dense", PETSC_TRUE}));
-  PetscCall(MixedSizes((Method){"-ts_type exprb43 -phi_type rational", PETSC_TRUE}));
-  PetscCall(MixedSizes((Method){"-ts_type exprb43 -ts_phistep_jacobian matrix_free", PETSC_TRUE}));
-  PetscCall(ForEachMethod(METHODS_ADAPTIVE, RelativeOnly));
-  PetscCall(ForEachMethod(METHODS_ADAPTIVE, Adaptors));
-  PetscCall(ForEachMethod(METHODS_ADAPTIVE, StepLimit));
+  PetscCall(ForEachMethod(METHODS_ADAPTIVE | ALSO_COPIES, Stiffness));
+  PetscCall(ForEachMethod(METHODS_ADAPTIVE | ALSO_COPIES, MixedSizes));
+  PetscCall(ForEachForm(ALSO_COPIES, (Method){"-ts_type exprb43 -phi_type dense", PETSC_TRUE}, MixedSizes));
+  PetscCall(ForEachForm(ALSO_COPIES, (Method){"-ts_type exprb43 -phi_type rational", PETSC_TRUE}, MixedSizes));
+  PetscCall(ForEachForm(ALSO_COPIES, (Method){"-ts_type exprb43 -ts_phistep_jacobian matrix_free", PETSC_TRUE}, MixedSizes));
+  PetscCall(ForEachMethod(METHODS_ADAPTIVE | ALSO_COPIES, RelativeOnly));
+  PetscCall(ForEachMethod(METHODS_ADAPTIVE | ALSO_COPIES, Adaptors));
+  PetscCall(ForEachMethod(METHODS_ADAPTIVE | ALSO_COPIES, StepLimit));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(types); i++) PetscCall(RejectionReuses(types[i]));
   return TapEnd();
 }

@@ -76,7 +76,7 @@ static void Rotation(const Ode *ode, PetscReal t, const PetscScalar u[], PetscSc
   f[0] = PETSC_i * ode->rate * u[0] + PetscExpScalar(PETSC_i * t);
 }
 
-static void RotationJacobian(const Ode *ode, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+static void RotationJacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
 {
   J[0][0] = PETSC_i * ode->rate;
 }

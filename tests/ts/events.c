@@ -119,8 +119,8 @@ static PetscErrorCode RollBack(Method method)
 int main(int argc, char **argv)
 {
   PetscCall(TapBegin(&argc, &argv));
-  PetscCall(ForEachMethod(METHODS_ALL, Events));
-  PetscCall(ForEachMethod(METHODS_ALL, TerminalEvent));
-  PetscCall(ForEachMethod(METHODS_ALL, RollBack));
+  PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, Events));
+  PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, TerminalEvent));
+  PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, RollBack));
   return TapEnd();
 }

@@ -54,7 +54,7 @@ static void Tangent(const Ode *ode, PetscReal t, const PetscScalar u[], PetscSca
   f[0] = 1 + PetscSqr(PetscAbsScalar(u[0])); /* an imaginary part from rounding would lead u^2 around the pole */
 }
 
-static void TangentJacobian(const Ode *ode, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+static void TangentJacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
 {
   J[0][0] = 2 * u[0];
 }
@@ -188,10 +188,10 @@ static PetscErrorCode Backward(void)
 int main(int argc, char **argv)
 {
   PetscCall(TapBegin(&argc, &argv));
-  PetscCall(ForEachMethod(METHODS_ALL, LongFirstStep));
-  PetscCall(ForEachMethod(METHODS_ALL, Pole));
-  PetscCall(ForEachMethod(METHODS_ALL, DeadEnd));
-  PetscCall(ForEachMethod(METHODS_ALL, RejectionLimit));
+  PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, LongFirstStep));
+  PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, Pole));
+  PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, DeadEnd));
+  PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, RejectionLimit));
   PetscCall(ForEachMethod(METHODS_FIXED, EvaluatorLimit));
   PetscCall(Hopeless(TSEXPRB43));
   PetscCall(Hopeless(TSEXPADAMS));

@@ -31,7 +31,7 @@ static void Drift(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScala
   for (PetscInt i = 0; i < ode->n; i++) f[i] = ode->rate;
 }
 
-static void DriftJacobian(const Ode *ode, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+static void DriftJacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
 {
 }
 
@@ -106,7 +106,7 @@ static void Jordan(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScal
   for (PetscInt i = 0; i < ode->n; i++) f[i] = -u[i] + (i + 1 < ode->n ? ode->rate * u[i + 1] : 0);
 }
 
-static void JordanJacobian(const Ode *ode, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+static void JordanJacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
 {
   for (PetscInt i = 0; i < ode->n; i++) J[i][i] = -1;
   for (PetscInt i = 1; i < ode->n; i++) J[i - 1][i] = ode->rate;
@@ -147,11 +147,11 @@ static PetscErrorCode SteepSource(Method method)
 int main(int argc, char **argv)
 {
   PetscCall(TapBegin(&argc, &argv));
-  PetscCall(ForEachMethod(METHODS_ALL, Equilibrium));
-  PetscCall(ForEachMethod(METHODS_ALL, ZeroOperator));
-  PetscCall(ForEachMethod(METHODS_ALL, Scaling));
-  PetscCall(ForEachMethod(METHODS_ALL, LateStart));
-  PetscCall(ForEachMethod(METHODS_ALL, NonNormal));
-  PetscCall(ForEachMethod(METHODS_ADAPTIVE, SteepSource));
+  PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, Equilibrium));
+  PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, ZeroOperator));
+  PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, Scaling));
+  PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, LateStart));
+  PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, NonNormal));
+  PetscCall(ForEachMethod(METHODS_ADAPTIVE | ALSO_COPIES, SteepSource));
   return TapEnd();
 }

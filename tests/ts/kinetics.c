@@ -8,7 +8,7 @@ static void Robertson(const Ode *ode, PetscReal t, const PetscScalar u[], PetscS
   f[1] = -f[0] - f[2];
 }
 
-static void RobertsonJacobian(const Ode *ode, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+static void RobertsonJacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
 {
   J[0][0] = -0.04;
   J[0][1] = 1e4 * u[2];
@@ -17,14 +17,8 @@ static void RobertsonJacobian(const Ode *ode, const PetscScalar u[], PetscScalar
   for (PetscInt j = 0; j < 3; j++) J[1][j] = -J[0][j] - J[2][j];
 }
 
-static void RobertsonAtEnd(const Ode *ode, PetscReal t, PetscScalar u[])
-{
-  u[0] = 0.0178659211;
-  u[1] = 7.2747515e-8;
-  u[2] = 1 - u[0] - u[1];
-}
-
-static const Ode robertson = {3, Robertson, RobertsonJacobian, RobertsonAtEnd, .end = 1e5, .step = 0.1, .initial = {1}};
+static const Ode robertson = {3,          Robertson,   RobertsonJacobian, OdeAtEnd,
+                              .end = 1e5, .step = 0.1, .initial = {1},    .final = {0.0178659211, 7.2747515e-8, 0.9821340061}};
 
 static void VanDerPol(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar f[])
 {
@@ -32,52 +26,60 @@ static void VanDerPol(const Ode *ode, PetscReal t, const PetscScalar u[], PetscS
   f[1] = ode->rate * (1 - u[0] * u[0]) * u[1] - u[0];
 }
 
-static void VanDerPolJacobian(const Ode *ode, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+static void VanDerPolJacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
 {
   J[0][1] = 1;
   J[1][0] = -2 * ode->rate * u[0] * u[1] - 1;
   J[1][1] = ode->rate * (1 - u[0] * u[0]);
 }
 
-static void VanDerPolAtEnd(const Ode *ode, PetscReal t, PetscScalar u[])
-{
-  u[0] = -1.86364625;
-  u[1] = 7.535431e-4;
-}
-
 /* PETSc's default tolerances and first step */
 #define DEFAULTS "-ts_rtol 1e-4 -ts_atol 1e-4"
 
-static PetscErrorCode Kinetics(const char method[])
+static PetscErrorCode Kinetics(Method method)
 {
-  const Ode oscillator = {2, VanDerPol, VanDerPolJacobian, VanDerPolAtEnd, .end = 1000, .step = 0.1, .rate = 1000, .initial = {2}};
-  Trial     trial;
+  const Ode oscillator = {
+    2, VanDerPol, VanDerPolJacobian, OdeAtEnd, .end = 1000, .step = 0.1, .rate = 1000, .initial = {2}, .final = {-1.86364625, 7.535431e-4}};
+  Trial trial;
 
   PetscFunctionBeginUser;
-  PetscCall(TrialCreate(&trial, &robertson, "-ts_type %s " DEFAULTS, method));
+  PetscCall(TrialCreate(&trial, &robertson, "-ts_type %s " DEFAULTS, method.options));
   PetscCall(TrialFinish(&trial, 1e-3, "Robertson's reactions"));
-  PetscCall(TrialCreate(&trial, &oscillator, "-ts_type %s " DEFAULTS, method));
+  PetscCall(TrialCreate(&trial, &oscillator, "-ts_type %s " DEFAULTS, method.options));
   PetscCall(TrialFinish(&trial, 3e-3, "van der Pol's oscillator, past its first jump"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WorstOverFirstSteps(const char type[], PetscInt copies, PetscReal *worst)
+{
+  PetscFunctionBeginUser;
+  *worst = 0;
+  for (PetscInt i = 1; i <= 30; i++) {
+    Trial     trial;
+    PetscReal error;
+
+    PetscCall(TrialCreate(&trial, &robertson, "-ts_type %s -trial_unknowns %" PetscInt_FMT " " DEFAULTS, type, copies * robertson.n));
+    PetscCall(TSSetTimeStep(trial.ts, 1e-6 * PetscPowRealInt(1.59, i)));
+    PetscCall(TrialSolve(&trial, &error));
+    *worst = Worse(*worst, error);
+    PetscCall(TrialDestroy(&trial));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The second species is far below atol, and an evaluator that takes that as leave to get it wrong derails some runs */
 static PetscErrorCode OtherFirstSteps(const char type[])
 {
-  PetscReal worst = 0;
+  const PetscInt copies[] = {6, 40};
+  PetscReal      alone, worst;
 
   PetscFunctionBeginUser;
-  for (PetscInt i = 1; i <= 30; i++) {
-    Trial     trial;
-    PetscReal error;
-
-    PetscCall(TrialCreate(&trial, &robertson, "-ts_type %s " DEFAULTS, type));
-    PetscCall(TSSetTimeStep(trial.ts, 1e-6 * PetscPowRealInt(1.59, i)));
-    PetscCall(TrialSolve(&trial, &error));
-    worst = Worse(worst, error);
-    PetscCall(TrialDestroy(&trial));
+  PetscCall(WorstOverFirstSteps(type, 1, &alone));
+  PetscCall(TapCheck(alone < 1e-4, "%s: Robertson's reactions from other first steps (error %.1e)", type, (double)alone));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(copies); i++) {
+    PetscCall(WorstOverFirstSteps(type, copies[i], &worst));
+    PetscCall(TapCheck(worst < 1e-4 && worst < 10 * alone, "%s: and %" PetscInt_FMT " copies fare like one (error %.1e)", type, copies[i], (double)worst));
   }
-  PetscCall(TapCheck(worst < 1e-4, "%s: Robertson's reactions from other first steps (error %.1e)", type, (double)worst));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -93,7 +95,7 @@ int main(int argc, char **argv)
                                  "adamspade -ts_adapt_type basic -ts_phistep_refresh 1"};
 
   PetscCall(TapBegin(&argc, &argv));
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(methods); i++) PetscCall(Kinetics(methods[i]));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(methods); i++) PetscCall(ForEachForm(ALSO_COPIES, (Method){methods[i], PETSC_TRUE}, Kinetics));
   PetscCall(OtherFirstSteps(TSEXPRB43));
   PetscCall(OtherFirstSteps(TSLEXPADAMS));
   PetscCall(OtherFirstSteps(TSLEXPADAMS " -ts_lexpadams_steps 5"));

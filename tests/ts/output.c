@@ -166,10 +166,10 @@ static PetscErrorCode StepIsGone(void)
 int main(int argc, char **argv)
 {
   PetscCall(TapBegin(&argc, &argv));
-  PetscCall(ForEachMethod(METHODS_ALL, WithinLongSteps));
-  PetscCall(ForEachMethod(METHODS_ALL, FinalTimes));
+  PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, WithinLongSteps));
+  PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, FinalTimes));
   PetscCall(ForEachMethod(METHODS_FIXED, ShortSolve));
-  PetscCall(ForEachMethod(METHODS_ALL, TimeSpan));
+  PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, TimeSpan));
   PetscCall(ForEachMethod(METHODS_ALL, Trajectory));
   PetscCall(StepIsGone());
   return TapEnd();

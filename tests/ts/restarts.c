@@ -204,10 +204,10 @@ static PetscErrorCode Resize(Method method)
 int main(int argc, char **argv)
 {
   PetscCall(TapBegin(&argc, &argv));
-  PetscCall(ForEachMethod(METHODS_ALL, SecondSolve));
-  PetscCall(ForEachMethod(METHODS_ALL, PreStep));
-  PetscCall(ForEachMethod(METHODS_ALL, ResetToOtherSize));
-  PetscCall(ForEachMethod(METHODS_ALL, ChangeOfType));
+  PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, SecondSolve));
+  PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, PreStep));
+  PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, ResetToOtherSize));
+  PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, ChangeOfType));
   PetscCall(ChangeOfSettings());
 #if defined(SetResize)
   PetscCall(ForEachMethod(METHODS_ALL, Resize));
