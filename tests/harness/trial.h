@@ -16,6 +16,8 @@
 #define TRIAL_TOLERANCE 1e-6
 /* An error that every method stays below on the smooth equations, at that tolerance or with their own step */
 #define TRIAL_ACCURACY (10 * TRIAL_TOLERANCE)
+/* An error in tolerances that loses one digit */
+#define TRIAL_DIGIT 10
 /* Tolerances as a program of kinetics would set them */
 #define TRIAL_USUAL "-ts_rtol 1e-6 -ts_atol 1e-8"
 /* More unknowns than a basis of the evaluator has vectors */

@@ -5,6 +5,7 @@
 #define PROGRAM_H
 
 #include "model.h"
+#include "notices.h"
 
 #define FINAL_TIME 0.5
 
@@ -256,22 +257,12 @@ static inline PetscErrorCode ProgramCreate(Program *program, const Form *form, c
 /* The error is infinite unless the solve reaches its final time */
 static inline PetscErrorCode ProgramSolve(Program *program, PetscReal *error)
 {
-  FILE             *standard_error = PETSC_STDERR, *record = tmpfile();
   TSConvergedReason reason;
   PetscReal         t;
 
   PetscFunctionBeginUser;
-  PetscCheck(record, PETSC_COMM_SELF, PETSC_ERR_FILE_OPEN, "No temporary file");
-  PETSC_STDERR                = record;
-  const PetscErrorCode status = TSSolve(program->ts, NULL);
-  PETSC_STDERR                = standard_error;
-  rewind(record);
-  program->complaints = 0;
-  for (int c; (c = fgetc(record)) != EOF; program->complaints += c == '\n')
-    if (status) (void)fputc(c, standard_error);
-  (void)fclose(record);
-  PetscCall(status);
-  PetscCallMPI(MPI_Bcast(&program->complaints, 1, MPIU_INT, 0, PETSC_COMM_WORLD));
+  PetscCall(NoticesBegin());
+  PetscCall(NoticesEnd(TSSolve(program->ts, NULL), &program->complaints));
   PetscCall(TSGetConvergedReason(program->ts, &reason));
   PetscCall(TSGetSolveTime(program->ts, &t));
   PetscCall(DistanceToExact(&program->form.model, t, program->u, error));

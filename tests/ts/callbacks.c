@@ -1,4 +1,5 @@
 /* What a program's callbacks see of a step, and how they can refuse it */
+#include "notices.h"
 #include "trial.h"
 
 typedef struct {
@@ -6,6 +7,8 @@ typedef struct {
   PetscInt  after, refusals; /* calls */
   PetscReal announced, stage_error, limit;
   PetscBool paired;
+  Vec       last_stage;
+  PetscInt  unseen; /* results that were not the last stage */
 } Observer;
 
 static PetscErrorCode BeforeStage(TS ts, PetscReal t)
@@ -140,11 +143,120 @@ static PetscErrorCode DomainError(Method method)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode KeepStage(TS ts, PetscReal t, PetscInt index, Vec stages[])
+{
+  Observer *observer;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSGetApplicationContext(ts, &observer));
+  PetscCall(VecCopy(stages[index], observer->last_stage));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CompareWithLastStage(TS ts)
+{
+  Observer *observer;
+  PetscBool same;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSGetApplicationContext(ts, &observer));
+  PetscCall(VecEqual(observer->trial.u, observer->last_stage, &same));
+  if (!same) observer->unseen++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveWithNotices(Trial *trial, PetscReal *error, PetscInt *notices)
+{
+  PetscFunctionBeginUser;
+  PetscCall(NoticesBegin());
+  PetscCall(NoticesEnd(TrialSolve(trial, error), notices));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ResultIsAStage(Method method)
+{
+  Observer  observer = {0};
+  PetscInt  notices;
+  PetscReal error;
+
+  PetscFunctionBeginUser;
+  PetscCall(Observe(&observer, &OdeSpiral, method));
+  PetscCall(VecDuplicate(observer.trial.u, &observer.last_stage));
+  PetscCall(TSSetPostStage(observer.trial.ts, KeepStage));
+  PetscCall(TSSetPostStep(observer.trial.ts, CompareWithLastStage));
+  PetscCall(SolveWithNotices(&observer.trial, &error, &notices));
+  PetscCall(TapCheck(!observer.unseen && !notices && error < TRIAL_ACCURACY,
+                     "%s: the post-stage callback sees each result (%" PetscInt_FMT " missed, %" PetscInt_FMT " notices)", method.options, observer.unseen,
+                     notices));
+  PetscCall(VecDestroy(&observer.last_stage));
+  PetscCall(TrialDestroy(&observer.trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* u_t = u_xx on [0, 1], where the end values are unknowns that F leaves alone */
+static void Rod(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar f[])
+{
+  OdeHeat.function(ode, t, u, f);
+  f[0] = f[ode->n - 1] = 0;
+}
+
+static void RodJacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+{
+  OdeHeat.jacobian(ode, t, u, J);
+  for (PetscInt j = 0; j < ode->n; j++) J[0][j] = J[ode->n - 1][j] = 0;
+}
+
+static void RodSolution(const Ode *ode, PetscReal t, PetscScalar u[])
+{
+  for (PetscInt i = 0; i < ode->n; i++) u[i] = t + PetscSqr((PetscReal)i / (PetscReal)(ode->n - 1)) / 2;
+}
+
+static PetscErrorCode WriteEnds(TS ts, PetscReal t, PetscInt index, Vec stages[])
+{
+  Observer   *observer;
+  PetscScalar u[ODE_MAX_SIZE];
+
+  PetscFunctionBeginUser;
+  PetscCall(TSGetApplicationContext(ts, &observer));
+  PetscCall(TrialGetValues(&observer->trial, stages[index], u));
+  u[0]                         = t;
+  u[observer->trial.ode.n - 1] = t + 0.5;
+  PetscCall(TrialSetValues(&observer->trial, stages[index], u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode EndValues(Method method)
+{
+  /* The rate makes up for the spacing, which is 1/40 here and would be 1/42 between inner points */
+  Ode         ode      = {41, Rod, RodJacobian, RodSolution, .end = 1, .step = 0.1, .rate = PetscSqr(40. / 42), .diagonals = 3};
+  Observer    observer = {0};
+  PetscScalar u[ODE_MAX_SIZE];
+  PetscInt    notices;
+  PetscReal   error;
+
+  PetscFunctionBeginUser;
+  RodSolution(&ode, 0, ode.initial);
+  PetscCall(Observe(&observer, &ode, method));
+  PetscCall(TrialSetOptions(&observer.trial, TRIAL_USUAL));
+  PetscCall(TSSetPostStage(observer.trial.ts, WriteEnds));
+  PetscCall(SolveWithNotices(&observer.trial, &error, &notices));
+  PetscCall(TrialGetValues(&observer.trial, observer.trial.u, u));
+  PetscCall(
+    TapCheck(u[0] == 1 && u[ode.n - 1] == 1.5, "%s: end values that the post-stage callback writes stay (%g)", method.options, (double)PetscRealPart(u[0])));
+  PetscCall(TapCheck(error < 1e-2, "%s: the interior follows them (error %.1e)", method.options, (double)error));
+  PetscCall(TapCheck(notices == 1, "%s: and the program is told once (%" PetscInt_FMT ")", method.options, notices));
+  PetscCall(TrialDestroy(&observer.trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(TapBegin(&argc, &argv));
   PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, Stages));
   PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, StageData));
   PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, DomainError));
+  PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, ResultIsAStage));
+  PetscCall(ForEachMethod(METHODS_ADAPTIVE, EndValues));
+  PetscCall(EndValues((Method){"-ts_type exprb43 -trial_no_jacobian", PETSC_TRUE}));
   return TapEnd();
 }

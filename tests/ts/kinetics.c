@@ -83,6 +83,88 @@ static PetscErrorCode OtherFirstSteps(const char type[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static Ode RobertsonUntil40(PetscReal start)
+{
+  return (Ode){3,           Robertson,      RobertsonJacobian,
+               OdeAtEnd,    .start = start, .end = start + 40,
+               .step = 0.1, .initial = {1}, .final = {0.7158270687, 9.185534765e-6, 0.2841637457}};
+}
+
+/* A difference of F must not move the second species by more than its own size */
+static PetscErrorCode SmallSpecies(Method method)
+{
+  const Ode early = RobertsonUntil40(0);
+  Trial     trial;
+
+  PetscFunctionBeginUser;
+  for (PetscInt i = 0; i < 2; i++) {
+    const char *tolerances = i ? TRIAL_USUAL : DEFAULTS;
+
+    PetscCall(TrialCreate(&trial, &early, "%s %s", method.options, tolerances));
+    PetscCall(TrialFinishWithin(&trial, TRIAL_DIGIT, "Robertson's reactions until 40"));
+    PetscCall(TrialCreate(&trial, &robertson, "%s %s -ts_atol 1e-12 -ts_max_steps 2000", method.options, tolerances));
+    PetscCall(TrialFinishWithin(&trial, TRIAL_DIGIT, "and until 1e5"));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode LateStart(Method method)
+{
+  const Ode late = RobertsonUntil40(1e9);
+  Trial     trial;
+
+  PetscFunctionBeginUser;
+  PetscCall(TrialCreate(&trial, &late, "%s " TRIAL_USUAL, method.options));
+  PetscCall(TrialFinishWithin(&trial, TRIAL_DIGIT, "Robertson's reactions from t = 1e9"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Problem E5 of Hairer and Wanner, Solving Ordinary Differential Equations II */
+static const struct {
+  PetscReal A, B, C, M;
+} e5 = {7.89e-10, 1.1e7, 1.13e3, 1e6};
+
+static void Pyrolysis(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar f[])
+{
+  f[0] = -e5.A * u[0] - e5.B * u[0] * u[2];
+  f[1] = e5.A * u[0] - e5.M * e5.C * u[1] * u[2];
+  f[3] = e5.B * u[0] * u[2] - e5.C * u[3];
+  f[2] = f[1] - f[3];
+}
+
+static void PyrolysisJacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+{
+  J[0][0] = -e5.A - e5.B * u[2];
+  J[0][2] = -e5.B * u[0];
+  J[1][0] = e5.A;
+  J[1][1] = -e5.M * e5.C * u[2];
+  J[1][2] = -e5.M * e5.C * u[1];
+  J[3][0] = e5.B * u[2];
+  J[3][2] = e5.B * u[0];
+  J[3][3] = -e5.C;
+  for (PetscInt j = 0; j < 4; j++) J[2][j] = J[1][j] - J[3][j];
+}
+
+/* The end is 12 decades below the peak, so it shows every drift of u[1] - u[2] - u[3] */
+static PetscErrorCode Invariant(Method method)
+{
+  const Ode       ode  = {4, Pyrolysis, PyrolysisJacobian, OdeAtEnd, .end = 1e13, .step = 0.1, .initial = {1.76e-3}, .final = {0, 8.86e-23, 8.86e-23, 0}};
+  const PetscReal atol = 1.7e-24;
+  PetscScalar     u[ODE_MAX_SIZE];
+  PetscReal       error;
+  Trial           trial;
+
+  PetscFunctionBeginUser;
+  PetscCall(TrialCreate(&trial, &ode, "%s -ts_rtol 1e-4 -ts_atol %g -ts_max_steps 3000", method.options, (double)atol));
+  PetscCall(TrialSolveInTolerances(&trial, &error));
+  PetscCall(TrialGetValues(&trial, trial.u, u));
+  const PetscReal drift = PetscAbsScalar(u[1] - u[2] - u[3]);
+  PetscCall(TapCheck(error <= TRIAL_DIGIT && drift <= TRIAL_DIGIT * atol, "%s: E5 keeps its invariant (%.2g tolerances, drift %.1e)", trial.name, (double)error,
+                     (double)drift));
+  PetscCall(TrialDestroy(&trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   /* Robertson's Jacobian has no stiffness yet at the start, so the families that hold their operator must be told to renew it */
@@ -99,5 +181,8 @@ int main(int argc, char **argv)
   PetscCall(OtherFirstSteps(TSEXPRB43));
   PetscCall(OtherFirstSteps(TSLEXPADAMS));
   PetscCall(OtherFirstSteps(TSLEXPADAMS " -ts_lexpadams_steps 5"));
+  PetscCall(ForEachMethod(METHODS_ADAPTIVE | ONLY_LINEARIZED | ALSO_COPIES | ALSO_NO_JACOBIAN, SmallSpecies));
+  PetscCall(ForEachMethod(METHODS_ADAPTIVE | ONLY_LINEARIZED | ALSO_COPIES | ALSO_NO_JACOBIAN, Invariant));
+  PetscCall(ForEachMethod(METHODS_ADAPTIVE | WITH_REFRESH | ALSO_COPIES, LateStart));
   return TapEnd();
 }

@@ -1,0 +1,33 @@
+#include "notices.h"
+#include <string.h>
+
+static FILE *standard_error, *record;
+
+PetscErrorCode NoticesBegin(void)
+{
+  PetscFunctionBeginUser;
+  record = tmpfile();
+  PetscCheck(record, PETSC_COMM_SELF, PETSC_ERR_FILE_OPEN, "No temporary file");
+  standard_error = PETSC_STDERR;
+  PETSC_STDERR   = record;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode NoticesEnd(PetscErrorCode returned, PetscInt *count)
+{
+  const char prefix[] = "phistep:";
+  char       line[2048];
+
+  PetscFunctionBeginUser;
+  PETSC_STDERR = standard_error;
+  *count       = 0;
+  rewind(record);
+  while (fgets(line, sizeof(line), record)) {
+    if (!strncmp(line, prefix, strlen(prefix))) ++*count;
+    if (returned) (void)fputs(line, standard_error);
+  }
+  (void)fclose(record);
+  PetscCall(returned);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, count, 1, MPIU_INT, MPI_SUM, PETSC_COMM_WORLD));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

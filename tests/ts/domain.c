@@ -1,0 +1,108 @@
+/* Functions that are NaN for a negative unknown, with solutions that start at zero */
+#include "trial.h"
+
+/* Complex scalars would have a root everywhere */
+static PetscReal Root(PetscScalar u)
+{
+  return PetscSqrtReal(PetscRealPart(u));
+}
+
+static PetscErrorCode CountUndefined(TS ts, PetscInt step, PetscReal t, Vec u, void *ctx)
+{
+  PetscReal least;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecMin(u, NULL, &least));
+  if (!(least >= 0)) ++*(PetscInt *)ctx;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckInside(Method method, const Ode *ode, const char description[])
+{
+  Trial    trial;
+  PetscInt undefined = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(TrialCreate(&trial, ode, "%s " TRIAL_USUAL, method.options));
+  PetscCall(TSMonitorSet(trial.ts, CountUndefined, &undefined, NULL));
+  PetscCall(TrialFinishWithin(&trial, TRIAL_DIGIT, description));
+  PetscCall(TapCheck(!undefined, "%s: F is finite at every accepted state", method.options));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Absorption(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar f[])
+{
+  OdeHeat.function(ode, t, u, f);
+  for (PetscInt i = 0; i < ode->n; i++) f[i] -= 10 * u[i] * Root(u[i]);
+}
+
+static void AbsorptionJacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+{
+  OdeHeat.jacobian(ode, t, u, J);
+  for (PetscInt i = 0; i < ode->n; i++) J[i][i] -= 15 * Root(u[i]);
+}
+
+/* The same inside the domain, and defined outside it */
+static void AbsorptionEverywhere(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar f[])
+{
+  OdeHeat.function(ode, t, u, f);
+  for (PetscInt i = 0; i < ode->n; i++) f[i] -= 10 * u[i] * Root(PetscAbsScalar(u[i]));
+}
+
+static Ode front;
+
+static PetscErrorCode PoseFront(void)
+{
+  PetscFunctionBeginUser;
+  front          = OdeHeat;
+  front.function = AbsorptionEverywhere;
+  front.jacobian = AbsorptionJacobian;
+  front.end      = 0.5;
+  for (PetscInt i = 0; i < front.n; i++) front.initial[i] = i < 25;
+  PetscCall(ComputeFinalState(&front));
+  front.function = Absorption;
+  PetscCall(TapCheck(PetscAbsScalar(front.final[24] - 0.02610999) < 1e-8, "the reference for the front has its known value"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Ahead of the front the solution is far below rounding */
+static PetscErrorCode Front(Method method)
+{
+  Ode cautious = front;
+
+  PetscFunctionBeginUser;
+  cautious.step = 1e-7;
+  PetscCall(CheckInside(method, &front, "a front that diffuses and is absorbed at order 1.5"));
+  PetscCall(CheckInside(method, &cautious, "the same from a short first step"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void HalfOrder(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar f[])
+{
+  f[0] = -u[0];
+  f[1] = u[0] - 50 * Root(u[1]);
+}
+
+/* The derivative is infinite at the start, where a program has to give something else */
+static void HalfOrderJacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+{
+  J[0][0] = -1;
+  J[1][0] = 1;
+  J[1][1] = PetscRealPart(u[1]) == 0 ? 0 : -25 / Root(u[1]);
+}
+
+static PetscErrorCode Intermediate(Method method)
+{
+  const Ode ode = {2, HalfOrder, HalfOrderJacobian, OdeAtEnd, .end = 2, .step = 0.1, .initial = {1}, .final = {PetscExpReal(-2), 7.327843e-6}};
+
+  return CheckInside(method, &ode, "an intermediate that is consumed at order 0.5");
+}
+
+int main(int argc, char **argv)
+{
+  PetscCall(TapBegin(&argc, &argv));
+  PetscCall(PoseFront());
+  PetscCall(ForEachMethod(METHODS_ADAPTIVE | ALSO_NO_JACOBIAN, Front));
+  PetscCall(ForEachMethod(METHODS_ADAPTIVE | WITH_REFRESH | ALSO_COPIES | ALSO_NO_JACOBIAN, Intermediate));
+  return TapEnd();
+}
