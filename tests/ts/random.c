@@ -1,0 +1,221 @@
+/*
+  Seeded stiff networks of reactions: a solve is right, or it says that it is not.
+
+    -first_seed <s>, -draws <n>   which networks
+    -method <type>                one TS type, in place of exprb43 and lexpadams
+    -verbose                      a line for each run; for a single draw the network and the result too
+
+  The options of TS reach the solver, and replace the tolerances and the limit on steps.
+*/
+#include "network.h"
+#include "trial.h"
+
+/* In tolerances */
+#define ALLOWED_ERROR 30
+#define MAX_DOUBT     0.3 /* between two references */
+#define MAX_RESPONSE  5   /* to a change of the initial state by one tolerance */
+
+#define MIN_USABLE    0.7 /* of the draws */
+#define MIN_CONVERGED 0.8 /* of the runs */
+#define MAX_STEPS     5000
+
+typedef struct {
+  PetscInt  seed;
+  Network   network;
+  PetscReal rtol, atol;
+  PetscBool many, no_jacobian;
+  Wide      reference[NETWORK_MAX_SPECIES];
+} Draw;
+
+typedef struct {
+  const char *type;
+  PetscInt    runs, converged, wrong;
+} Tally;
+
+typedef enum {
+  DRAW_USABLE,
+  DRAW_IN_DOUBT,
+  DRAW_ILL_CONDITIONED,
+  DRAW_VERDICTS
+} Verdict;
+
+static void Widen(const Ode *ode, const PetscScalar u[], Wide wide[])
+{
+  for (PetscInt i = 0; i < ode->n; i++) wide[i] = PetscRealPart(u[i]);
+}
+
+/* Summed in long double and rounded once, since no solver could undo what fast fluxes lose to cancellation */
+static void Function(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar f[])
+{
+  Wide state[NETWORK_MAX_SPECIES], change[NETWORK_MAX_SPECIES];
+
+  Widen(ode, u, state);
+  NetworkFunction((const Network *)ode->data, t, state, change);
+  for (PetscInt i = 0; i < ode->n; i++) f[i] = (PetscReal)change[i];
+#if defined(PETSC_USE_COMPLEX)
+  /* F is quadratic, so F(x + iy) = F(x) + i J(x) y up to the square of y, which only rounding makes */
+  Wide J[NETWORK_MAX_SPECIES][NETWORK_MAX_SPECIES];
+
+  NetworkJacobian((const Network *)ode->data, t, state, J);
+  for (PetscInt i = 0; i < ode->n; i++)
+    for (PetscInt j = 0; j < ode->n; j++) f[i] += PETSC_i * (PetscReal)(J[i][j] * PetscImaginaryPart(u[j]));
+#endif
+}
+
+static void Jacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+{
+  Wide state[NETWORK_MAX_SPECIES], entries[NETWORK_MAX_SPECIES][NETWORK_MAX_SPECIES];
+
+  Widen(ode, u, state);
+  NetworkJacobian((const Network *)ode->data, t, state, entries);
+  for (PetscInt i = 0; i < ode->n; i++)
+    for (PetscInt j = 0; j < ode->n; j++) J[i][j] = (PetscReal)entries[i][j];
+}
+
+static PetscErrorCode MakeDraw(PetscInt number, Draw *draw)
+{
+  Seed seed = (Seed)number << 32;
+
+  PetscFunctionBeginUser;
+  draw->seed = number;
+  NetworkDraw(&seed, &draw->network);
+  draw->rtol        = PetscPowRealInt(0.1, 4 + DrawIndex(&seed, 6));
+  draw->atol        = draw->rtol * PetscPowRealInt(0.01, DrawIndex(&seed, 3));
+  draw->many        = (PetscBool)DrawIndex(&seed, 2);
+  draw->no_jacobian = DrawIndex(&seed, 3) ? PETSC_FALSE : PETSC_TRUE;
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-ts_rtol", &draw->rtol, NULL));
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-ts_atol", &draw->atol, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static Wide Tolerance(const Draw *draw, Wide value)
+{
+  return draw->atol + draw->rtol * fabsl(value);
+}
+
+/* How many tolerances a rougher solve ends from the reference, if the species with the given bits start one tolerance higher */
+static PetscReal Deviation(const Draw *draw, unsigned raised)
+{
+  const Network *network = &draw->network;
+  Wide           u[NETWORK_MAX_SPECIES];
+  PetscReal      worst = 0;
+
+  for (PetscInt i = 0; i < network->species; i++) u[i] = network->initial[i] + ((raised >> i) & 1 ? Tolerance(draw, network->initial[i]) : 0);
+  if (!NetworkSolve(network, 0.03 * draw->rtol, 0.03 * draw->atol, u)) return INFINITY;
+  for (PetscInt i = 0; i < network->species; i++) worst = Worse(worst, (PetscReal)(fabsl(u[i] - draw->reference[i]) / Tolerance(draw, draw->reference[i])));
+  return worst;
+}
+
+static Verdict ComputeReference(Draw *draw)
+{
+  const unsigned even = 0x555;
+
+  for (PetscInt i = 0; i < draw->network.species; i++) draw->reference[i] = draw->network.initial[i];
+  if (!NetworkSolve(&draw->network, 1e-3 * draw->rtol, 1e-3 * draw->atol, draw->reference) || !(Deviation(draw, 0) <= MAX_DOUBT)) return DRAW_IN_DOUBT;
+  /* Raising all species at once would leave their differences alone */
+  return Deviation(draw, even) <= MAX_RESPONSE && Deviation(draw, ~even) <= MAX_RESPONSE ? DRAW_USABLE : DRAW_ILL_CONDITIONED;
+}
+
+static PetscErrorCode CreateTrial(const Draw *draw, const char type[], Trial *trial)
+{
+  Ode      ode       = {draw->network.species, Function, Jacobian, OdeAtEnd, .end = draw->network.end, .step = 0.1, .data = &draw->network};
+  PetscInt max_steps = MAX_STEPS;
+
+  PetscFunctionBeginUser;
+  for (PetscInt i = 0; i < ode.n; i++) {
+    ode.initial[i] = draw->network.initial[i];
+    ode.final[i]   = (PetscReal)draw->reference[i];
+  }
+  PetscCall(TrialCreate(trial, &ode, "-ts_type %s%s%s", type, draw->many ? " " TRIAL_MANY : "", draw->no_jacobian ? " -trial_no_jacobian" : ""));
+  PetscCall(TSSetTolerances(trial->ts, draw->atol, NULL, draw->rtol, NULL));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-ts_max_steps", &max_steps, NULL));
+  PetscCall(TSSetMaxSteps(trial->ts, max_steps));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Report(const Draw *draw, const Trial *trial, PetscReal error, PetscBool wrong)
+{
+  TSConvergedReason reason;
+  PetscInt          steps, rejections;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSGetConvergedReason(trial->ts, &reason));
+  PetscCall(TSGetStepNumber(trial->ts, &steps));
+  PetscCall(TSGetStepRejections(trial->ts, &rejections));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD,
+                        "# seed %" PetscInt_FMT " (%s, rtol %.0e, atol %.0e) %s: %.2g tolerances, %" PetscInt_FMT " steps, %" PetscInt_FMT
+                        " rejections, %" PetscInt_FMT " evaluations, %s%s\n",
+                        draw->seed, draw->network.kind, (double)draw->rtol, (double)draw->atol, trial->name, (double)error, steps, rejections, trial->functions,
+                        TSConvergedReasons[reason], wrong ? ", WRONG" : ""));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ViewResult(const Draw *draw, const Trial *trial)
+{
+  PetscScalar u[ODE_MAX_SIZE];
+
+  PetscFunctionBeginUser;
+  PetscCall(TrialGetValues(trial, trial->u, u));
+  for (PetscInt i = 0; i < trial->ode.n; i++)
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "#   u%" PetscInt_FMT " = %.12e for %.12e\n", i, (double)PetscRealPart(u[i]), (double)draw->reference[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Run(const Draw *draw, PetscBool verbose, PetscBool in_detail, Tally *tally)
+{
+  Trial     trial;
+  PetscReal error;
+  PetscBool gave_up;
+
+  PetscFunctionBeginUser;
+  PetscCall(CreateTrial(draw, tally->type, &trial));
+  PetscCall(TrialSolveInTolerances(&trial, &error));
+  PetscCall(TrialGaveUp(&trial, &gave_up));
+  const PetscBool wrong = gave_up || error <= ALLOWED_ERROR ? PETSC_FALSE : PETSC_TRUE;
+  tally->runs++;
+  tally->converged += !gave_up;
+  tally->wrong += wrong;
+  if (verbose || wrong) PetscCall(Report(draw, &trial, error, wrong));
+  if (in_detail) PetscCall(ViewResult(draw, &trial));
+  PetscCall(TrialDestroy(&trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  char      method[128];
+  Tally     tallies[]  = {{.type = TSEXPRB43}, {.type = TSLEXPADAMS}};
+  PetscInt  first_seed = 0, draws = 32, verdicts[DRAW_VERDICTS] = {0};
+  PetscBool one_method, verbose = PETSC_FALSE;
+
+  PetscCall(TapBegin(&argc, &argv));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-first_seed", &first_seed, NULL));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-draws", &draws, NULL));
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-method", method, sizeof(method), &one_method));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-verbose", &verbose, NULL));
+  const PetscBool in_detail = verbose && draws == 1 ? PETSC_TRUE : PETSC_FALSE;
+  const Tally    *end       = tallies + (one_method ? 1 : PETSC_STATIC_ARRAY_LENGTH(tallies));
+  if (one_method) tallies[0].type = method;
+
+  for (PetscInt seed = first_seed; seed < first_seed + draws; seed++) {
+    Draw draw;
+
+    PetscCall(MakeDraw(seed, &draw));
+    if (in_detail) PetscCall(NetworkView(&draw.network));
+    const Verdict verdict = ComputeReference(&draw);
+    verdicts[verdict]++;
+    if (verdict == DRAW_USABLE)
+      for (Tally *tally = tallies; tally < end; tally++) PetscCall(Run(&draw, verbose, in_detail, tally));
+    else if (verbose)
+      PetscCall(PetscPrintf(PETSC_COMM_WORLD, "# seed %" PetscInt_FMT " is %s\n", seed, verdict == DRAW_IN_DOUBT ? "in doubt" : "ill-conditioned"));
+  }
+  PetscCall(TapCheck(verdicts[DRAW_USABLE] >= MIN_USABLE * draws,
+                     "%" PetscInt_FMT " draws are usable, %" PetscInt_FMT " have a reference in doubt, and %" PetscInt_FMT " are ill-conditioned",
+                     verdicts[DRAW_USABLE], verdicts[DRAW_IN_DOUBT], verdicts[DRAW_ILL_CONDITIONED]));
+  for (const Tally *tally = tallies; tally < end; tally++) {
+    PetscCall(TapCheck(!tally->wrong, "%s: %" PetscInt_FMT " wrong results are reported as converged", tally->type, tally->wrong));
+    PetscCall(TapCheck(tally->converged >= MIN_CONVERGED * tally->runs, "%s: %" PetscInt_FMT " of %" PetscInt_FMT " runs converge", tally->type,
+                       tally->converged, tally->runs));
+  }
+  return TapEnd();
+}
