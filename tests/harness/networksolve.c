@@ -90,7 +90,7 @@ static PetscBool EulerStep(Solver *solver, Wide h, Wide u[])
 /* Gives the error in tolerances, and advances u if that is at most 1 */
 static Wide Attempt(Solver *solver, Wide h, Wide u[])
 {
-  Wide table[ORDER][NETWORK_MAX_SPECIES], difference[NETWORK_MAX_SPECIES];
+  Wide table[ORDER][NETWORK_MAX_SPECIES] = {{0}}, difference[NETWORK_MAX_SPECIES] = {0};
 
   NetworkJacobian(solver->network, solver->t, u, solver->J);
   for (PetscInt k = 0; k < ORDER; k++) {

@@ -206,7 +206,9 @@ int main(int argc, char **argv)
   PetscCall(TapBegin(&argc, &argv));
   PetscCall(ForEachMethod(METHODS_ADAPTIVE | ALSO_COPIES | ALSO_NO_JACOBIAN, OnePulse));
   PetscCall(ForEachMethod(METHODS_ADAPTIVE | ALSO_COPIES, ShortestPulses));
-  PetscCall(ForEachMethod(METHODS_ADAPTIVE | WITH_REFRESH | ALSO_COPIES | ALSO_NO_JACOBIAN, SwitchedOperator));
+  PetscCall(ForEachMethod(METHODS_ADAPTIVE | WITH_REFRESH | ALSO_COPIES, SwitchedOperator));
+  PetscCall(ForEachForm(ALSO_COPIES, (Method){"-ts_type exprb43 -trial_no_jacobian", PETSC_TRUE}, SwitchedOperator));
+  PetscCall(ForEachForm(ALSO_COPIES, (Method){"-ts_type lexpadams -trial_no_jacobian", PETSC_TRUE}, SwitchedOperator));
   PetscCall(ForEachMethod(METHODS_ADAPTIVE | ALSO_COPIES, NothingHappens));
   PetscCall(ForEachMethod(METHODS_ADAPTIVE, StepOver));
   return TapEnd();

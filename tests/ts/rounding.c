@@ -35,12 +35,9 @@ static void ChainSolution(const Ode *ode, PetscReal t, PetscScalar u[])
   }
 }
 
-static Ode ChainOf(const PetscReal rates[])
+static Ode ChainOf(PetscInt species, const PetscReal rates[])
 {
-  Ode ode = {1, Chain, ChainJacobian, ChainSolution, .end = 1, .step = 0.1, .initial = {1}, .data = rates};
-
-  while (rates[ode.n - 1] > 0) ode.n++;
-  return ode;
+  return (Ode){species, Chain, ChainJacobian, ChainSolution, .end = 1, .step = 0.1, .initial = {1}, .data = rates};
 }
 
 static PetscErrorCode RightOrGivesUp(Trial *trial, const char description[])
@@ -60,14 +57,15 @@ static PetscErrorCode Chains(Method method)
 {
   const struct {
     const char *name, *tolerances;
+    PetscInt    species;
     PetscReal   rates[9];
-  } chains[] = {{"a chain at rates 1 and 1e12", "-ts_rtol 1e-10 -ts_atol 1e-10", {1, 1e12}},
-                {"a chain at rates 1e12 and 1", "-ts_rtol 1e-10 -ts_atol 1e-10", {1e12, 1}},
-                {"a chain of nine species over 18 decades", TRIAL_USUAL, {3, 1e16, 1e4, 1, 1e12, 10, 1e8, 0.01}}};
+  } chains[] = {{"a chain at rates 1 and 1e12", "-ts_rtol 1e-10 -ts_atol 1e-10", 3, {1, 1e12}},
+                {"a chain at rates 1e12 and 1", "-ts_rtol 1e-10 -ts_atol 1e-10", 3, {1e12, 1}},
+                {"a chain of nine species over 18 decades", TRIAL_USUAL, 9, {3, 1e16, 1e4, 1, 1e12, 10, 1e8, 0.01}}};
 
   PetscFunctionBeginUser;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(chains); i++) {
-    const Ode ode = ChainOf(chains[i].rates);
+    const Ode ode = ChainOf(chains[i].species, chains[i].rates);
     Trial     trial;
 
     PetscCall(TrialCreate(&trial, &ode, "%s %s -ts_max_steps 2000", method.options, chains[i].tolerances));
@@ -160,7 +158,7 @@ static void DimerJacobian(const Ode *ode, PetscReal t, const PetscScalar u[], Pe
 static PetscErrorCode LateStiffStart(Method method)
 {
   const PetscReal rates[] = {1e9, 1, 0};
-  const Ode       odes[]  = {ChainOf(rates),
+  const Ode       odes[]  = {ChainOf(3, rates),
                              {3, Dimer, DimerJacobian, OdeAtEnd, .end = 1, .step = 0.1, .rate = 1e9, .initial = {1}, .final = {5e-10, 0.1839397224, 0.3160602773}}};
 
   PetscFunctionBeginUser;
