@@ -4,7 +4,7 @@
 #include "sys/sys.h"
 
 /* Raise it with any change of layout, and keep reading the older ones */
-#define FORMAT_VERSION 1
+#define FORMAT_VERSION 2
 
 PetscErrorCode PhistepWriteVersion(PetscViewer viewer)
 {
@@ -15,15 +15,13 @@ PetscErrorCode PhistepWriteVersion(PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PhistepReadVersion(PetscViewer viewer)
+PetscErrorCode PhistepReadVersion(PetscViewer viewer, PetscInt *version)
 {
-  PetscInt version;
-
   PetscFunctionBegin;
-  PetscCall(PetscViewerBinaryRead(viewer, &version, 1, NULL, PETSC_INT));
-  PetscCheck(version >= 1 && version <= FORMAT_VERSION, PetscObjectComm((PetscObject)viewer), PETSC_ERR_FILE_UNEXPECTED,
+  PetscCall(PetscViewerBinaryRead(viewer, version, 1, NULL, PETSC_INT));
+  PetscCheck(*version >= 1 && *version <= FORMAT_VERSION, PetscObjectComm((PetscObject)viewer), PETSC_ERR_FILE_UNEXPECTED,
              "The file has phistep format %" PetscInt_FMT ", and this release reads formats 1 to %d. Load it with the release that wrote it, or a later one",
-             version, FORMAT_VERSION);
+             *version, FORMAT_VERSION);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

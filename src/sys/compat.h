@@ -56,6 +56,22 @@ typedef PetscCtxRt PhistepContainerContext;
   #define PhistepOptionsViewerDestroy PetscViewerDestroy
 #endif
 
+/* The first time after t that a step is to end on */
+static inline PetscReal PhistepNextOutputTime(TS ts, PetscReal t)
+{
+#if PETSC_VERSION_LT(3, 23, 0)
+  const PetscInt   n = ts->tspan ? ts->tspan->num_span_times : 0, first = n ? ts->tspan->spanctr : 0;
+  const PetscReal *times = n ? ts->tspan->span_times : NULL;
+#else
+  const PetscInt   n = ts->eval_times ? ts->eval_times->num_time_points : 0, first = n ? ts->eval_times->time_point_idx : 0;
+  const PetscReal *times = n ? ts->eval_times->time_points : NULL;
+#endif
+
+  for (PetscInt i = first; i < n; i++)
+    if (times[i] > t) return PetscMin(times[i], ts->max_time);
+  return ts->max_time;
+}
+
 /* TSAdaptChoose(), but with error control on the first step after an event, which PETSc skips */
 static inline PetscErrorCode PhistepAdaptChoose(TS ts, PetscReal h, PetscReal *next_h, PetscBool *accept)
 {

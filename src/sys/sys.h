@@ -8,6 +8,9 @@
 
 PETSC_INTERN PetscLogEvent PHI_Apply, PHI_Orthogonalize, PHI_Combine, PHI_SmallFunction, PHI_SetUp, PHISTEP_Linearize, PHISTEP_MassSolve;
 
+/* The relative difference up to which two evaluations of one quantity agree: far above rounding, and below any change that is meant */
+#define PHISTEP_AGREEMENT (0.01 * PETSC_SQRT_MACHINE_EPSILON)
+
 typedef enum {
   PHISTEP_PAPER_ADAMS,
   PHISTEP_PAPER_ROSENBROCK,
@@ -16,12 +19,9 @@ typedef enum {
   PHISTEP_PAPER_COX_MATTHEWS
 } PhistepPaper;
 
+PETSC_INTERN PetscErrorCode PhistepSysInitialize(void);
 PETSC_INTERN PetscErrorCode PhistepCite(PhistepPaper);
 PETSC_INTERN PetscErrorCode PhistepInitializeSlepc(void);
-
-/* Each layer registers its own types */
-PETSC_INTERN PetscErrorCode PhiRegisterAll(void);
-PETSC_INTERN PetscErrorCode TSPhistepRegisterAll(void);
 
 PETSC_INTERN PetscErrorCode PhistepAdopt(PetscObject, PetscObject, const char[]);
 PETSC_INTERN PetscErrorCode PhistepVecSetProbe(Vec, PetscInt);
@@ -35,13 +35,37 @@ PETSC_INTERN PetscErrorCode PhistepMatCreateShell(Vec, void *, PetscErrorCode (*
 /* The record of a binary viewer opens with the version of its format */
 #define PHISTEP_NAME_LENGTH 64
 PETSC_INTERN PetscErrorCode PhistepWriteVersion(PetscViewer);
-PETSC_INTERN PetscErrorCode PhistepReadVersion(PetscViewer);
+PETSC_INTERN PetscErrorCode PhistepReadVersion(PetscViewer, PetscInt *);
 PETSC_INTERN PetscErrorCode PhistepWriteName(PetscViewer, const char[]);
 PETSC_INTERN PetscErrorCode PhistepReadName(PetscViewer, char[PHISTEP_NAME_LENGTH]);
 
 static inline PetscBool PhistepIsFinite(PetscReal x)
 {
   return PetscAbsReal(x) <= PETSC_MAX_REAL ? PETSC_TRUE : PETSC_FALSE;
+}
+
+static inline void PhistepVecExchange(Vec *a, Vec *b)
+{
+  Vec held = *a;
+
+  *a = *b;
+  *b = held;
+}
+
+/* At x, the polynomial that is 1 at node j and 0 at the others */
+static inline PetscReal PhistepLagrange(PetscInt n, const PetscReal nodes[], PetscInt j, PetscReal x)
+{
+  PetscReal value = 1;
+
+  for (PetscInt i = 0; i < n; i++)
+    if (i != j) value *= (x - nodes[i]) / (nodes[j] - nodes[i]);
+  return value;
+}
+
+/* The least one that is not below x, for factors that are to round nothing */
+static inline PetscReal PhistepPowerOfTwo(PetscReal x)
+{
+  return PetscPowReal(2, PetscCeilReal(PetscLog2Real(x)));
 }
 
 static inline PetscReal PhistepFactorial(PetscInt k)

@@ -172,7 +172,6 @@ PetscErrorCode PhiSetType(Phi phi, PhiType type)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The library's own choice, which it may change again */
 PetscErrorCode PhiChooseType(Phi phi, PhiType type)
 {
   PetscErrorCode (*create)(Phi);
@@ -293,6 +292,24 @@ PetscErrorCode PhiSetMassMatrix(Phi phi, Mat M)
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
   if (M) PetscCall(CheckMatrix(phi, M, "mass matrix"));
   PetscCall(HoldMatrix(phi, M, &phi->M));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PhiUseOperator(Phi phi, Mat A, Mat M, PetscInt64 version)
+{
+  PetscFunctionBegin;
+  if (phi->callers_version == version && phi->A == A && phi->M == M) PetscFunctionReturn(PETSC_SUCCESS);
+  phi->callers_version = version;
+  PetscCall(PhiSetOperator(phi, A));
+  PetscCall(PhiSetMassMatrix(phi, M));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PhiMultiply(Phi phi, Vec x, Vec y)
+{
+  PetscFunctionBegin;
+  if (phi->ops->multiply) PetscUseTypeMethod(phi, multiply, x, y);
+  else PetscCall(MatMult(phi->A, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -40,10 +40,11 @@ static PetscErrorCode BeginRequest(Phi phi, const PhiRequest *request)
     if (same) break;
   }
   if (!same && phi->nrecords < PHI_MAX_RECORDS) phi->records[phi->nrecords++].name = request->name;
-  phi->record  = &phi->records[PetscMin(i, PHI_MAX_RECORDS - 1)];
-  phi->request = *request;
-  phi->cost    = (PhiStatistics){.requests = 1};
-  phi->reason  = PHI_CONVERGED_ITERATING;
+  phi->record   = &phi->records[PetscMin(i, PHI_MAX_RECORDS - 1)];
+  phi->request  = *request;
+  phi->cost     = (PhiStatistics){.requests = 1};
+  phi->reason   = PHI_CONVERGED_ITERATING;
+  phi->rounding = phi->size = 0;
   PetscCall(PetscLogEventBegin(PHI_Apply, phi, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -127,14 +128,20 @@ static PetscErrorCode ProtectInput(Vec b, PetscInt nterms, const PhiTerm terms[]
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For the integrators, whose requests need none of the care above: all tau have one sign, and b is no output */
-PetscErrorCode PhiApplyRequest(Phi phi, const PhiRequest *request, Vec b, PetscInt nterms, const PhiTerm terms[])
+static PhiResult Result(Phi phi)
+{
+  return (PhiResult){
+    .reason = phi->reason, .rounding = phi->rounding, .size = phi->size, .dimension = phi->cost.max_dim ? phi->record->needed_dim : 0, .cost = phi->cost};
+}
+
+PetscErrorCode PhiApplyRequest(Phi phi, const PhiRequest *request, Vec b, PetscInt nterms, const PhiTerm terms[], PhiResult *result)
 {
   PetscFunctionBegin;
   PetscCall(CheckReady(phi));
   PetscCall(BeginRequest(phi, request));
   PetscUseTypeMethod(phi, applyterms, b, nterms, terms);
   PetscCall(EndRequest(phi, nterms, terms));
+  *result = Result(phi);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -149,27 +156,14 @@ PetscErrorCode PhiTakeIfNegligible(Phi phi, Vec b, PetscReal norm, PetscInt nter
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For the types that have no estimate that would notice a NaN */
-PetscErrorCode PhiCheckOutputs(Phi phi, PetscInt nterms, const PhiTerm terms[])
-{
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < nterms && !phi->reason; i++) {
-    PetscReal norm;
-
-    PetscCall(PhistepVecNorms(1, &terms[i].y, NULL, &norm, NULL));
-    phi->cost.reductions++;
-    if (!PhistepIsFinite(norm)) phi->reason = PHI_DIVERGED_NANORINF;
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode PhiApplyJoined(Phi phi, const char name[], PetscInt n, const Vec b[], const PhiTerm terms[])
+PetscErrorCode PhiApplyJoined(Phi phi, const char name[], PetscInt n, const Vec b[], const PhiTerm terms[], PhiResult *result)
 {
   PetscFunctionBegin;
   PetscCall(CheckReady(phi));
   PetscCall(BeginRequest(phi, &(PhiRequest){.name = name}));
   PetscUseTypeMethod(phi, applyjoined, n, b, terms);
   PetscCall(EndRequest(phi, n, terms));
+  *result = Result(phi);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -206,7 +200,7 @@ PetscErrorCode PhiApplyTerms(Phi phi, Vec b, PetscInt nterms, const PhiTerm term
   PetscCall(PetscArraycpy(sorted, terms, nterms));
   for (PetscInt first = 0, count; first < nterms && !phi->reason; first += count) {
     count = GatherDirection(nterms - first, &sorted[first]);
-    if (sorted[first].tau != 0) PetscCall(PhiApplyVerified(phi, input, count, &sorted[first]));
+    if (sorted[first].tau != 0) PetscCall(PhiApplyVerified(phi, input, count, &sorted[first], PETSC_FALSE));
     else
       for (PetscInt i = first; i < first + count; i++) PetscCall(VecAXPY(sorted[i].y, PhiTermAtZero(&sorted[i]), input));
   }
@@ -223,10 +217,10 @@ static PetscErrorCode SumByVectors(Phi phi, PetscInt nb, const Vec b[], PetscInt
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(nterms, &largest));
-  for (PetscInt k = 0; k < nb && !phi->reason; k++) {
+  for (PetscInt k = nb - 1; k >= 0 && !phi->reason; k--) { /* the exponential comes last, since it may decay to nothing beside the others */
     if (!b[k]) continue;
     for (PetscInt i = 0; i < nterms; i++) terms[i].weight[k] = PetscPowScalarInt(terms[i].tau, k);
-    PetscCall(PhiApplyVerified(phi, b[k], nterms, terms));
+    PetscCall(PhiApplyVerified(phi, b[k], nterms, terms, PETSC_TRUE));
     for (PetscInt i = 0; i < nterms; i++) terms[i].weight[k] = 0;
     if (!shrinkage) continue;
     *shrinkage = 1;
@@ -257,9 +251,9 @@ static PetscErrorCode AddSum(Phi phi, PetscInt nb, const Vec b[], PetscInt nterm
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (present > 1 && phi->ops->applysum) {
-    phi->growth = 0;
+    PhiForgetSuspicions(phi);
     PetscUseTypeMethod(phi, applysum, nb, b, nterms, terms);
-    if (phi->reason || !(phi->growth > PHI_SUSPECT_GROWTH)) PetscFunctionReturn(PETSC_SUCCESS);
+    if (phi->reason || !PhiIsSuspect(phi)) PetscFunctionReturn(PETSC_SUCCESS);
     /* Only single vectors can be verified */
     for (PetscInt i = 0; i < nterms; i++) PetscCall(VecZeroEntries(terms[i].y));
   }

@@ -3,6 +3,17 @@
 */
 #include "phi/phiimpl.h"
 
+PhiSettings PhiGetSettings(Phi phi)
+{
+  return (PhiSettings){.type_given   = phi->type_given,
+                       .rtol_given   = phi->rtol_given,
+                       .solves       = phi->solves,
+                       .rtol         = phi->rtol,
+                       .atol         = phi->atol,
+                       .max_dim      = phi->max_dim,
+                       .max_substeps = phi->max_substeps};
+}
+
 /*@C
   PhiSetOptionsPrefix - Sets the prefix of the evaluator's options. The evaluator of a `TS` has that of the `TS`.
 

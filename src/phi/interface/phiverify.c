@@ -1,13 +1,39 @@
 /*
-  A check of the results that have grown. An operator far from normal magnifies the rounding of a projection as it does the vector,
-  and no estimate of the truncation error shows that. A second evaluation with other rounding does.
+  What rounding does to a result, which no estimate of the truncation error shows. The types report its usual floor.
+
+  An operator far from normal magnifies it beyond that, and a result that has decayed may or may not lie below it.
+  A second evaluation with other rounding tells.
 */
 #include "phi/phiimpl.h"
 
 #define SCALE      0.7 /* of the vector, which changes the last digit of most entries */
 #define LEAST_RTOL (1e4 * PETSC_MACHINE_EPSILON)
+/* Growth beyond which rounding may exceed its usual floor */
+#define SUSPECT_GROWTH 10
+/* The reported floors are first-order estimates, which the true rounding may exceed by this factor */
+#define FLOOR_MARGIN 20
 
-static PetscErrorCode Verify(Phi phi, Vec b, const PhiTerm *term)
+/* An addition of the given size to an output has that much rounding, and would have the relative error noise had it not decayed */
+void PhiNoteRounding(Phi phi, PetscReal size, PetscReal rounding, PetscReal noise)
+{
+  phi->size     = PetscMax(phi->size, size);
+  phi->rounding = PetscMax(phi->rounding, rounding);
+  if (!(FLOOR_MARGIN * rounding > phi->request.atol)) return;
+  phi->noise   = PetscMax(phi->noise, noise);
+  phi->drowned = PetscMax(phi->drowned, rounding < size ? rounding / size : 1);
+}
+
+void PhiForgetSuspicions(Phi phi)
+{
+  phi->growth = phi->noise = phi->drowned = 0;
+}
+
+PetscBool PhiIsSuspect(Phi phi)
+{
+  return phi->growth > SUSPECT_GROWTH || FLOOR_MARGIN * phi->drowned > 1 ? PETSC_TRUE : PETSC_FALSE;
+}
+
+static PetscErrorCode Verify(Phi phi, Vec b, const PhiTerm *term, PetscBool summand)
 {
   PhiTerm   again = *term;
   PetscReal size, difference;
@@ -20,7 +46,7 @@ static PetscErrorCode Verify(Phi phi, Vec b, const PhiTerm *term)
   PetscCall(VecZeroEntries(again.y));
   PetscUseTypeMethod(phi, applyterms, b, 1, &again);
   PetscCall(VecScale(again.y, SCALE));
-  PetscCall(PhistepVecNorms(1, &again.y, NULL, &size, NULL));
+  PetscCall(PhistepVecNorms(1, summand ? &term->y : &again.y, NULL, &size, NULL));
   if (!phi->reason) PetscUseTypeMethod(phi, applyterms, scaled, 1, &again);
   PetscCall(PhistepVecNorms(1, &again.y, NULL, &difference, NULL));
   phi->cost.reductions += 2;
@@ -30,13 +56,14 @@ static PetscErrorCode Verify(Phi phi, Vec b, const PhiTerm *term)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For a program's own requests; a TS scales its unknowns instead */
-PetscErrorCode PhiApplyVerified(Phi phi, Vec b, PetscInt nterms, const PhiTerm terms[])
+/* For a program's own requests; a TS counts the rounding in the error of its step instead. Summands are held against their outputs. */
+PetscErrorCode PhiApplyVerified(Phi phi, Vec b, PetscInt nterms, const PhiTerm terms[], PetscBool summands)
 {
   PetscFunctionBegin;
-  phi->growth = 0;
+  PhiForgetSuspicions(phi);
   PetscUseTypeMethod(phi, applyterms, b, nterms, terms);
-  if (!(phi->growth > PHI_SUSPECT_GROWTH)) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt i = 0; i < nterms && !phi->reason; i++) PetscCall(Verify(phi, b, &terms[i]));
+  if (!phi->reason && FLOOR_MARGIN * phi->noise > 1) phi->reason = PHI_DIVERGED_ROUNDING;
+  if (!PhiIsSuspect(phi)) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt i = 0; i < nterms && !phi->reason; i++) PetscCall(Verify(phi, b, &terms[i], summands));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

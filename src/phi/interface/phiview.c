@@ -146,7 +146,7 @@ PetscErrorCode PhiView(Phi phi, PetscViewer viewer)
 PetscErrorCode PhiLoad(Phi phi, PetscViewer viewer)
 {
   char      type[PHISTEP_NAME_LENGTH];
-  PetscInt  integers[4];
+  PetscInt  version, integers[4];
   PetscReal reals[2];
   PetscBool binary;
 
@@ -154,7 +154,7 @@ PetscErrorCode PhiLoad(Phi phi, PetscViewer viewer)
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERBINARY, &binary));
   PetscCheck(binary, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_WRONG, "PhiLoad() needs a binary viewer. Open one with PetscViewerBinaryOpen()");
-  PetscCall(PhistepReadVersion(viewer));
+  PetscCall(PhistepReadVersion(viewer, &version));
   PetscCall(PhistepReadName(viewer, type));
   PetscCall(PetscViewerBinaryRead(viewer, integers, 4, NULL, PETSC_INT));
   PetscCall(PetscViewerBinaryRead(viewer, reals, 2, NULL, PETSC_REAL));

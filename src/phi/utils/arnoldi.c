@@ -237,3 +237,16 @@ PetscErrorCode ArnoldiExtend(Arnoldi *arnoldi)
   arnoldi->cost->max_vectors = PetscMax(arnoldi->cost->max_vectors, arnoldi->offset + arnoldi->dim + 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscReal ArnoldiNorm(const Arnoldi *arnoldi)
+{
+  PetscReal norm = 0;
+
+  for (PetscInt j = 0; j < arnoldi->dim; j++) {
+    PetscReal column = 0;
+
+    for (PetscInt i = arnoldi->full ? 0 : PetscMax(j - 1, 0); i <= j + 1; i++) column += PhistepAbs(ArnoldiH(arnoldi, i, j));
+    norm = PetscMax(norm, column);
+  }
+  return norm;
+}

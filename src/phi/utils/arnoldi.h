@@ -49,6 +49,8 @@ PETSC_INTERN PetscErrorCode ArnoldiStart(Arnoldi *, Vec b, const PetscScalar tai
 PETSC_INTERN PetscErrorCode ArnoldiExtend(Arnoldi *);
 /* Starts again from sum_j c[j] v_j, over all m + 1 vectors */
 PETSC_INTERN PetscErrorCode ArnoldiRestart(Arnoldi *, const PetscScalar c[]);
+/* The 1-norm of H */
+PETSC_INTERN PetscReal ArnoldiNorm(const Arnoldi *);
 
 static inline Vec *ArnoldiVectors(const Arnoldi *arnoldi)
 {

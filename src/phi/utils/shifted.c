@@ -1,6 +1,9 @@
 #include "phi/utils/shifted.h"
 #include "phi/utils/small.h"
 
+/* Refinement goes on while each correction is below this share of the last, so that a dozen reach the rounding of x */
+#define REFINEMENT_GAIN 0.25
+
 PetscErrorCode ShiftedGetKSP(Shifted *shifted, Phi phi, KSP *ksp)
 {
   PetscFunctionBegin;
@@ -163,13 +166,16 @@ static PetscErrorCode AssembleSingle(Shifted *shifted, Mat A, Mat M)
 
 static PetscErrorCode Assemble(Shifted *shifted)
 {
-  Mat sources[] = {shifted->phi->A, shifted->phi->M}, aij[2] = {NULL, NULL};
+  Mat       sources[] = {shifted->phi->A, shifted->phi->M}, aij[2] = {NULL, NULL};
+  PetscReal norms[] = {0, 1};
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < 2 && sources[i]; i++) {
     PetscCall(PhistepMatAsAIJ(sources[i], &aij[i]));
     if (aij[i] != sources[i]) PetscCall(MatDestroy(&shifted->matrix)); /* a conversion drops zeros, so the pattern may have changed */
+    PetscCall(MatNorm(aij[i], NORM_INFINITY, &norms[i]));
   }
+  shifted->noise = PETSC_MACHINE_EPSILON * PetscAbsScalar(shifted->tau) * norms[0] / norms[1];
   if (shifted->doubled) PetscCall(AssembleDoubled(shifted, aij[0], aij[1]));
   else PetscCall(AssembleSingle(shifted, aij[0], aij[1]));
   for (PetscInt i = 0; i < 2; i++) PetscCall(MatDestroy(&aij[i]));
@@ -225,6 +231,8 @@ PetscErrorCode ShiftedSetUp(Shifted *shifted, Phi phi, Vec like, PetscComplex z,
   PetscCall(CheckPattern(shifted));
   const PetscBool same_shift = shifted->matrix && shifted->z == z && shifted->tau == tau ? PETSC_TRUE : PETSC_FALSE;
 
+  if (shifted->version != phi->version) PetscCall(PreciseDestroy(&shifted->precise));
+  shifted->noise   = 0;
   shifted->z       = z;
   shifted->tau     = tau;
   shifted->version = phi->version;
@@ -259,22 +267,12 @@ PetscErrorCode ShiftedSetUp(Shifted *shifted, Phi phi, Vec like, PetscComplex z,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ShiftedSolve(Shifted *shifted, Vec b, Vec b_imaginary, Vec x)
+static PetscErrorCode Solve(Shifted *shifted, Vec rhs, Vec x)
 {
   KSPConvergedReason reason;
 
   PetscFunctionBegin;
-  if (shifted->doubled) {
-    for (PetscInt part = 0; part < 2; part++) {
-      PetscCall(ApplyMass(shifted, part ? b_imaginary : b, shifted->parts[0]));
-      PetscCall(VecStrideScatter(shifted->parts[0], part, shifted->rhs, INSERT_VALUES));
-    }
-    PetscCall(KSPSolve(shifted->ksp, shifted->rhs, shifted->solution));
-    PetscCall(VecStrideGather(shifted->solution, 0, x, INSERT_VALUES));
-  } else {
-    if (shifted->phi->M) PetscCall(MatMult(shifted->phi->M, b, shifted->rhs));
-    PetscCall(KSPSolve(shifted->ksp, shifted->phi->M ? shifted->rhs : b, x));
-  }
+  PetscCall(KSPSolve(shifted->ksp, rhs, x));
   shifted->phi->cost.solves++;
   PetscCall(KSPGetIterationNumber(shifted->ksp, &shifted->last_iterations));
   if (!shifted->fresh_iterations) shifted->fresh_iterations = shifted->last_iterations;
@@ -286,11 +284,61 @@ PetscErrorCode ShiftedSolve(Shifted *shifted, Vec b, Vec b_imaginary, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ShiftedSolve(Shifted *shifted, Vec b, Vec b_imaginary, Vec x)
+{
+  PetscFunctionBegin;
+  if (shifted->doubled) {
+    for (PetscInt part = 0; part < 2; part++) {
+      PetscCall(ApplyMass(shifted, part ? b_imaginary : b, shifted->parts[0]));
+      PetscCall(VecStrideScatter(shifted->parts[0], part, shifted->rhs, INSERT_VALUES));
+    }
+    PetscCall(Solve(shifted, shifted->rhs, shifted->solution));
+    PetscCall(VecStrideGather(shifted->solution, 0, x, INSERT_VALUES));
+  } else {
+    if (shifted->phi->M) PetscCall(MatMult(shifted->phi->M, b, shifted->rhs));
+    PetscCall(Solve(shifted, shifted->phi->M ? shifted->rhs : b, x));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The last solve has left M b in rhs */
+PetscErrorCode ShiftedRefine(Shifted *shifted, Vec b, Vec x, PetscReal corrections[2])
+{
+  const Phi phi      = shifted->phi;
+  PetscReal previous = 0, norms[2];
+
+  PetscFunctionBegin;
+  if (!shifted->precise) PetscCall(PreciseCreate(phi->A, x, &shifted->precise));
+  PetscCall(PhistepVecEnsure(x, &shifted->residual));
+  PetscCall(PhistepVecEnsure(x, &shifted->correction));
+  corrections[0] = corrections[1] = 0;
+  for (PetscInt i = 0; !phi->reason; i++) {
+    if (phi->M) PetscCall(MatMult(phi->M, x, shifted->correction));
+    PetscCall(PreciseMultAdd(shifted->precise, shifted->tau, x, phi->M ? shifted->rhs : b, phi->M ? shifted->correction : x, shifted->residual));
+    PetscCall(Solve(shifted, shifted->residual, shifted->correction));
+    PetscCall(VecAXPY(x, 1, shifted->correction));
+    PetscCall(PhistepVecNorms(2, (Vec[]){shifted->correction, x}, NULL, norms, NULL));
+    phi->cost.products++;
+    phi->cost.reductions++;
+    if (!i) corrections[0] = norms[0];
+    if (!i) previous = norms[1];
+    corrections[1] = norms[0];
+    if (!(norms[0] < REFINEMENT_GAIN * previous)) break;
+    corrections[1] *= norms[0] / previous; /* what the next one would be */
+    if (corrections[1] <= PETSC_MACHINE_EPSILON * norms[1]) break;
+    previous = norms[0];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ShiftedReset(Shifted *shifted)
 {
   PetscFunctionBegin;
   if (shifted->ksp) PetscCall(KSPReset(shifted->ksp));
   PetscCall(MatDestroy(&shifted->matrix));
+  PetscCall(PreciseDestroy(&shifted->precise));
+  PetscCall(VecDestroy(&shifted->residual));
+  PetscCall(VecDestroy(&shifted->correction));
   PetscCall(VecDestroy(&shifted->rhs));
   PetscCall(VecDestroy(&shifted->solution));
   for (PetscInt i = 0; i < 3; i++) PetscCall(VecDestroy(&shifted->parts[i]));

@@ -6,18 +6,22 @@
 #define PHISTEP_SHIFTED_H
 
 #include "phi/phiimpl.h"
+#include "sys/precise.h"
 
 typedef struct {
-  Phi          phi;
-  KSP          ksp;
-  PetscBool    configured, default_solver, entries;
-  Mat          matrix;
-  PetscComplex z;
-  PetscScalar  tau;
-  PetscInt64   version; /* of the operator in the matrix */
-  PetscBool    doubled;
-  PetscInt     fresh_iterations, last_iterations; /* of the first and the latest solve with the present preconditioner */
-  Vec          rhs, solution, parts[3];
+  Phi           phi;
+  KSP           ksp;
+  PetscBool     configured, default_solver, entries;
+  Mat           matrix;
+  PetscComplex  z;
+  PetscScalar   tau;
+  PetscInt64    version; /* of the operator in the matrix */
+  PetscBool     doubled;
+  PetscInt      fresh_iterations, last_iterations; /* of the first and the latest solve with the present preconditioner */
+  Vec           rhs, solution, parts[3];
+  PetscReal     noise;   /* eps |tau A| / |M|: the relative error that a solve may leave in a slow mode; 0 without entries */
+  PreciseMatrix precise; /* A, for residuals */
+  Vec           residual, correction;
 
   PetscObjectId    pattern_of[2]; /* A and M when the matrix was made, and their nonzero states */
   PetscObjectState pattern[2];
@@ -28,6 +32,8 @@ PETSC_INTERN PetscErrorCode ShiftedGetKSP(Shifted *, Phi, KSP *);
 PETSC_INTERN PetscErrorCode ShiftedSetUp(Shifted *, Phi, Vec like, PetscComplex z, PetscScalar tau);
 /* x = inv(z M - tau A) M (b + i b_imaginary). b_imaginary is for a doubled system, which returns the real part of x. Sets the reason if it fails. */
 PETSC_INTERN PetscErrorCode ShiftedSolve(Shifted *, Vec b, Vec b_imaginary, Vec x);
+/* Refines the x of the last solve, for z = 1, until it is down to rounding or no longer improves. corrections are the norms of the first and the last. */
+PETSC_INTERN PetscErrorCode ShiftedRefine(Shifted *, Vec b, Vec x, PetscReal corrections[2]);
 PETSC_INTERN PetscErrorCode ShiftedReset(Shifted *);
 PETSC_INTERN PetscErrorCode ShiftedDestroy(Shifted *);
 

@@ -15,8 +15,9 @@ typedef struct {
   PhiTables    cache;
   PetscBLASInt n;
   PetscScalar *A;
+  PetscReal    norm; /* the 1-norm of A */
   VecScatter   to_all;
-  Vec          whole;
+  Vec          whole, addition;
 } Phi_Dense;
 
 static PetscErrorCode Gather(Phi_Dense *dense, Vec v)
@@ -46,9 +47,11 @@ static PetscErrorCode Load(Phi phi, Vec like)
   PetscCall(VecDuplicate(like, &unit));
   PetscCall(VecDuplicate(like, &column));
   PetscCall(VecGetOwnershipRange(like, &first, &end));
+  dense->norm = 0;
   for (PetscInt j = 0; j < N; j++) {
     const PetscScalar *values;
     PetscScalar       *entries;
+    PetscReal          sum;
 
     PetscCall(VecGetArrayWrite(unit, &entries));
     for (PetscInt i = first; i < end; i++) entries[i - first] = i == j ? 1 : 0;
@@ -58,6 +61,8 @@ static PetscErrorCode Load(Phi phi, Vec like)
     PetscCall(VecGetArrayRead(dense->whole, &values));
     PetscCall(PetscArraycpy(&dense->A[j * N], values, N));
     PetscCall(VecRestoreArrayRead(dense->whole, &values));
+    PetscCall(VecNorm(dense->whole, NORM_1, &sum));
+    dense->norm = PetscMax(dense->norm, sum);
   }
   phi->cost.products += N;
   PetscCall(VecDestroy(&unit));
@@ -83,17 +88,10 @@ static PetscErrorCode Build(Phi phi, PhiTable *table)
   const PetscBLASInt n     = dense->n;
   const PetscInt     size = (PetscInt)n * n, p = table->p;
   PetscScalar       *f = table->values, *work, tau = table->tau;
-  PetscReal          norm      = 0;
   PetscInt           doublings = 0;
 
   PetscFunctionBegin;
-  for (PetscInt j = 0; j < n; j++) {
-    PetscReal sum = 0;
-
-    for (PetscInt i = 0; i < n; i++) sum += PetscAbsScalar(dense->A[j * n + i]);
-    norm = PetscMax(norm, sum);
-  }
-  for (; PhistepIsFinite(norm) && norm * PetscAbsScalar(tau) > 0.5; doublings++) tau /= 2;
+  for (; PhistepIsFinite(dense->norm) && dense->norm * PetscAbsScalar(tau) > 0.5; doublings++) tau /= 2;
   PetscCall(PetscMalloc1(size, &work));
   PetscCall(PetscArrayzero(&f[p * size], size));
   for (PetscInt k = p + TAYLOR_TERMS; k >= 0; k--) {
@@ -118,34 +116,53 @@ static PetscErrorCode Build(Phi phi, PhiTable *table)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PhiApplyTerms_Dense(Phi phi, Vec b, PetscInt nterms, const PhiTerm terms[])
+/* dense->addition = the term's function times the gathered vector */
+static PetscErrorCode MultiplyTerm(Phi_Dense *dense, const PhiTerm *term, const PetscScalar values[])
 {
-  Phi_Dense         *dense = (Phi_Dense *)phi->data;
-  const PetscScalar  keep  = 1;
-  const PetscBLASInt step  = 1;
+  const PetscScalar  keep = 1, *input;
+  const PetscBLASInt step = 1;
+  PetscScalar       *output;
   PetscInt           first, end;
 
   PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(b, &first, &end));
+  PetscCall(VecGetOwnershipRange(dense->addition, &first, &end));
   const PetscBLASInt rows = (PetscBLASInt)(end - first);
-  for (PetscInt i = 0; i < nterms; i++) {
-    const PetscScalar *values, *input;
-    PetscScalar       *output;
+
+  PetscCall(VecZeroEntries(dense->addition));
+  PetscCall(VecGetArrayRead(dense->whole, &input));
+  PetscCall(VecGetArray(dense->addition, &output));
+  for (PetscInt k = PhiTermTopIndex(term); k >= 0 && rows; k--) {
+    const PetscScalar *own_rows = values + (size_t)k * dense->cache.size + first;
+
+    if (term->weight[k] == 0) continue;
+    PetscCallBLAS("BLASgemv", BLASgemv_("N", &rows, &dense->n, &term->weight[k], own_rows, &dense->n, input, &step, &keep, output, &step));
+  }
+  PetscCall(VecRestoreArray(dense->addition, &output));
+  PetscCall(VecRestoreArrayRead(dense->whole, &input));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PhiApplyTerms_Dense(Phi phi, Vec b, PetscInt nterms, const PhiTerm terms[])
+{
+  Phi_Dense *dense = (Phi_Dense *)phi->data;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecEnsure(b, &dense->addition));
+  for (PetscInt i = 0; i < nterms && !phi->reason; i++) {
+    const PetscScalar *values;
+    PetscReal          size;
 
     PetscCall(PhiTablesGet(phi, &dense->cache, &terms[i], &values));
     if (!i) PetscCall(Gather(dense, b));
-    PetscCall(VecGetArrayRead(dense->whole, &input));
-    PetscCall(VecGetArray(terms[i].y, &output));
-    for (PetscInt k = PhiTermTopIndex(&terms[i]); k >= 0 && rows; k--) {
-      const PetscScalar *own_rows = values + (size_t)k * dense->cache.size + first;
-
-      if (terms[i].weight[k] == 0) continue;
-      PetscCallBLAS("BLASgemv", BLASgemv_("N", &rows, &dense->n, &terms[i].weight[k], own_rows, &dense->n, input, &step, &keep, output, &step));
-    }
-    PetscCall(VecRestoreArray(terms[i].y, &output));
-    PetscCall(VecRestoreArrayRead(dense->whole, &input));
+    PetscCall(MultiplyTerm(dense, &terms[i], values));
+    PetscCall(VecAXPY(terms[i].y, 1, dense->addition));
+    PetscCall(PhistepVecNorms(1, &dense->addition, NULL, &size, NULL));
+    phi->cost.reductions++;
+    if (!PhistepIsFinite(size)) phi->reason = PHI_DIVERGED_NANORINF;
+    /* Each doubling doubles the rounding of a slow mode */
+    const PetscReal noise = PETSC_MACHINE_EPSILON * PetscAbsScalar(terms[i].tau) * dense->norm;
+    PhiNoteRounding(phi, size, noise * size, noise);
   }
-  PetscCall(PhiCheckOutputs(phi, nterms, terms));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -158,6 +175,7 @@ static PetscErrorCode PhiReset_Dense(Phi phi)
   PetscCall(PetscFree(dense->A));
   PetscCall(VecScatterDestroy(&dense->to_all));
   PetscCall(VecDestroy(&dense->whole));
+  PetscCall(VecDestroy(&dense->addition));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

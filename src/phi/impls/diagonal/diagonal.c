@@ -110,7 +110,13 @@ static PetscErrorCode PhiApplyTerms_Diagonal(Phi phi, Vec b, PetscInt nterms, co
     PetscCall(VecRestoreArray(terms[i].y, &output));
     PetscCall(VecRestoreArrayRead(b, &input));
   }
-  PetscCall(PhiCheckOutputs(phi, nterms, terms));
+  for (PetscInt i = 0; i < nterms && !phi->reason; i++) {
+    PetscReal norm;
+
+    PetscCall(PhistepVecNorms(1, &terms[i].y, NULL, &norm, NULL));
+    phi->cost.reductions++;
+    if (!PhistepIsFinite(norm)) phi->reason = PHI_DIVERGED_NANORINF;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -28,6 +28,7 @@ typedef struct {
   PetscReal largest;  /* norm of an earlier piece */
   PetscReal growth;   /* of an error in what remains of the term's interval */
   PetscReal judged;   /* the largest norm that a relative tolerance has referred to, times that growth */
+  PetscReal rounding; /* in the pieces so far */
 } Piece;
 
 typedef struct {

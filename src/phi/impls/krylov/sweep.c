@@ -5,6 +5,7 @@
 
 #define ROUNDING        (8 * PETSC_MACHINE_EPSILON)
 #define RELATIVE_SAFETY 0.25
+#define ESTIMATE_MARGIN 4  /* over the tolerance, for an output that only has to tell its own size */
 #define FULL_GAIN       4  /* how much longer a substep full orthogonalization must allow to be worth its cost */
 #define HOLD_REQUESTS   50 /* for which a choice of the recurrence stands */
 
@@ -16,8 +17,9 @@ typedef struct {
 
 /* Errors add up over the steps of a TS, which counts on the correction term to remove most of what the estimate shows.
    That term does so only while the error falls quickly from one dimension to the next. */
-static PetscReal Margin(Phi phi, PetscInt dim)
+static PetscReal Margin(Phi phi, PetscInt dim, Vec output)
 {
+  if (output == phi->request.estimate) return ESTIMATE_MARGIN;
   return phi->request.weights ? PetscClipInterval(2 / (PetscReal)dim, 0.2, 1) : 1;
 }
 
@@ -50,8 +52,9 @@ static Verdict Judge(Phi phi, const Sweep *sweep)
     if (!PhistepIsFinite(piece->error) || !PhistepIsFinite(piece->size)) return (Verdict){INFINITY, 0, PETSC_FALSE};
 
     const PetscReal relative = RELATIVE_SAFETY * phi->request.rtol * PetscMax(piece->stretch * piece->size, piece->largest);
-    const PetscReal wanted   = piece->fraction * PetscMax(relative, Margin(phi, sweep->arnoldi->dim) * phi->request.atol / sweep->weight_ratio);
-    const PetscReal excess   = piece->error / PetscMax(wanted / magnification, ROUNDING * PetscMax(piece->size, piece->bound));
+    const PetscReal wanted =
+      piece->fraction * PetscMax(relative, Margin(phi, sweep->arnoldi->dim, sweep->terms[i].y) * phi->request.atol / sweep->weight_ratio);
+    const PetscReal excess = piece->error / PetscMax(wanted / magnification, ROUNDING * PetscMax(piece->size, piece->bound));
 
     if (!sweep->arnoldi->full && piece->size > 100 * piece->bound && ROUNDING * piece->size > wanted) verdict.cancelled = PETSC_TRUE;
     if (!(excess > verdict.excess)) continue;
@@ -144,6 +147,19 @@ static PetscErrorCode StagePieces(Phi phi, const Sweep *sweep)
     piece->stretch = PetscMin(norm / size, 1);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Rounding perturbs the projected operator in proportion to its norm, which the slow modes of a stiff one feel in full */
+static PetscReal CountRounding(Phi_Krylov *krylov, const Sweep *sweep, PetscReal delta)
+{
+  const PetscReal noise = PETSC_MACHINE_EPSILON * delta * PetscAbsScalar(sweep->span) * ArnoldiNorm(sweep->arnoldi);
+
+  for (PetscInt i = 0; i < sweep->nterms; i++) {
+    Piece *piece = &krylov->pieces[i];
+
+    if (piece->fraction > 0) piece->rounding += noise * piece->stretch * piece->size + PETSC_MACHINE_EPSILON * piece->bound;
+  }
+  return noise;
 }
 
 static PetscErrorCode AddPieces(Phi phi, const Sweep *sweep)
@@ -245,6 +261,7 @@ PetscErrorCode KrylovSweep(Phi phi, Sweep *sweep, PetscBool *restarted)
   const PetscReal span    = PetscAbsScalar(sweep->span);
   PetscReal       delta = record->substep > 0 && 1.3 * record->substep < span ? record->substep / span : 1, first_dim = 0, first_delta = 1;
   PetscReal       to_beat = 0; /* while full orthogonalization is on trial */
+  PetscReal       noise   = 0;
 
   PetscFunctionBegin;
   *restarted = PETSC_FALSE;
@@ -254,6 +271,7 @@ PetscErrorCode KrylovSweep(Phi phi, Sweep *sweep, PetscBool *restarted)
 
     PetscCall(Substep(phi, sweep, &delta, &verdict));
     if (phi->reason) break;
+    noise += CountRounding(krylov, sweep, delta);
     PetscCall(AddPieces(phi, sweep));
     phi->growth = PetscMax(phi->growth, PetscExpReal(KrylovGrowthRate(arnoldi, delta * sweep->span)));
     if (to_beat > 0) SwitchRecurrence(krylov, arnoldi, delta >= to_beat ? PETSC_TRUE : PETSC_FALSE);
@@ -286,6 +304,8 @@ PetscErrorCode KrylovSweep(Phi phi, Sweep *sweep, PetscBool *restarted)
     }
     delta = PetscMin(delta, 1 - sweep->s);
   }
+  for (const Piece *piece = krylov->pieces; piece < krylov->pieces + sweep->nterms; piece++)
+    PhiNoteRounding(phi, PetscMax(piece->largest, piece->stretch * piece->size), piece->rounding, noise);
   record->needed_dim   = first_dim;
   record->tau          = first_delta * span;
   record->substep      = first_delta < 1 ? record->tau * PetscPowReal(0.98 * (PetscReal)phi->max_dim / first_dim, 1.5) : 0;

@@ -16,6 +16,7 @@ typedef struct {
   const PhiTerm *term;
   PetscReal      eta;
   PetscBool      owns_tail;
+  PetscReal      norm; /* the largest product of a basis vector */
 } Phi_MFN;
 
 /* Copies between a vector of the operator and the head of an augmented one, and between the tail and an array on its owner */
@@ -56,6 +57,7 @@ static PetscErrorCode Pack(const Phi_MFN *data, Vec head, const PetscScalar tail
 static PetscErrorCode MultAugmented(Mat shell, Vec x, Vec y)
 {
   PetscScalar tail[PHI_MAX_INDEX + 1] = {0}, forcing = 0;
+  PetscReal   norm;
   Phi         phi;
 
   PetscFunctionBegin;
@@ -72,7 +74,10 @@ static PetscErrorCode MultAugmented(Mat shell, Vec x, Vec y)
   phi->cost.products++;
   PetscCall(VecAXPBY(data->image, forcing, data->term->tau, data->b));
   /* MFN would raise an error on a NaN, so it finishes on zeros and the reason tells */
-  PetscCall(PhiCheckOutputs(phi, 1, &(PhiTerm){.y = data->image}));
+  PetscCall(PhistepVecNorms(1, &data->image, NULL, &norm, NULL));
+  phi->cost.reductions++;
+  if (PhistepIsFinite(norm)) data->norm = PetscMax(data->norm, norm);
+  else if (!phi->reason) phi->reason = PHI_DIVERGED_NANORINF;
   if (phi->reason) PetscCall(VecZeroEntries(data->image));
   PetscCall(Pack(data, data->image, tail, y));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -123,7 +128,9 @@ static PetscErrorCode PhiApplyTerms_MFN(Phi phi, Vec b, PetscInt nterms, const P
   for (PetscInt i = 0; i < nterms && !phi->reason; i++) {
     PetscScalar        tail[PHI_MAX_INDEX] = {1};
     MFNConvergedReason reason;
+    PetscReal          size;
 
+    data->norm = 0;
     data->b    = b;
     data->term = &terms[i];
     data->eta  = norm * PhiTermBound(&terms[i]);
@@ -134,10 +141,14 @@ static PetscErrorCode PhiApplyTerms_MFN(Phi phi, Vec b, PetscInt nterms, const P
     PetscCall(MFNGetConvergedReason(data->mfn, &reason));
     if (reason < 0 && !phi->reason) phi->reason = PHI_DIVERGED_WORK_LIMIT;
     PetscCall(Unpack(data, data->end, data->head, tail));
-    PetscCall(VecAXPBYPCZ(terms[i].y, data->eta, terms[i].weight[0], 1, data->head, b));
+    PetscCall(VecAXPBY(data->head, terms[i].weight[0], data->eta, b));
+    PetscCall(VecAXPY(terms[i].y, 1, data->head));
+    PetscCall(PhistepVecNorms(1, &data->head, NULL, &size, NULL));
+    if (!PhistepIsFinite(size) && !phi->reason) phi->reason = PHI_DIVERGED_NANORINF;
+    const PetscReal noise = PETSC_MACHINE_EPSILON * data->norm;
+    PhiNoteRounding(phi, size, noise * size + PETSC_MACHINE_EPSILON * data->eta, noise);
     PetscCall(MFNGetDimensions(data->mfn, &phi->cost.max_dim));
   }
-  PetscCall(PhiCheckOutputs(phi, nterms, terms));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

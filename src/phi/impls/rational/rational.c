@@ -1,5 +1,7 @@
 /*
   PHIRATIONAL: projection on the Krylov subspace of Z = inv(M - gamma A) M. Its dimension does not grow with the stiffness.
+
+  The subspace starts from Z b. The stiff part of b may be far larger than the result, and its rounding in the basis would drown the rest.
 */
 #include "phi/impls/rational/rationalimpl.h"
 
@@ -11,8 +13,48 @@
 
 static PetscErrorCode Solve(void *ctx, Vec x, PETSC_UNUSED const PetscScalar x_tail[], Vec y, PETSC_UNUSED PetscScalar y_tail[])
 {
+  Phi_Rational *rational = (Phi_Rational *)ctx;
+  PetscReal     corrections[2];
+
   PetscFunctionBegin;
-  PetscCall(ShiftedSolve((Shifted *)ctx, x, NULL, y));
+  PetscCall(ShiftedSolve(&rational->shifted, x, NULL, y));
+  if (!rational->refining) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ShiftedRefine(&rational->shifted, x, y, corrections));
+  rational->solve_error = PetscMax(rational->solve_error, corrections[1]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The 2-norm of the error that the request allows a result of the given size */
+static PetscReal Wanted(Phi phi, PetscReal size, PetscReal weight_ratio)
+{
+  return PetscMax(0.25 * phi->request.rtol * size, phi->request.atol / weight_ratio);
+}
+
+/* Starts the subspace. Z b resembles the results, so the first refinement of its solve tells whether the others need any. */
+static PetscErrorCode Start(Phi phi, Vec b, PetscReal bound, PetscReal *weight_ratio)
+{
+  Phi_Rational *rational = (Phi_Rational *)phi->data;
+  Shifted      *shifted  = &rational->shifted;
+  PetscReal     size, weighted, corrections[2];
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecEnsure(b, &rational->smoothed));
+  PetscCall(ShiftedSetUp(shifted, phi, b, 1, rational->gamma));
+  PetscCall(ShiftedSolve(shifted, b, NULL, rational->smoothed));
+  if (phi->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ArnoldiStart(&rational->arnoldi, rational->smoothed, NULL, phi->request.weights, &weighted));
+  if (!PhistepIsFinite(size = rational->arnoldi.beta)) phi->reason = PHI_DIVERGED_NANORINF;
+  if (phi->reason || size == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  *weight_ratio = weighted / size;
+
+  const PetscReal harmless = phi->request.precise ? 0 : SHIFT_RATIO * Wanted(phi, bound * size, *weight_ratio) / (bound * size);
+  rational->solve_error    = shifted->noise;
+  rational->refining       = PETSC_FALSE;
+  if (!(shifted->noise > harmless)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ShiftedRefine(shifted, b, rational->smoothed, corrections));
+  rational->refining    = corrections[0] >= harmless * size ? PETSC_TRUE : PETSC_FALSE;
+  rational->solve_error = corrections[rational->refining ? 1 : 0] / size;
+  if (!phi->reason) PetscCall(ArnoldiStart(&rational->arnoldi, rational->smoothed, NULL, NULL, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -29,7 +71,7 @@ static PetscErrorCode SetUp(Phi phi, PetscScalar span)
     PetscCall(ArnoldiSetUp(&rational->arnoldi, &rational->basis, n));
     rational->arnoldi.full  = PETSC_TRUE;
     rational->arnoldi.apply = Solve;
-    rational->arnoldi.ctx   = &rational->shifted;
+    rational->arnoldi.ctx   = rational;
     rational->arnoldi.cost  = &phi->cost;
   }
   if (rational->version != phi->version) rational->gamma_bound = 0;
@@ -54,8 +96,8 @@ static PetscReal Change(Phi phi, PetscInt nterms, const PhiTerm terms[], const P
 
   for (PetscInt i = 0; i < nterms; i++) {
     const PetscReal size    = SmallNorm(m, &c[i * ld]);
-    const PetscReal wanted  = PetscMax(0.25 * phi->request.rtol * size, phi->request.atol / (weight_ratio * arnoldi->beta));
-    const PetscReal allowed = PetscMax(wanted, rounding * PetscMax(size, 0.01 * PhiTermBound(&terms[i])));
+    const PetscReal wanted  = Wanted(phi, size, weight_ratio * arnoldi->beta);
+    const PetscReal allowed = PetscMax(wanted, PetscMin(rounding, PETSC_SQRT_MACHINE_EPSILON) * PetscMax(size, 0.01 * PhiTermBound(&terms[i])));
 
     for (PetscInt j = 0; j < m; j++) earlier[i * ld + j] -= c[i * ld + j];
     const PetscReal change = SmallNorm(m, &earlier[i * ld]);
@@ -66,28 +108,32 @@ static PetscReal Change(Phi phi, PetscInt nterms, const PhiTerm terms[], const P
   return worst;
 }
 
-/* Grows the subspace of b until the coefficients c settle, and leaves it empty if b does not count. *norm is the largest |Z v| met. */
-static PetscErrorCode Iterate(Phi phi, Vec b, PetscInt nterms, const PhiTerm terms[], PetscScalar c[], PetscReal *norm)
+/* Grows the subspace of b until the coefficients c settle, and leaves it empty if b does not count.
+   *norm is the largest |Z v| met, and *noise the relative error that rounding may have left. */
+static PetscErrorCode Iterate(Phi phi, Vec b, PetscInt nterms, const PhiTerm terms[], PetscScalar c[], PetscReal *norm, PetscReal *noise)
 {
   Phi_Rational *rational = (Phi_Rational *)phi->data;
   Arnoldi      *arnoldi  = &rational->arnoldi;
   PetscScalar  *earlier;
-  PetscReal     weight_ratio, last_change = INFINITY;
+  PetscReal     size, weighted, weight_ratio = 1, bound = 0, rounding = 0, last_change = INFINITY;
   PetscBool     taken;
 
   PetscFunctionBegin;
-  *norm = 0;
-  PetscCall(ArnoldiStart(arnoldi, b, NULL, phi->request.weights, &weight_ratio));
-  if (!PhistepIsFinite(arnoldi->beta)) phi->reason = PHI_DIVERGED_NANORINF;
-  if (phi->reason || arnoldi->beta == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PhiTakeIfNegligible(phi, b, weight_ratio, nterms, terms, &taken));
+  *norm        = 0;
+  arnoldi->dim = 0;
+  PetscCall(PhistepVecNorms(1, &b, phi->request.weights, &size, &weighted));
+  phi->cost.reductions++;
+  if (!(size > 0 && PhistepIsFinite(size))) PetscCall(VecNorm(b, NORM_INFINITY, &size)); /* the squares may have left the range of the numbers */
+  if (PetscIsNanReal(weighted) || !PhistepIsFinite(size)) phi->reason = PHI_DIVERGED_NANORINF;
+  if (phi->reason || size == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhiTakeIfNegligible(phi, b, weighted, nterms, terms, &taken));
   if (taken) PetscFunctionReturn(PETSC_SUCCESS);
-  weight_ratio /= arnoldi->beta;
-  PetscCall(ShiftedSetUp(&rational->shifted, phi, b, 1, rational->gamma));
+  for (PetscInt i = 0; i < nterms; i++) bound = PetscMax(bound, PhiTermBound(&terms[i]));
+  if (!phi->request.precise && !phi->request.standalone) PhiNoteRounding(phi, 0, PETSC_MACHINE_EPSILON * bound * size, 0); /* that of b itself */
+  PetscCall(Start(phi, b, bound, &weight_ratio));
+  if (phi->reason || arnoldi->beta == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc1(nterms * arnoldi->ld, &earlier));
   while (!phi->reason) {
-    PetscReal rounding = 0, weighted;
-
     PetscCall(ArnoldiExtend(arnoldi));
     if (!phi->reason && !PhistepIsFinite(arnoldi->remaining)) phi->reason = PHI_DIVERGED_NANORINF;
     if (phi->reason) break;
@@ -110,18 +156,19 @@ static PetscErrorCode Iterate(Phi phi, Vec b, PetscInt nterms, const PhiTerm ter
     last_change = arnoldi->dim > 1 ? change : INFINITY;
   }
   PetscCall(PetscFree(earlier));
+  *noise = rounding + rational->solve_error * PetscAbsScalar(PhiTermsLongest(nterms, terms) / rational->gamma);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A large Z drowns the result in rounding, so gamma shrinks for as long as that lowers its norm steeply.
    Where it does not, the norm comes from the scales of the unknowns, and does no harm. */
-static PetscErrorCode IterateWithSafeShift(Phi phi, Vec b, PetscInt nterms, const PhiTerm terms[], PetscScalar c[])
+static PetscErrorCode IterateWithSafeShift(Phi phi, Vec b, PetscInt nterms, const PhiTerm terms[], PetscScalar c[], PetscReal *noise)
 {
   Phi_Rational *rational = (Phi_Rational *)phi->data;
   PetscReal     norm, before = INFINITY;
 
   PetscFunctionBegin;
-  PetscCall(Iterate(phi, b, nterms, terms, c, &norm));
+  PetscCall(Iterate(phi, b, nterms, terms, c, &norm, noise));
   while (rational->shift == 0 && norm > PetscMax(SUSPECT_NORM, rational->harmless_norm)) {
     const PetscBool helps = norm < before / 8 ? PETSC_TRUE : PETSC_FALSE;
 
@@ -131,7 +178,7 @@ static PetscErrorCode IterateWithSafeShift(Phi phi, Vec b, PetscInt nterms, cons
     before                = norm;
     phi->reason           = PHI_CONVERGED_ITERATING;
     PetscCall(PetscInfo(phi, "The shifted inverse has a norm of %g; trying the shift %g\n", (double)norm, (double)PetscAbsScalar(rational->gamma)));
-    PetscCall(Iterate(phi, b, nterms, terms, c, &norm));
+    PetscCall(Iterate(phi, b, nterms, terms, c, &norm, noise));
   }
   if (norm > 1 / PETSC_SQRT_MACHINE_EPSILON) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -141,13 +188,17 @@ static PetscErrorCode PhiApplyTerms_Rational(Phi phi, Vec b, PetscInt nterms, co
 {
   Arnoldi     *arnoldi = &((Phi_Rational *)phi->data)->arnoldi;
   PetscScalar *c;
+  PetscReal    noise = 0;
 
   PetscFunctionBegin;
   PetscCall(SetUp(phi, PhiTermsLongest(nterms, terms)));
   PetscCall(PetscMalloc1(nterms * arnoldi->ld, &c));
-  PetscCall(IterateWithSafeShift(phi, b, nterms, terms, c));
+  PetscCall(IterateWithSafeShift(phi, b, nterms, terms, c, &noise));
   for (PetscInt i = 0; i < nterms && !phi->reason && arnoldi->dim; i++) {
-    if (PhiTermBound(&terms[i]) > 0) phi->growth = PetscMax(phi->growth, SmallNorm(arnoldi->dim, &c[i * arnoldi->ld]) / PhiTermBound(&terms[i]));
+    const PetscReal size = SmallNorm(arnoldi->dim, &c[i * arnoldi->ld]), bound = PhiTermBound(&terms[i]);
+
+    if (bound > 0) phi->growth = PetscMax(phi->growth, size / bound);
+    PhiNoteRounding(phi, arnoldi->beta * size, arnoldi->beta * (noise * size + PETSC_MACHINE_EPSILON * bound), noise);
     for (PetscInt j = 0; j < arnoldi->dim; j++) c[i * arnoldi->ld + j] *= arnoldi->beta;
     PetscCall(PhistepVecCombine(terms[i].y, 1, arnoldi->dim, &c[i * arnoldi->ld], ArnoldiVectors(arnoldi)));
   }
@@ -162,6 +213,7 @@ static PetscErrorCode PhiReset_Rational(Phi phi)
   PetscFunctionBegin;
   rational->harmless_norm = 0;
   PetscCall(ShiftedReset(&rational->shifted));
+  PetscCall(VecDestroy(&rational->smoothed));
   PetscCall(BasisReset(&rational->basis));
   PetscCall(ArnoldiReset(&rational->arnoldi));
   PetscCall(SmallDestroy(&rational->small));

@@ -15,13 +15,16 @@ typedef struct {
   Basis       basis;
   Arnoldi     arnoldi;
   Small       small;
+  Vec         smoothed;    /* Z b */
+  PetscBool   refining;    /* the solves of this request */
+  PetscReal   solve_error; /* the most that they have left, relative to the start vector */
 
   PetscScalar  *T, *H, *X, *work, *table;
   PetscComplex *theta;
   PetscScalar  *expansion; /* e_1 in the eigenvectors X of T */
 } Phi_Rational;
 
-/* The coefficients of each term, for a start vector of length 1, and the relative error that rounding leaves in them */
+/* The coefficients of each term, for a start vector Z b of length 1, and the relative error that rounding leaves in them */
 PETSC_INTERN PetscErrorCode RationalProject(Phi_Rational *, PetscInt nterms, const PhiTerm[], PetscScalar c[], PetscReal *rounding);
 
 #endif

@@ -43,27 +43,40 @@ static PetscErrorCode Diagonalize(Phi_Rational *rational, PetscReal *condition)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Algebraic unknowns have theta = 0, where every phi function vanishes. Rounding and inexact solves move it, and to the left
-   it would stand for a growth that overflows. */
-static PetscBool IsAlgebraic(const Phi_Rational *rational, PetscComplex theta)
+/* Algebraic and very stiff unknowns have theta near 0, where the exponential has died. Rounding and inexact solves move it, and to
+   the left it would stand for a growth that leaves no digit. */
+static PetscBool IsInfinitelyStiff(PetscComplex theta, PetscComplex rate)
 {
-  const PetscBool moved = rational->shifted.phi->M && PetscRealPartComplex(theta) < 0 ? PETSC_TRUE : PETSC_FALSE;
+  if (PetscAbsComplex(theta) <= 100 * PETSC_MACHINE_EPSILON) return PETSC_TRUE;
+  if (PetscAbsComplex(theta) > 100 * PETSC_SQRT_MACHINE_EPSILON) return PETSC_FALSE;
+  return PetscRealPartComplex(rate * (1 - 1 / theta)) > -PetscLogReal(PETSC_MACHINE_EPSILON) ? PETSC_TRUE : PETSC_FALSE;
+}
 
-  return PetscAbsComplex(theta) <= 100 * (moved ? PETSC_SQRT_MACHINE_EPSILON : PETSC_MACHINE_EPSILON) ? PETSC_TRUE : PETSC_FALSE;
+/* The term's function over theta, which takes Z b to the result */
+static PetscComplex FunctionAt(const Phi_Rational *rational, const PhiTerm *term, PetscComplex theta)
+{
+  const PetscComplex rate                      = term->tau / rational->gamma;
+  const PetscInt     p                         = PetscMax(PhiTermTopIndex(term), 0);
+  PetscComplex       values[PHI_MAX_INDEX + 1] = {0}, f = 0, scale = 1;
+
+  if (IsInfinitelyStiff(theta, rate)) {
+    for (PetscInt k = 0; k < p; k++) values[k + 1] = (theta * values[k] - 1 / PhistepFactorial(k)) / (rate * (theta - 1));
+  } else {
+    scale = 1 / theta;
+    SmallScalarPhi(rate * (1 - scale), p, values);
+  }
+  for (PetscInt k = 0; k <= p; k++) f += term->weight[k] * values[k];
+  return scale * f;
 }
 
 static void TermByEigenvalues(const Phi_Rational *rational, const PhiTerm *term, PetscScalar c[])
 {
-  const PetscInt m = rational->arnoldi.dim, p = PhiTermTopIndex(term);
+  const PetscInt m = rational->arnoldi.dim;
 
   for (PetscInt j = 0; j < m; j++) {
     const PetscScalar *x = &rational->X[j * m];
-    PetscComplex       values[PHI_MAX_INDEX + 1], f = 0;
+    PetscComplex       f = FunctionAt(rational, term, rational->theta[j]);
 
-    if (!IsAlgebraic(rational, rational->theta[j])) {
-      SmallScalarPhi(term->tau * (1 - 1 / rational->theta[j]) / rational->gamma, PetscMax(p, 0), values);
-      for (PetscInt k = 0; k <= p; k++) f += term->weight[k] * values[k];
-    }
     if (PetscDefined(USE_COMPLEX) || PetscImaginaryPartComplex(rational->theta[j]) == 0) {
       for (PetscInt i = 0; i < m; i++) c[i] += SmallToScalar(f) * rational->expansion[j] * x[i];
     } else {
@@ -82,9 +95,11 @@ static PetscErrorCode TermByExponential(Phi_Rational *rational, const PhiTerm *t
   PetscFunctionBegin;
   for (PetscInt i = 0; i < m * m; i++) rational->work[i] = term->tau * rational->H[i];
   PetscCall(SmallPhi(rational->small, m, rational->work, p, 0, rational->table, &finite));
-  if (!finite) c[0] = INFINITY;
   for (PetscInt k = 0; k <= p && finite; k++)
     for (PetscInt i = 0; i < m; i++) c[i] += term->weight[k] * rational->table[k * m + i];
+  PetscCall(PetscArraycpy(rational->work, rational->T, m * m));
+  if (finite) PetscCall(SmallSolve(m, rational->work, 1, c, &finite));
+  if (!finite) c[0] = INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -106,6 +121,6 @@ PetscErrorCode RationalProject(Phi_Rational *rational, PetscInt nterms, const Ph
     else if (invertible) PetscCall(TermByExponential(rational, &terms[i], &c[i * ld]));
     else c[i * ld] = INFINITY;
   }
-  *rounding = PetscMin(8 * PETSC_MACHINE_EPSILON * PetscMin(condition, norm), PETSC_SQRT_MACHINE_EPSILON);
+  *rounding = 8 * PETSC_MACHINE_EPSILON * PetscMin(condition, norm);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,5 @@
 /*
-  Loading the library: the check of its host, registration, log events and citations.
+  What all layers share for the life of the process: log events, citations, and SLEPc.
 */
 #include "sys/kernels.h"
 #include <slepcsys.h>
@@ -21,7 +21,6 @@ static const char *const citations[] = {
   "{2002}\n}\n",
 };
 static PetscBool cited[PETSC_STATIC_ARRAY_LENGTH(citations)];
-static PetscBool initialized = PETSC_FALSE;
 
 PetscErrorCode PhistepCite(PhistepPaper paper)
 {
@@ -38,55 +37,18 @@ PetscErrorCode PhistepInitializeSlepc(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FinalizePackage(void)
+static PetscErrorCode ForgetCitations(void)
 {
   PetscFunctionBegin;
-  initialized = PETSC_FALSE;
   PetscCall(PetscArrayzero(cited, PETSC_STATIC_ARRAY_LENGTH(cited)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The dynamic linker binds us to whichever PETSc the program has. These calls are safe in a PETSc of any index size. */
-static PetscErrorCode CheckHost(void)
-{
-  PetscInt      major[2] = {0, 0}, minor[2] = {0, 0}; /* with room for a wider PetscInt */
-  PetscDataType scalar;
-  PetscBool     found;
-  size_t        index_size, scalar_size;
-
-  PetscFunctionBegin;
-  PetscCall(PetscGetVersionNumber(major, minor, NULL, NULL));
-  PetscCheck(major[0] == PETSC_VERSION_MAJOR && minor[0] == PETSC_VERSION_MINOR, PETSC_COMM_SELF, PETSC_ERR_LIB,
-             "phistep was built for PETSc %d.%d, but the program uses %d.%d. Rebuild phistep with the program's PETSc", PETSC_VERSION_MAJOR,
-             PETSC_VERSION_MINOR, (int)major[0], (int)minor[0]);
-  PetscCall(PetscDataTypeFromString("scalar", &scalar, &found));
-  PetscCall(PetscDataTypeGetSize(scalar, &scalar_size));
-  PetscCheck(found && scalar == PETSC_SCALAR && scalar_size == sizeof(PetscScalar), PETSC_COMM_SELF, PETSC_ERR_LIB,
-             "phistep was built for %s scalars of %zu bytes, but the program's PETSc has others. Rebuild phistep with the program's PETSc",
-             PetscDefined(USE_COMPLEX) ? "complex" : "real", sizeof(PetscScalar));
-  PetscCall(PetscDataTypeGetSize(PETSC_INT, &index_size));
-  PetscCheck(index_size == sizeof(PetscInt), PETSC_COMM_SELF, PETSC_ERR_LIB,
-             "phistep was built for %zu-bit indices, but the program's PETSc has %zu-bit ones. Rebuild phistep with the program's PETSc", 8 * sizeof(PetscInt),
-             8 * index_size);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*@C
-  PhistepInitializePackage - Registers the `TS` and `Phi` types of phistep
-
-  Logically Collective
-
-  Note:
-  Call it after `PetscInitialize()`. A program that loads the library with `-dll_append` need not.
-@*/
-PetscErrorCode PhistepInitializePackage(void)
+PetscErrorCode PhistepSysInitialize(void)
 {
   PetscBool fused = PETSC_TRUE;
 
   PetscFunctionBegin;
-  if (initialized) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CheckHost());
-  initialized = PETSC_TRUE;
   PetscCall(PetscClassIdRegister("Phi Evaluator", &PHI_CLASSID));
   PetscCall(PetscLogEventRegister("PhiApply", PHI_CLASSID, &PHI_Apply));
   PetscCall(PetscLogEventRegister("PhiSetUp", PHI_CLASSID, &PHI_SetUp));
@@ -97,17 +59,6 @@ PetscErrorCode PhistepInitializePackage(void)
   PetscCall(PetscLogEventRegister("PhistepMassSolve", PHI_CLASSID, &PHISTEP_MassSolve));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-phistep_fused_kernels", &fused, NULL));
   PhistepFusedKernels = fused;
-  PetscCall(PhiRegisterAll());
-  PetscCall(TSPhistepRegisterAll());
-  PetscCall(PetscRegisterFinalize(FinalizePackage));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* What -dll_append calls */
-PETSC_EXTERN PetscErrorCode PetscDLLibraryRegister_phistep(void);
-PetscErrorCode              PetscDLLibraryRegister_phistep(void)
-{
-  PetscFunctionBegin;
-  PetscCall(PhistepInitializePackage());
+  PetscCall(PetscRegisterFinalize(ForgetCitations));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,0 +1,78 @@
+/*
+  What the integrators ask of Phi beyond its public interface. They see nothing else of it.
+*/
+#ifndef PHISTEP_REQUEST_H
+#define PHISTEP_REQUEST_H
+
+#include "sys/kernels.h"
+
+/* A result is good enough when its error e has |e| <= rtol |result| or |weights .* e| <= atol */
+typedef struct {
+  const char *name; /* a static string; requests of one name resemble each other from step to step */
+  PetscReal   rtol, atol;
+  Vec         weights;    /* NULL for all ones */
+  Vec         estimate;   /* an output that only estimates an error, and may be less accurate than the others; or NULL */
+  PetscInt64  token;      /* nonzero to keep the basis; a later request with the same token has the same vector */
+  PetscBool   precise;    /* rounding matters, so every solve is refined */
+  PetscBool   standalone; /* it comes from the program, so no TS has scaled the unknowns */
+} PhiRequest;
+
+typedef struct {
+  PhiConvergedReason reason;
+  PetscReal          rounding;  /* the 2-norm of what rounding may have left in an output, whatever the tolerance */
+  PetscReal          size;      /* the 2-norm of the largest addition to an output, or about that */
+  PetscReal          dimension; /* of a subspace that would just have sufficed; 0 if none was built */
+  PhiStatistics      cost;
+} PhiResult;
+
+/* What the program has chosen, and what follows from the type */
+typedef struct {
+  PetscBool type_given, rtol_given;
+  PetscBool solves; /* it takes a mass matrix, and wants the operator's entries */
+  PetscReal rtol, atol;
+  PetscInt  max_dim, max_substeps;
+} PhiSettings;
+
+PETSC_INTERN PhiSettings PhiGetSettings(Phi);
+/* The library's own choice of a type, which it may change again */
+PETSC_INTERN PetscErrorCode PhiChooseType(Phi, PhiType);
+/* The phi functions of a Pade approximant in place of exp. It is no registered type, since it is held to no tolerance. */
+PETSC_INTERN PetscErrorCode PhiSetPade(Phi, PetscInt numerator, PetscInt denominator);
+/* Sets both matrices, unless it has these in this version of the caller's */
+PETSC_INTERN PetscErrorCode PhiUseOperator(Phi, Mat A, Mat M, PetscInt64 version);
+/* y = A x, by the evaluator's quickest way */
+PETSC_INTERN PetscErrorCode PhiMultiply(Phi, Vec x, Vec y);
+
+/* PhiApplyTerms() where all tau have one sign, and b is no output */
+PETSC_INTERN PetscErrorCode PhiApplyRequest(Phi, const PhiRequest *, Vec b, PetscInt n, const PhiTerm[], PhiResult *);
+/* For Pade: vector j is under term j, and all terms have the same tau and y */
+PETSC_INTERN PetscErrorCode PhiApplyJoined(Phi, const char name[], PetscInt n, const Vec b[], const PhiTerm[], PhiResult *);
+
+/* The largest k that the term uses, or -1 */
+static inline PetscInt PhiTermTopIndex(const PhiTerm *term)
+{
+  PetscInt k = PHI_MAX_INDEX;
+
+  while (k >= 0 && term->weight[k] == 0) k--;
+  return k;
+}
+
+/* The term's function at z = 0 */
+static inline PetscScalar PhiTermAtZero(const PhiTerm *term)
+{
+  PetscScalar sum = 0;
+
+  for (PetscInt k = PhiTermTopIndex(term); k >= 0; k--) sum += term->weight[k] / PhistepFactorial(k);
+  return sum;
+}
+
+/* A bound of the term's function on the left half plane */
+static inline PetscReal PhiTermBound(const PhiTerm *term)
+{
+  PetscReal sum = 0;
+
+  for (PetscInt k = PhiTermTopIndex(term); k >= 0; k--) sum += PetscAbsScalar(term->weight[k]) / PhistepFactorial(k);
+  return sum;
+}
+
+#endif
