@@ -37,6 +37,8 @@ PETSC_EXTERN PetscErrorCode TSPhistepSetLinearOperator(TS, Mat);
 PETSC_EXTERN PetscErrorCode TSPhistepGetLinearOperator(TS, Mat *);
 PETSC_EXTERN PetscErrorCode TSPhistepSetRefresh(TS, PetscInt);
 PETSC_EXTERN PetscErrorCode TSPhistepGetRefresh(TS, PetscInt *);
+PETSC_EXTERN PetscErrorCode TSPhistepSetSamples(TS, PetscInt);
+PETSC_EXTERN PetscErrorCode TSPhistepGetSamples(TS, PetscInt *);
 PETSC_EXTERN PetscErrorCode TSPhistepSetStiffIS(TS, IS);
 PETSC_EXTERN PetscErrorCode TSPhistepGetStiffIS(TS, IS *);
 

@@ -1,97 +1,71 @@
 /*
   The Jacobian as a matrix, by colored differences of G, for the evaluators that factor it.
+
+  They keep to one side of each unknown, and are of second order: the slow rates of a stiff system are small differences of its entries.
 */
 #include "system/systemimpl.h"
-#include <petscdmshell.h>
 
-/* Up to this size a full matrix costs fewer evaluations than one step of iterative solves would */
-#define MAX_FULL_SIZE 200
-
-/* X is the change of each unknown as a share of its typical size, since coloring has one increment for all */
+/* X is the share of its move by which each unknown moves, since coloring has one increment for all.
+   4 (G(X/2) - G(0)) - (G(X) - G(0)) is linear in X up to the third order. */
 static PetscErrorCode ColoredFunction(PETSC_UNUSED void *unused, Vec X, Vec G, void *ctx)
 {
-  System system = (System)ctx;
-  Vec    U      = system->differences.U;
+  System       system      = (System)ctx;
+  Differences *differences = &system->differences;
+  Vec          move = differences->parts[0], near = differences->parts[1], far = differences->value;
+  PetscReal    norm;
 
   PetscFunctionBegin;
-  PetscCall(VecPointwiseDivide(U, X, system->differences.weights));
-  PetscCall(VecAXPY(U, 1, system->jacobian.u));
-  PetscCall(SystemComputeG(system, system->jacobian.t, U, system->jacobian.implicit_only, G));
+  PetscCall(VecZeroEntries(G));
+  PetscCall(VecNorm(X, NORM_INFINITY, &norm));
+  if (norm == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(X, move));
+  PetscCall(VecPointwiseMult(move, move, differences->moves));
+  PetscCall(DifferencesEvaluate(system, 0.5, move, near));
+  PetscCall(DifferencesEvaluate(system, 1, move, far));
+  PetscCall(PhistepVecsCombine(2, (Vec[]){near, far}, 1, 1, (PetscScalar[]){-1, -1}, 1, &differences->G));
+  PetscCall(VecAXPBY(far, 4, -1, near));
+  PetscCall(VecCopy(far, G));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* NULL for a large system */
-static PetscErrorCode CreateFullPattern(Vec like, Mat *pattern)
+static PetscErrorCode CreateColoring(System system)
 {
-  PetscInt first, end, N;
+  Jacobian   *jacobian = &system->jacobian;
+  MatColoring method;
+  ISColoring  colors;
 
   PetscFunctionBegin;
-  PetscCall(VecGetSize(like, &N));
-  if (N > MAX_FULL_SIZE) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecGetOwnershipRange(like, &first, &end));
-  const PetscInt n = end - first;
-  PetscCall(MatCreateAIJ(PetscObjectComm((PetscObject)like), n, n, N, N, n, NULL, N - n, NULL, pattern));
-  for (PetscInt i = first; i < end; i++)
-    for (PetscInt j = 0; j < N; j++) PetscCall(MatSetValue(*pattern, i, j, 0, INSERT_VALUES));
-  PetscCall(MatAssemblyBegin(*pattern, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(*pattern, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatColoringCreate(jacobian->colored, &method));
+  PetscCall(MatColoringSetDistance(method, 2));
+  PetscCall(MatColoringSetType(method, MATCOLORINGSL));
+  PetscCall(MatColoringApply(method, &colors));
+  PetscCall(MatColoringDestroy(&method));
+  PetscCall(MatFDColoringCreate(jacobian->colored, colors, &jacobian->coloring));
+  PetscCall(MatFDColoringSetType(jacobian->coloring, MATMFFD_DS));
+  PetscCall(MatFDColoringSetFunction(jacobian->coloring, PhistepColoringFunction(ColoredFunction), system));
+  PetscCall(MatFDColoringSetParameters(jacobian->coloring, PhistepPowerOfTwo(SECOND_ORDER_STEP), 1));
+  PetscCall(MatFDColoringSetUp(jacobian->colored, colors, jacobian->coloring));
+  PetscCall(ISColoringDestroy(&colors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An AIJ matrix with the pattern of the DM, or else that of the program's matrix, or else a full one; or NULL */
-static PetscErrorCode CreatePattern(System system, Mat *pattern)
+PetscErrorCode ColoringCompute(System system)
 {
-  PetscBool no_mesh, usable;
-  Mat       matrix = NULL;
-  DM        dm;
+  Jacobian    *jacobian    = &system->jacobian;
+  Differences *differences = &system->differences;
+  Vec          origin = system->work[0], inverse = system->work[1];
 
   PetscFunctionBegin;
-  *pattern = NULL;
-  PetscCall(TSGetDM(system->ts, &dm));
-  PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMSHELL, &no_mesh));
-  if (no_mesh) {
-    if (system->implicit_function) PetscCall(SystemImplicitMatrix(system, system->jacobian.t, system->jacobian.u, 1, &matrix));
-    if (!matrix) PetscCall(SNESGetJacobian(system->ts->snes, NULL, &matrix, NULL, NULL));
-    PetscCall(PetscObjectReference((PetscObject)matrix));
-  } else PetscCall(DMCreateMatrix(dm, &matrix));
-  PetscCall(PhistepMatHasEntries(matrix, &usable));
-  if (usable) PetscCall(MatAssembled(matrix, &usable));
-  if (usable) PetscCall(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, pattern));
-  else PetscCall(CreateFullPattern(system->jacobian.u, pattern));
-  PetscCall(MatDestroy(&matrix));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ColoringCompute(System system, Mat *K)
-{
-  Jacobian *jacobian = &system->jacobian;
-  Vec       origin   = system->work[0];
-  PetscInt  N;
-
-  PetscFunctionBegin;
-  if (!jacobian->colored) PetscCall(CreatePattern(system, &jacobian->colored));
-  *K = jacobian->colored;
-  if (!*K) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!jacobian->coloring) {
-    MatColoring method;
-    ISColoring  colors;
-
-    PetscCall(MatColoringCreate(*K, &method));
-    PetscCall(MatColoringSetDistance(method, 2));
-    PetscCall(MatColoringSetType(method, MATCOLORINGSL));
-    PetscCall(MatColoringApply(method, &colors));
-    PetscCall(MatColoringDestroy(&method));
-    PetscCall(MatFDColoringCreate(*K, colors, &jacobian->coloring));
-    PetscCall(MatFDColoringSetType(jacobian->coloring, MATMFFD_DS));
-    PetscCall(MatFDColoringSetFunction(jacobian->coloring, PhistepColoringFunction(ColoredFunction), system));
-    PetscCall(MatFDColoringSetUp(*K, colors, jacobian->coloring));
-    PetscCall(ISColoringDestroy(&colors));
-  }
-  /* A long increment, because the stiff part, which magnifies rounding, is mostly linear */
-  PetscCall(VecGetSize(origin, &N));
-  PetscCall(MatFDColoringSetParameters(jacobian->coloring, 30 * PETSC_SQRT_MACHINE_EPSILON, 1 / PetscSqrtReal((PetscReal)N)));
+  PetscCall(PatternEnsure(system));
+  if (!jacobian->colored) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!jacobian->coloring) PetscCall(CreateColoring(system));
+  for (PetscInt i = 0; i < 2; i++) PetscCall(PhistepVecEnsure(origin, &differences->parts[i]));
+  PetscCall(PhistepVecEnsure(origin, &differences->value));
+  PetscCall(DifferencesSetMoves(system));
   PetscCall(VecZeroEntries(origin));
-  PetscCall(MatFDColoringApply(*K, jacobian->coloring, origin, NULL));
-  PetscCall(MatDiagonalScale(*K, NULL, system->differences.weights));
+  PetscCall(MatFDColoringApply(jacobian->colored, jacobian->coloring, origin, NULL));
+  PetscCall(VecCopy(differences->moves, inverse));
+  PetscCall(VecReciprocal(inverse));
+  PetscCall(MatDiagonalScale(jacobian->colored, NULL, inverse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,21 +5,89 @@
 */
 #include "system/systemimpl.h"
 
-#define FORWARD_STEP PETSC_SQRT_MACHINE_EPSILON
-#define CENTRAL_STEP PetscCbrtReal(PETSC_MACHINE_EPSILON)
+/* An unknown below this share of its typical size has no room to move toward zero */
+#define ROOM 0.01
 
-static PetscErrorCode Perturbed(System system, PetscScalar epsilon, Vec v, Vec G)
+PetscErrorCode DifferencesEvaluate(System system, PetscScalar epsilon, Vec v, Vec G)
 {
   const Jacobian *jacobian = &system->jacobian;
+  PetscBool       inside;
 
   PetscFunctionBegin;
   PetscCall(PhistepVecCombine(system->differences.U, 0, 2, (PetscScalar[]){1, epsilon}, (Vec[]){jacobian->u, v}));
-  PetscCall(SystemComputeG(system, jacobian->t, system->differences.U, jacobian->implicit_only, G));
+  PetscCall(TSFunctionDomainError(system->ts, jacobian->t, system->differences.U, &inside));
+  if (inside) PetscCall(SystemComputeG(system, jacobian->t, system->differences.U, jacobian->implicit_only, G));
+  else PetscCall(PhistepVecSetNaN(G));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DifferencesSetMoves(System system)
+{
+  Differences       *differences = &system->differences;
+  const PetscScalar *u, *weights;
+  PetscScalar       *moves;
+  PetscInt           n, N;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecEnsure(differences->weights, &differences->moves));
+  PetscCall(VecGetLocalSize(differences->moves, &n));
+  PetscCall(VecGetSize(differences->moves, &N));
+  PetscCall(VecGetArrayRead(system->jacobian.u, &u));
+  PetscCall(VecGetArrayRead(differences->weights, &weights));
+  PetscCall(VecGetArrayWrite(differences->moves, &moves));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal typical = 1 / (PetscSqrtReal((PetscReal)N) * PetscRealPart(weights[i])), away = PetscRealPart(u[i]) < 0 ? -1 : 1;
+
+    moves[i] = PhistepPowerOfTwo(typical) * (differences->side != SIDE_AWAY_FROM_ZERO && PhistepAbs(u[i]) > ROOM * typical ? -away : away);
+  }
+  PetscCall(VecRestoreArrayWrite(differences->moves, &moves));
+  PetscCall(VecRestoreArrayRead(differences->weights, &weights));
+  PetscCall(VecRestoreArrayRead(system->jacobian.u, &u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* v = parts[0] - parts[1], both of which point to the permitted side */
+static PetscErrorCode SplitBySide(Differences *differences, Vec v)
+{
+  const PetscScalar *entries, *moves;
+  PetscScalar       *along;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < 2; i++) PetscCall(PhistepVecEnsure(v, &differences->parts[i]));
+  PetscCall(VecGetLocalSize(v, &n));
+  PetscCall(VecGetArrayRead(v, &entries));
+  PetscCall(VecGetArrayRead(differences->moves, &moves));
+  PetscCall(VecGetArrayWrite(differences->parts[0], &along));
+  for (PetscInt i = 0; i < n; i++) along[i] = (PetscRealPart(entries[i]) < 0) == (PetscRealPart(moves[i]) < 0) ? entries[i] : 0;
+  PetscCall(VecRestoreArrayWrite(differences->parts[0], &along));
+  PetscCall(VecRestoreArrayRead(differences->moves, &moves));
+  PetscCall(VecRestoreArrayRead(v, &entries));
+  PetscCall(VecWAXPY(differences->parts[1], -1, v, differences->parts[0]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The difference of the one-sided derivatives along the two parts of v, in which G(u) cancels */
+static PetscErrorCode OneSidedDifference(System system, PetscReal epsilon, PetscBool second_order, Vec v, Vec y)
+{
+  Differences *differences = &system->differences;
+
+  PetscFunctionBegin;
+  PetscCall(SplitBySide(differences, v));
+  PetscCall(PhistepVecEnsure(v, &differences->value));
+  for (PetscInt half = 0; half <= (second_order ? 1 : 0); half++) {
+    const PetscScalar weight = (half ? 4 : second_order ? -1 : 1) / epsilon;
+
+    PetscCall(DifferencesEvaluate(system, half ? epsilon / 2 : epsilon, differences->parts[0], differences->value));
+    PetscCall(DifferencesEvaluate(system, half ? epsilon / 2 : epsilon, differences->parts[1], differences->G));
+    PetscCall(VecAXPY(differences->value, -1, differences->G));
+    PetscCall(PhistepVecCombine(y, half, 1, &weight, &differences->value));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Moves each unknown by about the given share of its typical size. A forward difference finds G(u) in differences->G. */
-static PetscErrorCode Difference(System system, PetscReal share, PetscBool central, Vec v, Vec y)
+static PetscErrorCode Difference(System system, PetscReal share, PetscBool second_order, Vec v, Vec y)
 {
   Differences *differences = &system->differences;
   PetscReal    norm;
@@ -30,12 +98,15 @@ static PetscErrorCode Difference(System system, PetscReal share, PetscBool centr
     PetscCall(VecCopy(v, y));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  /* A power of two, so that scaling the two values rounds neither */
-  const PetscReal   epsilon = PetscPowReal(2, PetscCeilReal(PetscLog2Real(share / norm)));
-  const PetscScalar weight  = -1 / (central ? 2 * epsilon : epsilon);
+  const PetscReal   epsilon = PhistepPowerOfTwo(share / norm);
+  const PetscScalar weight  = -1 / (second_order ? 2 * epsilon : epsilon);
 
-  PetscCall(Perturbed(system, epsilon, v, y));
-  if (central) PetscCall(Perturbed(system, -epsilon, v, differences->G));
+  if (differences->side != SIDE_ANY) {
+    PetscCall(OneSidedDifference(system, epsilon, second_order, v, y));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(DifferencesEvaluate(system, epsilon, v, y));
+  if (second_order) PetscCall(DifferencesEvaluate(system, -epsilon, v, differences->G));
   PetscCall(PhistepVecCombine(y, -weight, 1, &weight, &differences->G));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -46,7 +117,7 @@ static PetscErrorCode MultDifferences(Mat shell, Vec v, Vec y)
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(shell, &system));
-  PetscCall(Difference(system, system->differences.central ? CENTRAL_STEP : FORWARD_STEP, system->differences.central, v, y));
+  PetscCall(Difference(system, system->differences.second_order ? SECOND_ORDER_STEP : FIRST_ORDER_STEP, system->differences.second_order, v, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -92,7 +163,7 @@ PetscErrorCode DifferencesPrepare(System system)
   PetscCall(PhistepVecEnsure(jacobian->u, &differences->U));
   if (!differences->shell) PetscCall(PhistepMatCreateShell(jacobian->u, system, MultDifferences, &differences->shell));
   /* A fixed operator outlives any stored value of G, and Newton's method on constraints needs the digits */
-  differences->central = jacobian->needs.precise || jacobian->needs.fixed || system->constraints.rows ? PETSC_TRUE : PETSC_FALSE;
+  differences->second_order = jacobian->needs.precise || jacobian->needs.fixed || system->constraints.rows ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(SystemComputeG(system, jacobian->t, jacobian->u, jacobian->implicit_only, differences->G));
   PetscCall(VecNorm(jacobian->u, NORM_INFINITY, &state));
   PetscCall(VecNorm(differences->G, NORM_INFINITY, &rate));
@@ -101,6 +172,7 @@ PetscErrorCode DifferencesPrepare(System system)
   differences->size = PetscMax(state, PhistepIsFinite(rate) ? PetscMin(0.01 * jacobian->h * rate, PetscMax(1, 100 * state)) : 0);
   if (!(differences->size > 0)) differences->size = 1;
   PetscCall(SetWeights(system));
+  if (differences->side != SIDE_ANY) PetscCall(DifferencesSetMoves(system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -115,6 +187,21 @@ static PetscErrorCode SetDirection(System system, Vec v)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode DifferencesAreFinite(System system, PetscBool *finite)
+{
+  PetscReal norm = 0;
+
+  PetscFunctionBegin;
+  PetscCall(SetDirection(system, system->work[0]));
+  for (PetscInt i = 0; i < 2 && PhistepIsFinite(norm); i++) {
+    PetscCall(VecScale(system->work[0], -1));
+    PetscCall(MatMult(system->jacobian.K, system->work[0], system->work[1]));
+    PetscCall(PhistepVecNorms(1, &system->work[1], NULL, &norm, NULL));
+  }
+  *finite = PhistepIsFinite(norm);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DifferencesDisturb(System system, Mat K, PetscBool *changes)
 {
   const Jacobian *jacobian = &system->jacobian;
@@ -125,8 +212,8 @@ PetscErrorCode DifferencesDisturb(System system, Mat K, PetscBool *changes)
   PetscCall(SetDirection(system, v));
   PetscCall(MatMult(K, v, before));
   PetscCall(VecDuplicate(v, &after));
-  PetscCall(PhistepVecNorms(1, &v, system->differences.weights, NULL, norms));
-  PetscCall(VecWAXPY(system->differences.U, CENTRAL_STEP / norms[0], v, jacobian->u));
+  PetscCall(DifferencesSetMoves(system));
+  PetscCall(VecWAXPY(system->differences.U, SECOND_ORDER_STEP, system->differences.moves, jacobian->u));
   PetscCall(SystemComputeG(system, jacobian->t + 1e-3 * jacobian->h, system->differences.U, PETSC_FALSE, after));
   PetscCall(MatMult(K, v, after));
   PetscCall(VecAXPY(after, -1, before));
@@ -147,21 +234,25 @@ PetscErrorCode DifferencesCompare(System system, PetscReal tolerance, PetscReal 
   *mismatch = 0;
   PetscCall(VecGetSize(v, &N));
   PetscCall(SetDirection(system, v));
-  PetscCall(Difference(system, CENTRAL_STEP, PETSC_TRUE, v, difference));
+  PetscCall(Difference(system, SECOND_ORDER_STEP, PETSC_TRUE, v, difference));
   PetscCall(JacobianGuard(system));
   if (system->jacobian.route == ROUTE_DIFFERENCES) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatMult(system->jacobian.K, v, differences->U));
   PetscCall(VecAYPX(differences->U, -system->jacobian.sign, difference));
   PetscCall(PhistepVecNorms(3, (Vec[]){differences->U, difference, differences->G}, differences->weights, NULL, norms));
-  if (!PhistepIsFinite(norms[1])) PetscFunctionReturn(PETSC_SUCCESS);
-  const PetscReal rounding = 100 * PETSC_MACHINE_EPSILON * norms[2] * PetscSqrtReal((PetscReal)N) / CENTRAL_STEP;
+  if (!PhistepIsFinite(norms[1]) && differences->side == SIDE_ANY) {
+    differences->side = SIDE_TOWARD_ZERO;
+    PetscCall(DifferencesCompare(system, tolerance, mismatch));
+  }
+  if (!PhistepIsFinite(norms[0])) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscReal rounding = 100 * PETSC_MACHINE_EPSILON * norms[2] * PetscSqrtReal((PetscReal)N) / SECOND_ORDER_STEP;
 
   if (!(norms[0] <= tolerance * norms[1] + rounding)) { /* a shorter, one-sided difference shows curvature, noise, and a kink at u */
     Vec one_sided;
 
     PetscCall(VecDuplicate(v, &one_sided));
     PetscCall(SystemComputeG(system, system->jacobian.t, system->jacobian.u, system->jacobian.implicit_only, differences->G));
-    PetscCall(Difference(system, CENTRAL_STEP / 4, PETSC_FALSE, v, one_sided));
+    PetscCall(Difference(system, SECOND_ORDER_STEP / 4, PETSC_FALSE, v, one_sided));
     PetscCall(VecAXPY(one_sided, -1, difference));
     PetscCall(PhistepVecNorms(1, &one_sided, differences->weights, NULL, &error));
     PetscCall(VecDestroy(&one_sided));
@@ -176,6 +267,9 @@ PetscErrorCode DifferencesReset(Differences *differences)
   PetscCall(VecDestroy(&differences->weights));
   PetscCall(VecDestroy(&differences->G));
   PetscCall(VecDestroy(&differences->U));
+  PetscCall(VecDestroy(&differences->moves));
+  PetscCall(VecDestroy(&differences->value));
+  for (PetscInt i = 0; i < 2; i++) PetscCall(VecDestroy(&differences->parts[i]));
   PetscCall(MatDestroy(&differences->shell));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -120,7 +120,10 @@ static PetscErrorCode Hold(System system, Route route, Mat K)
   PetscFunctionBegin;
   PetscCall(PetscObjectStateGet((PetscObject)K, &state));
   const PetscBool constant = route == ROUTE_GIVEN || (route == ROUTE_RHS && system->rhs_jacobian == TSComputeRHSJacobianConstant) ? PETSC_TRUE : PETSC_FALSE;
-  if (!constant || K != jacobian->K || state != jacobian->state) jacobian->version++;
+  if (!constant || K != jacobian->K || state != jacobian->state) {
+    jacobian->version++;
+    PetscCall(PreciseDestroy(&jacobian->precise));
+  }
   PetscCall(PetscObjectReference((PetscObject)K));
   PetscCall(MatDestroy(&jacobian->K));
   jacobian->K     = K;
@@ -140,14 +143,15 @@ static PetscErrorCode TrySupplied(System system, PetscBool *taken)
 
   PetscFunctionBegin;
   PetscCall(SNESGetUseMatrixFree(system->ts->snes, &free_operator, &free_all));
-  const PetscBool declined = source == TS_PHISTEP_JACOBIAN_AUTO && (jacobian->distrusted || ((free_operator || free_all) && !jacobian->needs.entries));
+  const PetscBool unfit    = jacobian->not_finite || (jacobian->distrusted && !jacobian->needs.approximate) ? PETSC_TRUE : PETSC_FALSE;
+  const PetscBool declined = source == TS_PHISTEP_JACOBIAN_AUTO && (unfit || ((free_operator || free_all) && !jacobian->needs.entries));
   if (route != ROUTE_DIFFERENCES && source != TS_PHISTEP_JACOBIAN_MATRIX_FREE && !declined) PetscCall(ComputeSupplied(system, route, &K));
   *taken = K ? PETSC_TRUE : PETSC_FALSE;
   PetscCheck(K || source != TS_PHISTEP_JACOBIAN_SUPPLIED, SystemComm(system), PETSC_ERR_USER,
              "-ts_phistep_jacobian is supplied, but the program supplies no Jacobian for one of its functions, or -snes_mf has replaced it. Use auto");
   if (!K) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Hold(system, route, K));
-  if (source == TS_PHISTEP_JACOBIAN_SUPPLIED || jacobian->needs.fixed || !CheckIsDue(system)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (source == TS_PHISTEP_JACOBIAN_SUPPLIED || jacobian->needs.fixed || jacobian->distrusted || !CheckIsDue(system)) PetscFunctionReturn(PETSC_SUCCESS);
 
   PetscCall(DifferencesCompare(system, PETSC_SQRT_MACHINE_EPSILON, &jacobian->mismatch));
   if (jacobian->mismatch == 0) {
@@ -158,9 +162,24 @@ static PetscErrorCode TrySupplied(System system, PetscBool *taken)
   jacobian->distrusted = PETSC_TRUE;
   PetscCall(
     PetscFPrintf(SystemComm(system), PETSC_STDERR,
-                 "phistep: at t = %g the program's Jacobian disagrees with its function by %.1e, so the solve goes on with differences of the function. "
-                 "-ts_phistep_jacobian supplied or matrix_free forces either.\n",
+                 "phistep: at t = %g the program's Jacobian disagrees with its function by %.1e, so the solve goes on with differences of the function, "
+                 "or with that Jacobian as an approximation where this is cheaper. -ts_phistep_jacobian supplied or matrix_free forces either.\n",
                  (double)jacobian->t, (double)jacobian->mismatch));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool MayColor(System system)
+{
+  return !system->jacobian.no_coloring && system->settings->jacobian_source != TS_PHISTEP_JACOBIAN_MATRIX_FREE ? PETSC_TRUE : PETSC_FALSE;
+}
+
+static PetscErrorCode Color(System system, PetscBool check, PetscReal *mismatch)
+{
+  PetscFunctionBegin;
+  PetscCall(ColoringCompute(system));
+  if (!system->jacobian.colored) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Hold(system, ROUTE_COLORING, system->jacobian.colored));
+  if (check) PetscCall(DifferencesCompare(system, 1e3 * PETSC_SQRT_MACHINE_EPSILON, mismatch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -169,14 +188,17 @@ static PetscErrorCode TryColoring(System system, PetscBool *taken)
 {
   Jacobian *jacobian = &system->jacobian;
   PetscReal mismatch = 0;
-  Mat       K;
 
   PetscFunctionBegin;
-  PetscCall(ColoringCompute(system, &K));
-  if (K) PetscCall(Hold(system, ROUTE_COLORING, K));
-  if (K && CheckIsDue(system)) PetscCall(DifferencesCompare(system, 1e3 * PETSC_SQRT_MACHINE_EPSILON, &mismatch));
-  *taken                = K && mismatch == 0 ? PETSC_TRUE : PETSC_FALSE;
-  jacobian->no_coloring = *taken ? PETSC_FALSE : PETSC_TRUE;
+  PetscCall(Color(system, CheckIsDue(system) || !jacobian->coloring ? PETSC_TRUE : PETSC_FALSE, &mismatch));
+  if (mismatch > 0) {
+    PetscCall(DifferencesPrepare(system));
+    PetscCall(PatternProbe(system));
+    if (MayColor(system)) PetscCall(Color(system, PETSC_TRUE, &mismatch));
+  }
+  if (mismatch > 0) jacobian->no_coloring = PETSC_TRUE;
+  *taken = jacobian->colored && mismatch == 0 ? PETSC_TRUE : PETSC_FALSE;
+  if (!*taken) PetscCall(DifferencesPrepare(system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -195,8 +217,7 @@ static PetscErrorCode Choose(System system)
   PetscCall(TrySupplied(system, &taken));
   if (taken) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DifferencesPrepare(system));
-  if (jacobian->needs.entries && !jacobian->no_coloring && system->settings->jacobian_source != TS_PHISTEP_JACOBIAN_MATRIX_FREE)
-    PetscCall(TryColoring(system, &taken));
+  if (jacobian->needs.entries && MayColor(system)) PetscCall(TryColoring(system, &taken));
   if (!taken) PetscCall(Hold(system, ROUTE_DIFFERENCES, system->differences.shell));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -206,6 +227,42 @@ PetscErrorCode JacobianCompute(System system)
   PetscFunctionBegin;
   PetscCall(Choose(system));
   system->jacobian.count++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemGetPattern(System system, Mat *pattern)
+{
+  Jacobian *jacobian = &system->jacobian;
+  PetscBool entries  = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  *pattern = NULL;
+  if (system->mass.M) PetscCall(PhistepMatHasEntries(system->mass.M, &entries));
+  if (!entries || (system->constraints.rows && !system->constraints.pivots)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhistepMatHasEntries(jacobian->K, &entries));
+  if (entries) *pattern = jacobian->K;
+  else if (jacobian->route == ROUTE_DIFFERENCES && MayColor(system)) {
+    PetscCall(PatternEnsure(system));
+    *pattern = jacobian->colored;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemMendOperator(System system, PetscBool *mended)
+{
+  Jacobian *jacobian = &system->jacobian;
+  Side     *side     = &system->differences.side;
+  PetscBool finite;
+
+  PetscFunctionBegin;
+  PetscCall(DifferencesAreFinite(system, &finite));
+  *mended = PETSC_FALSE;
+  if (finite) PetscFunctionReturn(PETSC_SUCCESS);
+  if (jacobian->route == ROUTE_DIFFERENCES || jacobian->route == ROUTE_COLORING) {
+    *mended = *side != SIDE_AWAY_FROM_ZERO ? PETSC_TRUE : PETSC_FALSE;
+    *side   = *side == SIDE_TOWARD_ZERO ? SIDE_AWAY_FROM_ZERO : SIDE_TOWARD_ZERO;
+  } else if (jacobian->route != ROUTE_GIVEN && system->settings->jacobian_source == TS_PHISTEP_JACOBIAN_AUTO) *mended = jacobian->not_finite = PETSC_TRUE;
+  if (*mended) PetscCall(JacobianCompute(system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -235,6 +292,7 @@ PetscErrorCode JacobianReset(Jacobian *jacobian)
   PetscCall(VecDestroy(&jacobian->u));
   PetscCall(MatDestroy(&jacobian->K));
   PetscCall(MatDestroy(&jacobian->copy));
+  PetscCall(PreciseDestroy(&jacobian->precise));
   PetscCall(MatDestroy(&jacobian->colored));
   PetscCall(MatFDColoringDestroy(&jacobian->coloring));
   PetscFunctionReturn(PETSC_SUCCESS);

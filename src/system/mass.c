@@ -181,7 +181,7 @@ static PetscErrorCode Assemble(System system, Mat *M)
   if (!J) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatConvert(J, MATAIJ, MAT_INITIAL_MATRIX, &before));
   PetscCall(MatNorm(before, NORM_INFINITY, &norm));
-  const PetscReal shift = PetscPowReal(2, PetscCeilReal(PetscLog2Real(1024 * PetscMax(norm / mass->size, 1))));
+  const PetscReal shift = PhistepPowerOfTwo(1024 * PetscMax(norm / mass->size, 1));
   PetscCall(SystemImplicitMatrix(system, mass->t, mass->u, shift, &J));
   PetscCall(MatConvert(J, MATAIJ, MAT_INITIAL_MATRIX, M));
   PetscCall(MatSetOption(*M, MAT_NEW_NONZERO_LOCATIONS, PETSC_TRUE));

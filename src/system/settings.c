@@ -3,6 +3,8 @@
 */
 #include "system/system.h"
 
+#define DEFAULT_SAMPLES 25
+
 const char *const TSPhistepJacobianSources[] = {"auto", "supplied", "matrix_free", "TSPhistepJacobianSource", "TS_PHISTEP_JACOBIAN_", NULL};
 
 static PetscErrorCode DestroySettings(PhistepContainerContext ctx)
@@ -28,6 +30,7 @@ PetscErrorCode SystemGetSettings(TS ts, SystemSettings **settings)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(PetscNew(settings));
+  (*settings)->samples = DEFAULT_SAMPLES;
   PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
   PetscCall(PetscContainerSetPointer(container, *settings));
   PetscCall(PhistepContainerSetDestroy(container, DestroySettings));
@@ -192,6 +195,48 @@ PetscErrorCode TSPhistepGetRefresh(TS ts, PetscInt *steps)
 }
 
 /*@C
+  TSPhistepSetSamples - Sets how often an adaptive solve looks at the function at least, however long its steps are
+
+  Logically Collective
+
+  Input Parameters:
++ ts      - the `TS`
+- samples - the function is evaluated no less often than every 1/`samples` of the solve's interval (25); 0 leaves it to the steps
+
+  Options Database Key:
+. -ts_phistep_samples <samples> - the number
+
+  Note:
+  A pulse in the forcing that lasts that long is seen. The looks cost evaluations, and shorten a step only if they find something.
+@*/
+PetscErrorCode TSPhistepSetSamples(TS ts, PetscInt samples)
+{
+  SystemSettings *settings;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetSettings(ts, &settings));
+  PetscCheck(samples >= 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE, "-ts_phistep_samples is %" PetscInt_FMT ". It must be at least 0",
+             samples);
+  settings->samples = samples;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSPhistepGetSamples - Gets the setting of `TSPhistepSetSamples()`
+
+  Not Collective
+@*/
+PetscErrorCode TSPhistepGetSamples(TS ts, PetscInt *samples)
+{
+  SystemSettings *settings;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetSettings(ts, &settings));
+  *samples = settings->samples;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
   TSPhistepSetStiffIS - Names the stiff unknowns of a partitioned problem, for `TSEXPADAMS` and `TSMTS`
 
   Collective
@@ -233,7 +278,7 @@ PetscErrorCode TSPhistepGetStiffIS(TS ts, IS *stiff)
 PetscErrorCode SystemSettingsFromOptions(TS ts, PhistepOptionItems PetscOptionsObject)
 {
   SystemSettings *settings;
-  PetscInt        refresh;
+  PetscInt        refresh, samples;
 
   PetscFunctionBegin;
   PetscCall(SystemGetSettings(ts, &settings));
@@ -242,6 +287,9 @@ PetscErrorCode SystemSettingsFromOptions(TS ts, PhistepOptionItems PetscOptionsO
   refresh = settings->refresh;
   PetscCall(PetscOptionsInt("-ts_phistep_refresh", "Steps between operators", "TSPhistepSetRefresh", refresh, &refresh, NULL));
   PetscCall(TSPhistepSetRefresh(ts, refresh));
+  samples = settings->samples;
+  PetscCall(PetscOptionsInt("-ts_phistep_samples", "Least number of looks at the function in a solve", "TSPhistepSetSamples", samples, &samples, NULL));
+  PetscCall(TSPhistepSetSamples(ts, samples));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -251,17 +299,18 @@ PetscErrorCode SystemSettingsSave(TS ts, PetscViewer viewer)
 
   PetscFunctionBegin;
   PetscCall(SystemGetSettings(ts, &settings));
-  PetscCall(PetscViewerBinaryWrite(viewer, (PetscInt[]){settings->jacobian_source, settings->refresh}, 2, PETSC_INT));
+  PetscCall(PetscViewerBinaryWrite(viewer, (PetscInt[]){settings->jacobian_source, settings->refresh, settings->samples}, 3, PETSC_INT));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SystemSettingsLoad(TS ts, PetscViewer viewer)
+PetscErrorCode SystemSettingsLoad(TS ts, PetscInt version, PetscViewer viewer)
 {
-  PetscInt values[2];
+  PetscInt values[] = {0, 0, DEFAULT_SAMPLES};
 
   PetscFunctionBegin;
-  PetscCall(PetscViewerBinaryRead(viewer, values, 2, NULL, PETSC_INT));
+  PetscCall(PetscViewerBinaryRead(viewer, values, version < 2 ? 2 : 3, NULL, PETSC_INT));
   PetscCall(TSPhistepSetJacobianSource(ts, (TSPhistepJacobianSource)values[0]));
   PetscCall(TSPhistepSetRefresh(ts, values[1]));
+  PetscCall(TSPhistepSetSamples(ts, values[2]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

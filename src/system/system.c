@@ -118,6 +118,16 @@ PetscBool SystemIsMatrixFree(System system)
   return system->jacobian.route == ROUTE_DIFFERENCES ? PETSC_TRUE : PETSC_FALSE;
 }
 
+PetscBool SystemHasApproximation(System system)
+{
+  return system->jacobian.distrusted && system->settings->jacobian_source == TS_PHISTEP_JACOBIAN_AUTO && !system->constraints.rows ? PETSC_TRUE : PETSC_FALSE;
+}
+
+PetscInt64 SystemEvaluations(System system)
+{
+  return system->evaluations;
+}
+
 PetscErrorCode SystemAnnounce(System system, PetscReal t)
 {
   PetscFunctionBegin;
@@ -129,6 +139,7 @@ PetscErrorCode SystemComputeG(System system, PetscReal t, Vec U, PetscBool impli
 {
   PetscFunctionBegin;
   if (t != system->announced) PetscCall(SystemAnnounce(system, t));
+  system->evaluations++;
   if (system->implicit_function) {
     PetscCall(TSComputeIFunction(system->ts, t, U, system->zero, G, implicit_only));
     PetscCall(VecScale(G, -1));
@@ -187,6 +198,7 @@ PetscErrorCode SystemLinearize(System system, SystemNeeds needs, PetscReal t, Ve
   PetscCall(PetscLogEventBegin(PHISTEP_Linearize, system->ts, 0, 0, 0));
   if (system->constraints.rows) needs.fixed = PETSC_FALSE; /* Newton's method needs the true derivative */
   if (t != system->announced) PetscCall(SystemAnnounce(system, t));
+  if (t != jacobian->t) jacobian->not_finite = PETSC_FALSE;
   jacobian->needs = needs;
   jacobian->t     = t;
   jacobian->h     = h;
@@ -265,15 +277,37 @@ PetscErrorCode SystemTimeDerivative(System system, PetscReal t, Vec u, Vec F, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Multiply(System system, PreciseMatrix precise, Vec v, Vec Lv)
+{
+  const Vec image = system->mass.kind == MASS_IDENTITY ? Lv : system->G;
+
+  PetscFunctionBegin;
+  if (precise) PetscCall(PreciseMultAdd(precise, 1, v, NULL, NULL, image));
+  else PetscCall(MatMult(system->jacobian.K, v, image));
+  if (system->constraints.rows) PetscCall(ConstraintsFollow(system, system->G));
+  if (system->mass.kind != MASS_IDENTITY) PetscCall(Rate(system, system->G, Lv));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode MultWithMass(Mat L, Vec v, Vec Lv)
 {
   System system;
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(L, &system));
-  PetscCall(MatMult(system->jacobian.K, v, system->G));
-  if (system->constraints.rows) PetscCall(ConstraintsFollow(system, system->G));
-  PetscCall(Rate(system, system->G, Lv));
+  PetscCall(Multiply(system, NULL, v, Lv));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemMultiplyPrecisely(System system, Vec x, Vec y)
+{
+  Jacobian *jacobian = &system->jacobian;
+  PetscBool entries;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepMatHasEntries(jacobian->K, &entries));
+  if (entries && !jacobian->precise) PetscCall(PreciseCreate(jacobian->K, x, &jacobian->precise));
+  PetscCall(Multiply(system, jacobian->precise, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -19,14 +19,15 @@ typedef struct {
   TSPhistepTimeDerivativeFn *time_derivative;
   void                      *time_derivative_ctx;
   Mat                        linear_operator;
-  PetscInt                   refresh;
+  PetscInt                   refresh, samples;
   IS                         stiff;
 } SystemSettings;
 
 typedef struct {
-  PetscBool fixed;   /* any operator will do, so an IMEX program's implicit part is taken, and nothing is checked */
-  PetscBool entries; /* the evaluator would rather have matrices than products */
-  PetscBool precise; /* differences of F are to be central */
+  PetscBool fixed;       /* any operator will do, so an IMEX program's implicit part is taken, and nothing is checked */
+  PetscBool entries;     /* the evaluator would rather have matrices than products */
+  PetscBool precise;     /* differences of F are to be of second order */
+  PetscBool approximate; /* the program's Jacobian will do, though it disagrees with its function */
 } SystemNeeds;
 
 /* L = sign inv(M) A, where M may be NULL */
@@ -39,7 +40,7 @@ typedef struct {
 PETSC_INTERN PetscErrorCode SystemGetSettings(TS, SystemSettings **);
 PETSC_INTERN PetscErrorCode SystemSettingsFromOptions(TS, PhistepOptionItems);
 PETSC_INTERN PetscErrorCode SystemSettingsSave(TS, PetscViewer);
-PETSC_INTERN PetscErrorCode SystemSettingsLoad(TS, PetscViewer);
+PETSC_INTERN PetscErrorCode SystemSettingsLoad(TS, PetscInt version, PetscViewer);
 
 PETSC_INTERN PetscErrorCode SystemCreate(TS, Vec like, System *);
 PETSC_INTERN PetscErrorCode SystemDestroy(System *);
@@ -53,6 +54,10 @@ PETSC_INTERN PetscErrorCode SystemStart(System, PetscReal t, Vec u, PetscReal h)
 PETSC_INTERN PetscErrorCode SystemCheckMass(System, PetscReal t, Vec u);
 PETSC_INTERN PetscBool      SystemHasConstraints(System);
 PETSC_INTERN PetscBool      SystemIsMatrixFree(System);
+/* Whether the program has a Jacobian that disagrees with its function */
+PETSC_INTERN PetscBool SystemHasApproximation(System);
+/* Of the program's function, so far */
+PETSC_INTERN PetscInt64 SystemEvaluations(System);
 
 /* TSPreStage(), where a program may bring its data up to date. This layer calls it too before it evaluates at another time. */
 PETSC_INTERN PetscErrorCode SystemAnnounce(System, PetscReal t);
@@ -67,5 +72,11 @@ PETSC_INTERN PetscErrorCode SystemTimeDerivative(System, PetscReal t, Vec u, Vec
 /* Without pencil, or if that could not be factored, M is NULL and A applies its inverse too.
    Ask again after evaluating F, which may have overwritten A. */
 PETSC_INTERN PetscErrorCode SystemGetOperator(System, PetscBool pencil, SystemOperator *);
+/* The product with that A without pencil, in twice the precision where the Jacobian has entries */
+PETSC_INTERN PetscErrorCode SystemMultiplyPrecisely(System, Vec x, Vec y);
+/* A matrix with the pattern that the pencil has, or would have if its entries were asked for; NULL if they cannot be had */
+PETSC_INTERN PetscErrorCode SystemGetPattern(System, Mat *);
+/* If the products of L are not finite, takes it in another way: by differences, or by differences that keep to one side */
+PETSC_INTERN PetscErrorCode SystemMendOperator(System, PetscBool *mended);
 
 #endif

@@ -2,6 +2,7 @@
 #define PHISTEP_SYSTEMIMPL_H
 
 #include "system/system.h"
+#include "sys/precise.h"
 
 typedef enum {
   MASS_IDENTITY,
@@ -41,11 +42,21 @@ typedef enum {
   ROUTE_DIFFERENCES
 } Route;
 
+/* Where differences may move an unknown. One that is about zero moves away from zero, whichever side is chosen. */
+typedef enum {
+  SIDE_ANY,
+  SIDE_TOWARD_ZERO,
+  SIDE_AWAY_FROM_ZERO
+} Side;
+
 typedef struct {
   Vec       weights; /* the reciprocal of each unknown's typical size, scaled for a root mean square */
   Vec       G, U;
   PetscReal size;
-  PetscBool central;
+  PetscBool second_order;
+  Side      side;
+  Vec       moves;           /* each unknown's typical size, with the sign of that side */
+  Vec       parts[2], value; /* for differences that keep to it */
   Mat       shell;
 } Differences;
 
@@ -57,6 +68,8 @@ typedef struct {
   PetscReal     t, h, sign;
   Vec           u;
   Mat           K, copy, colored;
+  PreciseMatrix precise;    /* K, for precise products; NULL until they are asked for */
+  PetscBool     not_finite; /* the program's Jacobian, at this point */
   MatFDColoring coloring;
   PetscBool     overwritten; /* the program changes its matrix within a step, so K is a copy */
   PetscBool     distrusted, no_coloring;
@@ -71,6 +84,7 @@ struct _n_System {
   TS              ts;
   SystemSettings *settings;
   PetscReal       announced; /* the time of the last TSPreStage() */
+  PetscInt64      evaluations;
 
   PhistepRHSFunctionFn *rhs_function;
   PhistepRHSJacobianFn *rhs_jacobian;
@@ -91,6 +105,10 @@ struct _n_System {
   Jacobian    jacobian;
   Mat         L;
 };
+
+/* The shares of their typical sizes by which differences of first and of second order move the unknowns */
+#define FIRST_ORDER_STEP  PETSC_SQRT_MACHINE_EPSILON
+#define SECOND_ORDER_STEP PetscCbrtReal(PETSC_MACHINE_EPSILON)
 
 static inline MPI_Comm SystemComm(System system)
 {
@@ -125,14 +143,22 @@ PETSC_INTERN PetscErrorCode ConstraintsProjectChange(System, Vec change);
 PETSC_INTERN PetscErrorCode ConstraintsReset(Constraints *);
 
 PETSC_INTERN PetscErrorCode DifferencesPrepare(System);
+/* G at u + epsilon v, or NaN if the program's check of its domain refuses that point */
+PETSC_INTERN PetscErrorCode DifferencesEvaluate(System, PetscScalar epsilon, Vec v, Vec G);
+PETSC_INTERN PetscErrorCode DifferencesSetMoves(System);
+/* Tells whether K gives finite products, in a scattered direction and its opposite */
+PETSC_INTERN PetscErrorCode DifferencesAreFinite(System, PetscBool *);
 /* Tells how far sign K is from the derivative, relative to its size; 0 if differences cannot tell them apart */
 PETSC_INTERN PetscErrorCode DifferencesCompare(System, PetscReal tolerance, PetscReal *mismatch);
 /* Tells whether evaluating the function elsewhere changes what K does */
 PETSC_INTERN PetscErrorCode DifferencesDisturb(System, Mat K, PetscBool *changes);
 PETSC_INTERN PetscErrorCode DifferencesReset(Differences *);
 
-/* After DifferencesPrepare(); NULL if there is no pattern */
-PETSC_INTERN PetscErrorCode ColoringCompute(System, Mat *);
+/* These come after DifferencesPrepare(), and leave jacobian.colored NULL if there is no pattern to be had now */
+PETSC_INTERN PetscErrorCode PatternEnsure(System);
+PETSC_INTERN PetscErrorCode ColoringCompute(System);
+/* Adds the entries that the function shows now to the pattern */
+PETSC_INTERN PetscErrorCode PatternProbe(System);
 
 PETSC_INTERN PetscErrorCode JacobianCompute(System);
 /* Makes K good again if the program has overwritten it */

@@ -116,9 +116,10 @@ int main(int argc, char **argv)
   PetscCall(CheckChange(PROBLEM_RHS, 1e-5, "-ts_type exprb43"));
   PetscCall(CheckChange(PROBLEM_RHS, 20, "-ts_type exprb43 -ts_adapt_type none"));
   PetscCall(CheckChange(PROBLEM_IMPLICIT, 1e-5, "-ts_type lexpadams"));
+  PetscCall(CheckChange(PROBLEM_RHS_NO_JACOBIAN, 1e-5, "-ts_type exprb43"));
   PetscCall(CheckChange(PROBLEM_IMEX, 1e-6, "-ts_type expadams"));
   PetscCall(CheckNoChange("parabolic", 400, PROBLEM_RHS, "-phi_type krylov", "of a type that was given"));
-  PetscCall(CheckNoChange("parabolic", 400, PROBLEM_RHS_NO_JACOBIAN, "", "without entries"));
+  PetscCall(CheckNoChange("parabolic", 400, PROBLEM_RHS, "-ts_phistep_jacobian matrix_free", "where entries are ruled out"));
   PetscCall(CheckNoChange("heat2d", 40, PROBLEM_RHS, "-phi_max_dim 6", "where the factors would outgrow the basis"));
   PetscCall(CheckReturn());
   return TapEnd();

@@ -5,119 +5,151 @@
 
 static PetscErrorCode TakeOperator(Stepper stepper)
 {
-  const TS    ts    = stepper->ts;
-  SystemNeeds needs = {.fixed = stepper->family->relinearize ? PETSC_FALSE : PETSC_TRUE};
+  const Means *means = &stepper->means;
+  SystemNeeds  needs = {.fixed = stepper->family->relinearize ? PETSC_FALSE : PETSC_TRUE, .approximate = stepper->choice.approximate};
 
   PetscFunctionBegin;
-  needs.entries = stepper->phi->solves || stepper->family->factors ? PETSC_TRUE : PETSC_FALSE;
-  needs.precise = !stepper->adaptive || ts->vrtol || ts->rtol < 20 * PETSC_SQRT_MACHINE_EPSILON ? PETSC_TRUE : PETSC_FALSE;
+  needs.entries = PhiGetSettings(stepper->phi).solves || stepper->family->factors || means->entries ? PETSC_TRUE : PETSC_FALSE;
+  needs.precise = !StepperFollowsTolerances(stepper) || means->second_order ? PETSC_TRUE : PETSC_FALSE; /* unchecked ones must be the best */
   PetscCall(SystemLinearize(stepper->system, needs, stepper->t, stepper->u, stepper->h));
-  stepper->age = 0;
+  stepper->age          = 0;
+  stepper->operator_due = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The estimate of an adaptive step sees a dependence on t that has begun, so an F that has had none is asked only now and then */
 static PetscErrorCode TakeTimeDerivative(Stepper stepper)
 {
+  const PetscBool due = !stepper->adaptive || stepper->rejections || stepper->autonomous_steps % MAX_INTERVAL == 0 || stepper->autonomous_steps < PATIENCE
+                          ? PETSC_TRUE
+                          : PETSC_FALSE;
+
   PetscFunctionBegin;
   stepper->time_dependent = PETSC_FALSE;
-  stepper->linearized_h   = stepper->h;
-  if (stepper->linearized_here)
+  if (stepper->linearized_here && due)
     PetscCall(SystemTimeDerivative(stepper->system, stepper->t, stepper->u, stepper->F, stepper->h, &stepper->dFdt, &stepper->time_dependent));
+  stepper->autonomous_steps = stepper->time_dependent ? 0 : stepper->autonomous_steps + 1;
+  stepper->linearized_h     = stepper->h;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Evaluates F at the start of the step, and takes L anew if asked to or if it is due */
-PetscErrorCode StepperLinearize(Stepper stepper, PetscBool renew)
+/* A second difference, along a scattered change of the size that the evaluator's error may have */
+static PetscErrorCode MeasureCurvature(Stepper stepper)
 {
+  PetscFunctionBegin;
+  PetscCall(PhistepVecEnsure(stepper->u, &stepper->sample));
+  PetscCall(PhistepVecEnsure(stepper->u, &stepper->defect));
+  PetscCall(StepperPerturb(stepper, MAX_SHARE, stepper->sample));
+  PetscCall(StepperEvaluateInside(stepper, 0, stepper->sample, stepper->defect));
+  PetscCall(VecAXPBY(stepper->sample, -1, 2, stepper->u));
+  PetscCall(StepperEvaluateInside(stepper, 0, stepper->sample, stepper->work));
+  PetscCall(PhistepVecCombine(stepper->defect, -1, 2, (PetscScalar[]){0.5, 0.5}, (Vec[]){stepper->F, stepper->work}));
+  PetscCall(PhistepVecNorms(1, &stepper->defect, stepper->weights, NULL, &stepper->curvature));
+  stepper->curvature = PhistepIsFinite(stepper->curvature) ? stepper->curvature / PetscSqr(MAX_SHARE) : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepperLinearize(Stepper stepper)
+{
+  /* Difference quotients that were sized for a far longer step are taken again */
+  const PetscBool first   = stepper->linearized_h == 0 ? PETSC_TRUE : PETSC_FALSE,
+                  shorter = ALIKE * stepper->h < stepper->linearized_h ? PETSC_TRUE : PETSC_FALSE;
   PetscInt refresh;
 
   PetscFunctionBegin;
   PetscCall(TSPhistepGetRefresh(stepper->ts, &refresh));
-  stepper->age++;
-  if (SystemHasConstraints(stepper->system) || (refresh && stepper->age >= refresh)) renew = PETSC_TRUE;
-  if (renew) PetscCall(TakeOperator(stepper));
-  stepper->linearized_here = renew && stepper->family->relinearize ? PETSC_TRUE : PETSC_FALSE;
-  PetscCall(PhistepVecEnsure(stepper->u, &stepper->F));
-  PetscCall(SystemEvaluate(stepper->system, stepper->t, stepper->u, stepper->F));
-  stepper->token++;
-  PetscCall(TakeTimeDerivative(stepper));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Difference quotients that were sized for a far longer step are taken again */
-PetscErrorCode StepperRelinearizeIfShorter(Stepper stepper)
-{
-  PetscFunctionBegin;
-  if (!stepper->linearized_here || stepper->h > 0.02 * stepper->linearized_h) PetscFunctionReturn(PETSC_SUCCESS);
-  if (SystemIsMatrixFree(stepper->system)) PetscCall(TakeOperator(stepper));
-  PetscCall(TakeTimeDerivative(stepper));
+  if (stepper->family->relinearize || SystemHasConstraints(stepper->system)) refresh = 1;
+  if ((refresh && stepper->age >= refresh) || (shorter && stepper->linearized_here && SystemIsMatrixFree(stepper->system))) stepper->operator_due = PETSC_TRUE;
+  if (stepper->operator_due) PetscCall(TakeOperator(stepper));
+  stepper->linearized_here = stepper->family->relinearize && !stepper->choice.approximate ? PETSC_TRUE : PETSC_FALSE;
+  if (!stepper->F_known) {
+    PetscCall(SystemEvaluate(stepper->system, stepper->t, stepper->u, stepper->F));
+    stepper->token++;
+  }
+  if (first || shorter || !stepper->F_known || (stepper->rejections == 1 && !stepper->time_dependent)) PetscCall(TakeTimeDerivative(stepper));
+  stepper->F_known = PETSC_TRUE;
+  if (first && StepperFollowsTolerances(stepper) && stepper->since_restart % (2 * MAX_INTERVAL) == 0) PetscCall(MeasureCurvature(stepper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Hands L to an evaluator unless it has that version. The program's matrix is never scaled, so tau is to carry its sign. */
-PetscErrorCode StepperUseOperator(Stepper stepper, Phi phi, PetscInt64 *version, PetscReal *sign)
+PetscErrorCode StepperUseOperator(Stepper stepper, Phi phi, PetscReal *sign)
 {
   SystemOperator op;
 
   PetscFunctionBegin;
-  PetscCall(SystemGetOperator(stepper->system, phi->solves && !stepper->partition ? PETSC_TRUE : PETSC_FALSE, &op));
+  PetscCall(SystemGetOperator(stepper->system, PhiGetSettings(phi).solves && !stepper->partition ? PETSC_TRUE : PETSC_FALSE, &op));
   *sign = op.sign;
   if (stepper->partition) PetscCall(PartitionSetOperator(stepper->partition, &op, &op.A));
   if (stepper->scaling && phi == stepper->phi) PetscCall(ScalingSetOperator(stepper->scaling, &op));
-  if (*version == op.version && phi->A == op.A && phi->M == op.M) PetscFunctionReturn(PETSC_SUCCESS);
-  *version = op.version;
-  PetscCall(PhiSetOperator(phi, op.A));
-  PetscCall(PhiSetMassMatrix(phi, op.M));
+  PetscCall(PhiUseOperator(phi, op.A, op.M, op.version));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StepperSumRemainders(Stepper stepper, const Remainders *sum, Vec D)
+/* sign y = L x */
+static PetscErrorCode Multiply(Stepper stepper, Vec x, Vec y, PetscReal *sign)
 {
-  const PetscInt n = sum->n;
-  PetscScalar    c[STEPPER_MAX_STAGES + 3], total = 0, moment = 0;
-  Vec            vectors[STEPPER_MAX_STAGES + 3], image = D;
-  PetscInt       count;
   SystemOperator op;
   Mat            block;
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < n; i++) {
-    c[i]       = sum->weights[i];
-    vectors[i] = sum->U[i];
-    total += sum->weights[i];
-    moment += sum->weights[i] * sum->theta[i];
-    if (sum->F[i] == D) PetscCall(SystemGetWork(stepper->system, &image));
-  }
-  c[n]           = -total;
-  vectors[n]     = stepper->u;
-  c[n + 1]       = -sum->scale;
-  vectors[n + 1] = sum->x;
-  PetscCall(PhistepVecCombine(stepper->work, 0, sum->x ? n + 2 : n + 1, c, vectors));
   PetscCall(SystemGetOperator(stepper->system, PETSC_FALSE, &op));
+  *sign = op.sign;
   if (stepper->partition) {
     PetscCall(PartitionSetOperator(stepper->partition, &op, &block));
-    PetscCall(PartitionMult(stepper->partition, stepper->work, image));
-  } else if (stepper->phi->ops->multiply && !stepper->scaling) {
-    PetscCall(StepperUseOperator(stepper, stepper->phi, &stepper->version, &op.sign));
-    PetscUseTypeMethod(stepper->phi, multiply, stepper->work, image);
-  } else PetscCall(MatMult(op.A, stepper->work, image));
+    PetscCall(PartitionMult(stepper->partition, x, y));
+  } else if (stepper->means.careful) PetscCall(SystemMultiplyPrecisely(stepper->system, x, y));
+  else if (PhiGetSettings(stepper->phi).solves) PetscCall(MatMult(op.A, x, y));
+  else {
+    PetscCall(StepperUseOperator(stepper, stepper->phi, sign));
+    PetscCall(PhiMultiply(stepper->phi, x, y));
+  }
   stepper->products++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-  PetscScalar keep = -op.sign;
-  for (PetscInt i = 0; i < n; i++) {
-    vectors[i] = sum->F[i];
-    if (sum->F[i] != D) continue;
-    keep       = c[i];
-    c[i]       = -op.sign;
-    vectors[i] = image;
+/* A sum of vectors that leaves out those without weight */
+typedef struct {
+  PetscInt    n;
+  PetscScalar weights[STEPPER_MAX_STAGES + 3];
+  Vec         vectors[STEPPER_MAX_STAGES + 3];
+} Sum;
+
+static void Add(Sum *sum, PetscReal weight, Vec x)
+{
+  if (weight == 0 || !x) return;
+  sum->weights[sum->n]   = weight;
+  sum->vectors[sum->n++] = x;
+}
+
+PetscErrorCode StepperSumRemainders(Stepper stepper, const Remainders *remainders, Vec D)
+{
+  Sum       states = {0}, values = {0};
+  PetscReal total = 0, moment = 0, keep = 0, sign;
+  Vec       image = D;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < remainders->n; i++) {
+    const PetscReal weight = remainders->weights[i];
+
+    total += weight;
+    moment += weight * remainders->theta[i];
+    Add(&states, weight, remainders->U[i]);
+    if (remainders->F[i] != D) Add(&values, weight, remainders->F[i]);
+    else {
+      keep = weight;
+      PetscCall(SystemGetWork(stepper->system, &image));
+    }
   }
-  vectors[n] = stepper->F;
-  count      = n + 1;
-  if (stepper->time_dependent && moment != 0) {
-    c[count]         = -moment * stepper->h;
-    vectors[count++] = stepper->dFdt;
-  }
-  PetscCall(PhistepVecCombine(D, keep, count, c, vectors));
+  Add(&states, -total, stepper->u);
+  Add(&states, -remainders->scale, remainders->x);
+  PetscCall(PhistepVecCombine(stepper->work, 0, states.n, states.weights, states.vectors));
+  PetscCall(Multiply(stepper, stepper->work, image, &sign));
+  if (image == D) keep = -sign;
+  else Add(&values, -sign, image);
+  Add(&values, -total, stepper->F);
+  if (stepper->time_dependent) Add(&values, -moment * stepper->h, stepper->dFdt);
+  PetscCall(PhistepVecCombine(D, keep, values.n, values.weights, values.vectors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

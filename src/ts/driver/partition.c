@@ -112,7 +112,7 @@ PetscErrorCode PartitionMult(Partition partition, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PartitionApply(Partition partition, Phi phi, const PhiRequest *request, Vec b, PetscInt n, const PhiTerm terms[])
+PetscErrorCode PartitionApply(Partition partition, Phi phi, const PhiRequest *request, Vec b, PetscInt n, const PhiTerm terms[], PhiResult *result)
 {
   const PetscInt count = partition->kind == TS_EXPADAMS_PARTITION_COLUMNS ? 2 * n : n;
   PhiTerm        cut[2 * STEPPER_MAX_STAGES + 2];
@@ -128,8 +128,8 @@ PetscErrorCode PartitionApply(Partition partition, Phi phi, const PhiRequest *re
     cut[i].y = partition->results[i];
     for (PetscInt k = PHI_MAX_INDEX; k >= 0 && i >= n; k--) cut[i].weight[k] = k ? cut[i].weight[k - 1] : 0;
   }
-  PetscCall(PhiApplyRequest(phi, &inner, partition->b, count, cut));
-  for (PetscInt i = 0; i < n && phi->reason > 0; i++) {
+  PetscCall(PhiApplyRequest(phi, &inner, partition->b, count, cut, result));
+  for (PetscInt i = 0; i < n && result->reason > 0; i++) {
     if (count > n) PetscCall(MultColumns(partition, partition->results[n + i], partition->image));
     PetscCall(VecAXPBY(partition->image, PhiTermAtZero(&terms[i]), count > n ? terms[i].tau : 0, b));
     PetscCall(VecISCopy(partition->image, partition->stiff, SCATTER_FORWARD, partition->results[i]));

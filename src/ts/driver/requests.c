@@ -3,90 +3,160 @@
 */
 #include "ts/driver/stepper.h"
 
-/* The whole space of a few unknowns costs next to nothing, and in kinetics a species far below atol may drive all the others */
-#define SMALL_SYSTEM_SHARE 1e-4
-
-/* The evaluator's estimates of one vector may add up to this many tolerances over a solve, within these bounds for one step.
-   Its true errors are some ten times smaller; see Margin() in the Krylov evaluator. */
-#define TOTAL_SHARE 10
-#define MIN_SHARE   0.02
-#define MAX_SHARE   0.1
-
 PetscBool StepperFollowsTolerances(Stepper stepper)
 {
-  return stepper->weighted && !stepper->phi->rtol_given ? PETSC_TRUE : PETSC_FALSE;
+  return stepper->adaptive && !PhiGetSettings(stepper->phi).rtol_given ? PETSC_TRUE : PETSC_FALSE;
 }
 
 /* The part of the tolerance that one request may use. Unlike the method's error, the evaluator's is not extrapolated away and
-   adds up over the steps, so a step that is a small part of the solve gets less. */
+   adds up over the steps, so a step that is a small part of the solve gets less. Steps grow, so those ahead count only so far.
+   And the remainder of that error must be smaller still, as it is not in kinetics where a species far below atol drives the others. */
 PetscReal StepperRequestTolerance(Stepper stepper)
 {
-  const TS        ts    = stepper->ts;
-  const PetscReal ahead = PetscMin((ts->max_time - stepper->t) / stepper->h, (PetscReal)(ts->max_steps - ts->steps));
-  const PetscReal steps = (PetscReal)ts->steps + PetscClipInterval(ahead, 1, 10 + 3 * (PetscReal)ts->steps);
+  const TS        ts   = stepper->ts;
+  const PetscReal past = (PetscReal)ts->steps, most = PetscMin(TOTAL_SHARE + 3 * past, (PetscReal)(ts->max_steps - ts->steps));
+  const PetscReal ahead = PetscMin(ts->max_time - stepper->t, most * stepper->h) / stepper->h;
 
-  return PetscClipInterval(TOTAL_SHARE / steps, MIN_SHARE, MAX_SHARE) * (stepper->few_unknowns ? SMALL_SYSTEM_SHARE : 1);
+  return PetscClipInterval(TOTAL_SHARE / (past + PetscMax(ahead, 1)), MIN_SHARE, MAX_SHARE) *
+         (stepper->means.careful ? CAREFUL_SHARE : PetscMax(1 / PetscSqrtReal(1 + stepper->h * stepper->curvature), CAREFUL_SHARE));
 }
 
-static PetscErrorCode Request(Stepper stepper, PhiRequest request, Vec b, PetscInt n, PhiTerm terms[], PetscBool *ok)
+static PetscErrorCode Send(Stepper stepper, PhiRequest request, Vec b, PetscInt n, PhiTerm terms[], PhiResult *result)
 {
   PetscReal sign;
 
   PetscFunctionBegin;
-  if (!*ok || !n) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(StepperUseOperator(stepper, stepper->phi, &stepper->version, &sign));
+  PetscCall(StepperUseOperator(stepper, stepper->phi, &sign));
   for (PetscInt i = 0; i < n; i++) terms[i].tau *= sign;
+  request.precise = stepper->means.careful;
+  if (stepper->partition) PetscCall(PartitionApply(stepper->partition, stepper->phi, &request, b, n, terms, result));
+  else if (stepper->scaling) PetscCall(ScalingApply(stepper->scaling, stepper->phi, &request, b, n, terms, result));
+  else PetscCall(PhiApplyRequest(stepper->phi, &request, b, n, terms, result));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void StepperBook(Stepper stepper, const PhiResult *result)
+{
+  Verdict *verdict = &stepper->verdict;
+
+  verdict->evaluator = result->reason;
+  verdict->size      = PetscMax(verdict->size, result->size);
+  verdict->rounding += result->rounding;
+  verdict->products += result->cost.products;
+  verdict->solves += result->cost.solves;
+  verdict->substeps += result->cost.substeps;
+  if (result->reason < 0) StepperFail(stepper, result->reason == PHI_DIVERGED_NANORINF ? TRIAL_NOT_FINITE : TRIAL_EVALUATOR_FAILED);
+}
+
+/* For a part of the trial */
+static PetscErrorCode Request(Stepper stepper, PhiRequest request, Vec b, PetscInt n, PhiTerm terms[], PetscReal *dimension)
+{
+  PhiResult result;
+
+  PetscFunctionBegin;
+  if (StepperFailed(stepper) || !n) PetscFunctionReturn(PETSC_SUCCESS);
   request.atol = stepper->atol;
   if (StepperFollowsTolerances(stepper)) {
     request.weights = stepper->weights;
     request.atol    = StepperRequestTolerance(stepper);
   }
-  if (stepper->partition) PetscCall(PartitionApply(stepper->partition, stepper->phi, &request, b, n, terms));
-  else if (stepper->scaling) PetscCall(ScalingApply(stepper->scaling, stepper->phi, &request, b, n, terms));
-  else PetscCall(PhiApplyRequest(stepper->phi, &request, b, n, terms));
-  if (stepper->phi->reason < 0) *ok = PETSC_FALSE;
+  PetscCall(Send(stepper, request, b, n, terms, &result));
+  StepperBook(stepper, &result);
+  if (dimension) *dimension = result.dimension;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StepperApply(Stepper stepper, const char name[], Vec b, PetscInt n, PhiTerm terms[], PetscBool *ok)
+PetscErrorCode StepperApply(Stepper stepper, const char name[], Vec b, PetscInt n, PhiTerm terms[], PetscReal *dimension)
 {
   PetscFunctionBegin;
-  PetscCall(Request(stepper, (PhiRequest){.name = name}, b, n, terms, ok));
+  PetscCall(Request(stepper, (PhiRequest){.name = name, .estimate = stepper->family->corrects ? NULL : stepper->error}, b, n, terms, dimension));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StepperLeadingTerms(Stepper stepper, PetscInt n, const PetscReal theta[], const Vec Y[], PetscBool *ok)
+PetscErrorCode StepperEffect(Stepper stepper, const char name[], Vec b, PhiTerm term, Vec weights, PetscReal accuracy, PetscReal *effect)
 {
-  const PetscReal rtol = StepperFollowsTolerances(stepper) ? 0 : stepper->phi->rtol;
-  PhiTerm         terms[STEPPER_MAX_STAGES + 1];
-  PetscReal       norm;
+  PhiResult result;
 
   PetscFunctionBegin;
-  if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecZeroEntries(term.y = stepper->work));
+  PetscCall(Send(stepper, (PhiRequest){.name = name, .weights = weights, .atol = accuracy}, b, 1, &term, &result));
+  PetscCall(PhistepVecNorms(1, &term.y, weights, NULL, effect));
+  if (result.reason < 0) *effect = INFINITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Differences of F are not linear in their vector, so the products of a basis need not add up to the product of the result Y - u.
+   No remainder shows that. The derivative that the evaluator has in mind does, against the one that a product gives. */
+static PetscErrorCode CheckDifferences(Stepper stepper, Vec Y)
+{
+  const PetscReal h = stepper->h;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecEnsure(Y, &stepper->defect));
+  PetscCall(VecWAXPY(stepper->defect, -1, stepper->u, Y));
+  PetscCall(StepperSumRemainders(stepper, &(Remainders){.scale = h / 2, .x = stepper->defect}, stepper->defect));
+  PetscCall(PhistepVecCombine(stepper->defect, 1, stepper->time_dependent ? 3 : 2, (PetscScalar[]){-1, h / 2, h * h / 2},
+                              (Vec[]){stepper->slope, stepper->F, stepper->dFdt}));
+  PetscCall(StepperEffect(stepper, "differences", stepper->defect, (PhiTerm){.tau = h, .weight = {0, 0, 2}}, stepper->weights, SYSTEMATIC_SHARE,
+                          &stepper->verdict.differences));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The term in F for k = 1, and in dF/dt for k = 2. With slope, h / 2 times its derivative at the end goes there. */
+static PetscErrorCode AddLeadingTerm(Stepper stepper, PetscInt k, PetscInt n, const PetscReal theta[], const Vec Y[], Vec slope, PetscReal *dimension)
+{
+  const PhiRequest request = {
+    .name = k == 1 ? "F" : "dF/dt", .rtol = StepperFollowsTolerances(stepper) ? 0 : PhiGetSettings(stepper->phi).rtol, .token = k == 1 ? stepper->token : 0};
+  PhiTerm terms[STEPPER_MAX_STAGES + 2];
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < n; i++) {
+    terms[i]           = (PhiTerm){.tau = theta[i] * stepper->h, .y = Y[i]};
+    terms[i].weight[k] = PetscPowRealInt(theta[i] * stepper->h, k);
+  }
+  if (slope) {
+    terms[n]                 = (PhiTerm){.tau = stepper->h, .y = slope};
+    terms[n++].weight[k - 1] = PetscPowRealInt(stepper->h, k) / 2;
+  }
+  PetscCall(Request(stepper, request, k == 1 ? stepper->F : stepper->dFdt, n, terms, dimension));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepperLeadingTerms(Stepper stepper, PetscInt n, const PetscReal theta[], const Vec Y[], PetscReal *dimension)
+{
+  const PhiSettings settings = PhiGetSettings(stepper->phi);
+  const PetscBool   checked  = theta[n - 1] == 1 && StepperFollowsTolerances(stepper) && SystemIsMatrixFree(stepper->system) ? PETSC_TRUE : PETSC_FALSE;
+  PetscInt          count    = 0, first[STEPPER_MAX_STAGES + 1];
+  PetscReal         times[STEPPER_MAX_STAGES + 1], norm;
+  Vec               outputs[STEPPER_MAX_STAGES + 1];
+
+  PetscFunctionBegin;
+  if (StepperFailed(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!StepperFollowsTolerances(stepper)) {
     PetscCall(PhistepVecNorms(1, &stepper->u, NULL, &norm, NULL));
-    stepper->atol = PetscMax(stepper->phi->atol, 4 * PETSC_MACHINE_EPSILON * norm);
+    stepper->atol = PetscMax(settings.atol, 4 * PETSC_MACHINE_EPSILON * norm);
   }
   /* Outputs at one time share a term */
-  PetscInt count = 0, first[STEPPER_MAX_STAGES + 1];
   for (PetscInt i = 0; i < n; i++) {
     for (first[i] = 0; theta[first[i]] != theta[i];) first[i]++;
     if (first[i] < i) continue;
     PetscCall(VecCopy(stepper->u, Y[i]));
-    if (theta[i] > 0) terms[count++] = (PhiTerm){.tau = theta[i] * stepper->h, .weight = {0, theta[i] * stepper->h}, .y = Y[i]};
+    times[count]   = theta[i];
+    outputs[count] = Y[i];
+    if (theta[i] > 0) count++;
   }
-  PetscCall(Request(stepper, (PhiRequest){.name = "F", .rtol = rtol, .token = stepper->token}, stepper->F, count, terms, ok));
-  if (stepper->time_dependent) {
-    for (PetscInt i = 0; i < count; i++)
-      terms[i] = (PhiTerm){.tau = terms[i].weight[1], .weight = {0, 0, terms[i].weight[1] * terms[i].weight[1]}, .y = terms[i].y};
-    PetscCall(Request(stepper, (PhiRequest){.name = "dF/dt", .rtol = rtol}, stepper->dFdt, count, terms, ok));
-  }
+  if (checked) PetscCall(PhistepVecEnsure(stepper->u, &stepper->slope));
+  if (checked) PetscCall(VecZeroEntries(stepper->slope));
+  PetscCall(AddLeadingTerm(stepper, 1, count, times, outputs, checked ? stepper->slope : NULL, dimension));
+  if (stepper->time_dependent) PetscCall(AddLeadingTerm(stepper, 2, count, times, outputs, checked ? stepper->slope : NULL, NULL));
+  if (StepperFailed(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt i = 0; i < n; i++)
     if (first[i] < i) PetscCall(VecCopy(Y[first[i]], Y[i]));
-  if (*ok && !StepperFollowsTolerances(stepper)) { /* the corrections need no more absolute accuracy than these terms have */
+  if (checked) PetscCall(CheckDifferences(stepper, Y[n - 1]));
+  if (!StepperFollowsTolerances(stepper)) { /* the corrections need no more absolute accuracy than these terms have */
     PetscCall(VecWAXPY(stepper->work, -1, stepper->u, Y[n - 1]));
     PetscCall(PhistepVecNorms(1, &stepper->work, NULL, &norm, NULL));
-    stepper->atol = PetscMax(stepper->atol, rtol * norm);
+    stepper->atol = PetscMax(stepper->atol, settings.rtol * norm);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

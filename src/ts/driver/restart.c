@@ -1,39 +1,116 @@
 /*
-  What the program has changed between steps. PETSc's steprestart misses most of it, so the state itself is compared.
-  A changed parameter shows only when F no longer has its value at an earlier point.
+  Where a step starts, and the one place where a method restarts.
+
+  PETSc's steprestart misses most of what a program changes between steps, so the state itself is compared. A changed parameter shows
+  only when F no longer has the value that the last step found at its result.
 */
 #include "ts/driver/stepper.h"
 
-PetscErrorCode StepperFindOrigin(Stepper stepper, StepOrigin *origin)
+static PetscErrorCode Restart(Stepper stepper)
 {
-  TS        ts   = stepper->ts;
-  PetscBool same = PETSC_FALSE;
-
   PetscFunctionBegin;
-  *origin = stepper->accepted && ts->ptime == stepper->end ? STEP_NEXT : STEP_AGAIN;
-  if (stepper->started && !ts->steprestart && (*origin == STEP_NEXT || ts->ptime == stepper->t))
-    PetscCall(VecEqual(ts->vec_sol, *origin == STEP_NEXT ? stepper->trial : stepper->u, &same));
-  if (!same) *origin = STEP_FRESH;
+  stepper->means            = (Means){0};
+  stepper->operator_due     = PETSC_TRUE;
+  stepper->F_known          = PETSC_FALSE;
+  stepper->F_verified       = PETSC_TRUE;
+  stepper->autonomous_steps = stepper->since_restart = 0;
+  stepper->final_defect                              = INFINITY;
+  ControlRestart(stepper);
+  PetscCall(ScalingDestroy(&stepper->scaling));
+  PetscCall(SystemStart(stepper->system, stepper->t, stepper->u, stepper->h));
+  if (stepper->adaptive) PetscCall(StepperSetWeights(stepper));
+  if (stepper->family->ops->restart) PetscCall(stepper->family->ops->restart(stepper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StepperStillHolds(Stepper stepper, PetscReal t, Vec u, Vec F, PetscBool *holds)
+static PetscErrorCode FindOrigin(Stepper stepper, StepOrigin *origin)
+{
+  const TS  ts   = stepper->ts;
+  PetscBool same = PETSC_FALSE, prescribed;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ts->adapt, &prescribed, TSADAPTNONE, TSADAPTHISTORY, TSADAPTCFL, ""));
+  const PetscBool adaptive = !prescribed && stepper->family->exponential ? PETSC_TRUE : PETSC_FALSE;
+
+  *origin = stepper->accepted && ts->ptime == stepper->end ? STEP_NEXT : STEP_AGAIN;
+  if (stepper->started && adaptive == stepper->adaptive && !ts->steprestart && (*origin == STEP_NEXT || ts->ptime == stepper->t))
+    PetscCall(VecEqual(ts->vec_sol, *origin == STEP_NEXT ? stepper->trial : stepper->u, &same));
+  if (!same) *origin = STEP_FRESH;
+  stepper->adaptive = adaptive;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The result of the last step becomes the start */
+static PetscErrorCode Advance(Stepper stepper)
+{
+  PetscFunctionBegin;
+  if (stepper->family->ops->remember) PetscCall(stepper->family->ops->remember(stepper, &stepper->u, &stepper->F));
+  PhistepVecExchange(&stepper->u, &stepper->trial);
+  PhistepVecExchange(&stepper->F, &stepper->trial_F);
+  PhistepVecExchange(&stepper->weights, &stepper->trial_weights);
+  PetscCall(StepperChooseOperator(stepper, stepper->h, stepper->ts->time_step / stepper->h));
+  stepper->lag = stepper->end_lag;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepperVerifyStart(Stepper stepper)
 {
   PetscReal norms[3];
 
   PetscFunctionBegin;
-  PetscCall(SystemEvaluate(stepper->system, t, u, stepper->work));
-  PetscCall(VecAXPY(stepper->work, -1, F));
-  PetscCall(PhistepVecNorms(3, (Vec[]){stepper->work, F, u}, NULL, norms, NULL));
+  if (stepper->F_verified) PetscFunctionReturn(PETSC_SUCCESS);
+  stepper->F_verified = PETSC_TRUE;
+  PetscCall(SystemEvaluate(stepper->system, stepper->t, stepper->u, stepper->work));
+  PetscCall(VecAXPY(stepper->work, -1, stepper->F));
+  PetscCall(PhistepVecNorms(3, (Vec[]){stepper->work, stepper->F, stepper->u}, NULL, norms, NULL));
   /* Meeting the constraints again moves the point by rounding, which a stiff F magnifies */
-  const PetscReal noise = SystemHasConstraints(stepper->system) ? 0.1 * PETSC_SQRT_MACHINE_EPSILON : 100 * PETSC_MACHINE_EPSILON;
-  *holds                = norms[0] <= 0.01 * PETSC_SQRT_MACHINE_EPSILON * norms[1] + noise * norms[2] / stepper->h ? PETSC_TRUE : PETSC_FALSE;
+  const PetscReal noise = SystemHasConstraints(stepper->system) ? PHISTEP_AGREEMENT : PETSC_MACHINE_EPSILON;
+  if (!(norms[0] <= PHISTEP_AGREEMENT * norms[1] + ALIKE * noise * norms[2] / stepper->h)) PetscCall(Restart(stepper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscBool StepperMayHaveChanged(Stepper stepper)
+/* An error estimate sees a change by any other way, as a jump of F at the start, and the rejection has it verified then */
+static PetscBool MayHaveChanged(Stepper stepper)
 {
   const TS ts = stepper->ts;
 
-  return stepper->was_last || ts->event || ts->prestep || ts->poststep || ts->postevaluate ? PETSC_TRUE : PETSC_FALSE;
+  return !stepper->adaptive || stepper->was_last || ts->event || ts->prestep || ts->poststep || ts->postevaluate || ts->poststage ? PETSC_TRUE : PETSC_FALSE;
+}
+
+PetscErrorCode StepperBegin(Stepper stepper)
+{
+  const TS   ts     = stepper->ts;
+  PetscBool  holds  = PETSC_TRUE, rescaled;
+  StepOrigin origin = STEP_FRESH;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepCite(stepper->family->paper));
+  if (ts->snes) PetscCall(SNESSetConvergedReason(ts->snes, SNES_CONVERGED_ITERATING)); /* TSAdaptCheckStage() would hold an old failure against us */
+  PetscCall(FindOrigin(stepper, &origin));
+  if (origin == STEP_NEXT) PetscCall(Advance(stepper));
+  if (origin == STEP_FRESH) {
+    PetscCall(VecCopy(ts->vec_sol, stepper->u));
+    stepper->lag = 0;
+  }
+  stepper->started       = PETSC_FALSE; /* until the engine has begun, in case it raises an error */
+  stepper->accepted      = PETSC_FALSE;
+  stepper->F_verified    = PETSC_FALSE;
+  stepper->rejections    = 0;
+  stepper->means.changes = 0;
+  stepper->linearized_h  = 0;
+  stepper->verdict       = (Verdict){.reason = TRIAL_TRUNCATION};
+  stepper->t             = ts->ptime;
+  stepper->age++;
+  stepper->since_restart++;
+  stepper->token++;
+  ControlBegin(stepper);
+  if (!(stepper->h > 0)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SystemAnnounce(stepper->system, stepper->t));
+  if (origin != STEP_FRESH && stepper->family->ops->resume) PetscCall(stepper->family->ops->resume(stepper, origin, &holds));
+  else if (origin != STEP_FRESH && MayHaveChanged(stepper)) PetscCall(StepperVerifyStart(stepper));
+  if (origin == STEP_FRESH || !holds) PetscCall(Restart(stepper));
+  PetscCall(StepperShowStart(stepper));
+  if (stepper->means.careful) PetscCall(StepperRescale(stepper, stepper->u, &rescaled));
+  stepper->started = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }

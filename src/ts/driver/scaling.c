@@ -16,20 +16,17 @@ struct _n_Scaling {
   PetscInt64   version;
 };
 
-PetscErrorCode ScalingCreate(Vec factors, Scaling *newscaling)
+PetscErrorCode ScalingSetFactors(Scaling *handle, Vec factors)
 {
-  Scaling scaling;
-
   PetscFunctionBegin;
-  PetscCall(PetscNew(&scaling));
-  *newscaling        = scaling;
+  if (!*handle) PetscCall(PetscNew(handle));
+  const Scaling scaling   = *handle;
+  Vec          *vectors[] = {&scaling->factors, &scaling->inverses, &scaling->argument, &scaling->b, &scaling->weights};
+
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(PhistepVecEnsure(factors, vectors[i]));
   scaling->A.scaling = scaling->M.scaling = scaling;
-  PetscCall(PetscObjectReference((PetscObject)factors));
-  scaling->factors = factors;
-  PetscCall(VecDuplicate(factors, &scaling->inverses));
-  PetscCall(VecDuplicate(factors, &scaling->argument));
-  PetscCall(VecDuplicate(factors, &scaling->b));
-  PetscCall(VecDuplicate(factors, &scaling->weights));
+  scaling->version                        = -1;
+  PetscCall(VecCopy(factors, scaling->factors));
   PetscCall(VecCopy(factors, scaling->inverses));
   PetscCall(VecReciprocal(scaling->inverses));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -52,7 +49,18 @@ PetscErrorCode ScalingDestroy(Scaling *handle)
 
 Vec ScalingFactors(Scaling scaling)
 {
-  return scaling ? scaling->factors : NULL;
+  return scaling->factors;
+}
+
+PetscErrorCode ScalingMeanWeight(Scaling scaling, Vec weights, PetscReal *mean)
+{
+  PetscInt N;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(weights, &N));
+  PetscCall(PhistepVecNorms(1, &scaling->inverses, weights, NULL, mean));
+  *mean /= PetscSqrtReal((PetscReal)N);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode MultScaled(Mat shell, Vec x, Vec y)
@@ -97,7 +105,7 @@ PetscErrorCode ScalingSetOperator(Scaling scaling, SystemOperator *op)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ScalingApply(Scaling scaling, Phi phi, const PhiRequest *request, Vec b, PetscInt n, const PhiTerm terms[])
+PetscErrorCode ScalingApply(Scaling scaling, Phi phi, const PhiRequest *request, Vec b, PetscInt n, const PhiTerm terms[], PhiResult *result)
 {
   PhiTerm    scaled[MAX_TERMS];
   PhiRequest inner = *request;
@@ -111,8 +119,8 @@ PetscErrorCode ScalingApply(Scaling scaling, Phi phi, const PhiRequest *request,
     scaled[i]   = terms[i];
     scaled[i].y = scaling->results[i];
   }
-  PetscCall(PhiApplyRequest(phi, &inner, scaling->b, n, scaled));
-  for (PetscInt i = 0; i < n && phi->reason > 0; i++) {
+  PetscCall(PhiApplyRequest(phi, &inner, scaling->b, n, scaled, result));
+  for (PetscInt i = 0; i < n && result->reason > 0; i++) {
     PetscCall(VecPointwiseMult(scaling->results[i], scaling->inverses, scaling->results[i]));
     PetscCall(VecAXPY(terms[i].y, 1, scaling->results[i]));
   }

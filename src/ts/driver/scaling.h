@@ -5,18 +5,20 @@
 #ifndef PHISTEP_SCALING_H
 #define PHISTEP_SCALING_H
 
-#include "phi/phiimpl.h"
+#include "phi/request.h"
 #include "system/system.h"
 
 typedef struct _n_Scaling *Scaling;
 
-/* It keeps a reference to the diagonal of S */
-PETSC_INTERN PetscErrorCode ScalingCreate(Vec factors, Scaling *);
+/* Copies the diagonal of S, and creates the scaling if there is none */
+PETSC_INTERN PetscErrorCode ScalingSetFactors(Scaling *, Vec factors);
 PETSC_INTERN PetscErrorCode ScalingDestroy(Scaling *);
 PETSC_INTERN Vec            ScalingFactors(Scaling);
+/* The weighted norm of a unit vector that is spread evenly over the scaled unknowns */
+PETSC_INTERN PetscErrorCode ScalingMeanWeight(Scaling, Vec weights, PetscReal *);
 /* Replaces the matrices with scaled ones */
 PETSC_INTERN PetscErrorCode ScalingSetOperator(Scaling, SystemOperator *);
 /* PhiApplyRequest() for an evaluator that has those */
-PETSC_INTERN PetscErrorCode ScalingApply(Scaling, Phi, const PhiRequest *, Vec b, PetscInt n, const PhiTerm terms[]);
+PETSC_INTERN PetscErrorCode ScalingApply(Scaling, Phi, const PhiRequest *, Vec b, PetscInt n, const PhiTerm terms[], PhiResult *);
 
 #endif

@@ -6,6 +6,7 @@
 #define PHISTEP_STEPPER_H
 
 #include "ts/driver/scaling.h"
+#include "ts/driver/tuning.h"
 
 #define STEPPER_MAX_STAGES 12
 
@@ -15,19 +16,65 @@ typedef struct _n_Partition *Partition;
 /* Where a step starts, compared with the one before */
 typedef enum {
   STEP_FRESH, /* anywhere else: nothing known holds */
-  STEP_NEXT,  /* at its end; its start is then in stepper->trial and its F still in stepper->F */
-  STEP_AGAIN  /* at its start, after a rollback or a failure */
+  STEP_NEXT,  /* at its end */
+  STEP_AGAIN  /* at its start, after a rollback */
 } StepOrigin;
 
+/* How a trial ends; failure.c puts each into words */
+typedef enum {
+  /* It has a result, whose largest error comes from */
+  TRIAL_TRUNCATION,
+  TRIAL_NONLINEARITY,
+  TRIAL_BETWEEN_NODES,
+  TRIAL_TRANSIENT,
+  TRIAL_DIFFERENCES,
+  TRIAL_ROUNDING,
+  TRIAL_TOLERANCES_SHRANK,
+  /* It has none */
+  TRIAL_NOT_FINITE,
+  TRIAL_OUTSIDE_DOMAIN,
+  TRIAL_EVALUATOR_FAILED,
+  TRIAL_START_FAILED,
+  TRIAL_INNER_SOLVE_FAILED,
+  TRIAL_RAN_AWAY
+} TrialReason;
+
 typedef struct {
-  /* Once a step, with t, u and the first h set */
-  PetscErrorCode (*begin)(Stepper, StepOrigin);
-  /* Sets trial, and when adaptive error and error_order. Clearing *ok has the step retried shorter. */
-  PetscErrorCode (*attempt)(Stepper, PetscBool *ok);
-  /* Optional: sees wlte before TSAdapt does, and may restate it for another order */
-  PetscErrorCode (*review)(Stepper);
-  /* The solution at t + theta h within the accepted step */
-  PetscErrorCode (*interpolate)(Stepper, PetscReal theta, Vec U, PetscBool *ok);
+  TrialReason        reason;
+  PetscReal          truncation;     /* the method's own estimate, in tolerances */
+  PetscReal          wlte;           /* the largest of that and the errors that the checks have counted */
+  PetscReal          checked;        /* the largest of those */
+  PetscReal          differences;    /* the error from differenced products */
+  PetscReal          rounding, size; /* 2-norms in the evaluator's unknowns: of its rounding, and of its largest result */
+  PhiConvergedReason evaluator;
+  PetscInt64         products, solves, substeps; /* the evaluator's */
+} Verdict;
+
+/* The points other than u at which the trial's polynomial takes the remainder */
+typedef struct {
+  PetscInt  n;
+  PetscReal theta[STEPPER_MAX_STAGES];
+  Vec       u[STEPPER_MAX_STAGES];
+  PetscReal inner;       /* a theta at which the estimate needs a look at the defect, or 0 */
+  Vec       inner_state; /* the solution there, if the engine has it */
+} Path;
+
+typedef struct {
+  /* Optional: forgets its past */
+  PetscErrorCode (*restart)(Stepper);
+  /* Optional: the last step's start and F there, before they are reused. It may exchange them for vectors of its own. */
+  PetscErrorCode (*remember)(Stepper, Vec *u, Vec *F);
+  /* For an engine that evaluates the program's function itself: goes on from its past, unless the function has changed */
+  PetscErrorCode (*resume)(Stepper, StepOrigin, PetscBool *holds);
+  /* Sets trial, scheme and order, and when adaptive error and error_order; or calls StepperFail() */
+  PetscErrorCode (*attempt)(Stepper);
+  /* Optional: sees the verdict before TSAdapt does, and may restate its truncation and error_order for another order */
+  PetscErrorCode (*review)(Stepper, PetscReal *max_growth);
+  /* The solution at t + theta h within the trial */
+  PetscErrorCode (*interpolate)(Stepper, PetscReal theta, Vec U);
+  /* For the checks of an adaptive trial: its path, and D = the remainder of U at theta less the polynomial there. D may be FU. */
+  void (*path)(Stepper, Path *);
+  PetscErrorCode (*defect)(Stepper, PetscReal theta, Vec U, Vec FU, Vec D);
   PetscErrorCode (*setfromoptions)(Stepper, PhistepOptionItems);
   PetscErrorCode (*view)(Stepper, PetscViewer);
   PetscErrorCode (*save)(Stepper, PetscViewer);
@@ -42,23 +89,45 @@ typedef struct {
   PetscBool         exponential; /* it has an evaluator, and can estimate its error */
   PetscBool         relinearize; /* L is the Jacobian, not a fixed operator */
   PetscBool         factors;     /* it solves with L, whatever its evaluator */
+  PetscBool         corrects;    /* its error estimate is added to the result */
   TSAdaptType       adaptor;     /* the default */
 } StepperFamily;
 
-/* What the last accepted steps cost, for the choice of the next */
+/* What the controller keeps from step to step */
 typedef struct {
-  PetscReal     h, rate, ceiling, wlte;
-  PetscInt      error_order;
-  PhiStatistics before;
-} StepperCost;
+  PetscReal start, max_time; /* the interval of the solve */
+  PetscReal proposed;        /* the next step as we left it */
+  PetscReal h, ideal, rate;  /* the last accepted step, the one that its error called for, and its products for each unit of time */
+  PetscReal ceiling;
+  PetscInt  hold;       /* steps that are not to grow */
+  PetscInt  unresolved; /* steps in a row that were too short for t */
+  PetscBool forced;     /* we have said that steps are accepted above the tolerance */
+} Controller;
 
-/* What the driver knows for choosing the evaluator */
+/* What trials have shown that they need; see means.c */
 typedef struct {
-  PhiStatistics seen;        /* after the last trial */
-  PetscReal     band;        /* of the operator; 0 until it matters */
-  PetscReal     products, h; /* of the last polynomial trial before a change */
-  PetscInt      returns;     /* to polynomials */
-} EvaluatorChoice;
+  PetscBool confined;     /* entries that stray across zero, out of F's domain, are put back */
+  PetscBool second_order; /* differences */
+  PetscBool entries;      /* a matrix in place of differenced products */
+  PetscBool careful;      /* scaled unknowns, refined solves and precise products */
+  PetscBool rational;     /* whatever it costs */
+  PetscBool exhausted;    /* no means is left, so that rounding and differences limit the steps */
+  PetscInt  changes;      /* at this step size */
+} Means;
+
+/* What the choices by cost rest on; see choice.c */
+typedef struct {
+  Verdict   last;        /* of the last trial, until it has been reviewed, */
+  PetscReal last_h;      /* and its step, or else 0 */
+  PetscReal band;        /* of the operator; 0 until it matters */
+  PetscReal products, h; /* of the last polynomial trial before a change */
+  PetscInt  returns;     /* to polynomials */
+
+  PetscBool  approximate; /* L is a Jacobian that disagrees with F */
+  PetscInt64 evaluations; /* of F before the last step */
+  PetscReal  work, time;  /* since the change to that Jacobian */
+  PetscReal  budget;      /* the work after which differences get another try */
+} Choice;
 
 struct _n_Stepper {
   TS                   ts;
@@ -68,34 +137,46 @@ struct _n_Stepper {
   Phi                  phi;
   Partition            partition;
   Scaling              scaling;
+  Controller           controller;
+  Means                means;
+  Choice               choice;
 
   PetscBool started, accepted; /* there has been a step since the last reset; it has its result in trial */
   PetscBool was_last;          /* the solve was to end with the last trial, so the program has had its turn since */
   PetscBool adaptive;
-  PetscBool few_unknowns;        /* so few that extra care costs nothing */
-  PetscReal t, h, end, proposed; /* end is t + h as the TS has it; proposed is the next h as we left it */
-  PetscInt  rejections;          /* in this step */
-  PetscInt  since_restart;       /* steps */
-  Vec       u, trial, error, work;
-  Vec       stages[STEPPER_MAX_STAGES + 1]; /* not owned; the first is u */
+  PetscBool rewritten;    /* a stage callback has changed a state */
+  PetscReal t, h, end;    /* end is t + h as the TS has it */
+  PetscReal lag, end_lag; /* what t and end lack of the true times */
+  PetscInt  rejections;   /* in this step */
 
-  const char     *scheme;
-  PetscInt        order, error_order; /* the error estimate is proportional to h^error_order */
-  PetscReal       wlte, max_growth;
-  StepperCost     cost;
-  EvaluatorChoice choice;
+  Vec       u, F;                   /* the start, and F there */
+  PetscBool F_known, F_verified;    /* F has been evaluated; that was after the program's last turn */
+  Vec       trial, trial_F, error;  /* the result, F there, and the estimate of its error */
+  Vec       weights, trial_weights; /* of the TS's norm, scaled for a root mean square: for requests, and at the result */
+  Vec       slope;                  /* a multiple of the derivative at the end, as the evaluator has it */
+  Vec       sample, defect;         /* a state between the nodes, and what a check finds unaccounted for in F */
+  Vec       work;                   /* holds nothing between calls */
 
-  Vec        F, dFdt;
+  PetscInt  nstages;
+  Vec       stages[STEPPER_MAX_STAGES + 2]; /* not owned; from u to the result */
+  PetscReal stage_theta[STEPPER_MAX_STAGES + 2];
+
+  const char *scheme;
+  PetscInt    order, error_order; /* the error estimate is proportional to h^error_order */
+  Verdict     verdict;
+
+  Vec        dFdt;
   PetscBool  time_dependent; /* dFdt is part of the linearization */
-  PetscBool  linearized_here;
-  PetscInt   age;            /* of the operator, in steps */
-  PetscReal  linearized_h;   /* the step that its differences were sized for */
-  PetscInt64 token, version; /* of F, and of the operator that the evaluator has */
-  PetscInt64 products;       /* for remainders */
-
-  Vec       weights;  /* of the TS's norm at u, scaled for a root mean square */
-  PetscBool weighted; /* the evaluator's tolerance is in that norm */
-  PetscReal atol;     /* for the vectors after F */
+  PetscBool  operator_due, linearized_here;
+  PetscInt   age;              /* of the operator, in steps */
+  PetscInt   autonomous_steps; /* since F last depended on t */
+  PetscReal  linearized_h;     /* the step that its differences were sized for; 0 before dFdt has been looked for */
+  PetscReal  curvature;        /* the remainder of a change by one tolerance, in tolerances */
+  PetscReal  final_defect;     /* a bound of what the defect at the next result will be, over what is harmless */
+  PetscInt   since_restart;    /* steps */
+  PetscInt64 token;            /* of F */
+  PetscInt64 products;         /* for remainders */
+  PetscReal  atol;             /* for the vectors after F, where the evaluator has tolerances of its own */
 };
 
 /* sum_i weights[i] (the remainder of U[i], with F[i], at t + theta[i] h) + scale L x, where x may be NULL */
@@ -107,17 +188,78 @@ typedef struct {
   Vec              x;
 } Remainders;
 
+/* What the TS's norm shows of a trial */
+typedef struct {
+  PetscReal error;       /* not finite for a trial that is not */
+  PetscReal shrinkage;   /* of the tolerances, from those of the requests to the trial's */
+  PetscReal mean_weight; /* the weighted norm of a unit vector that is spread evenly */
+  PetscReal size;        /* the 2-norm of the trial */
+} Measures;
+
+static inline PetscBool StepperFailed(Stepper stepper)
+{
+  return stepper->verdict.reason >= TRIAL_NOT_FINITE ? PETSC_TRUE : PETSC_FALSE;
+}
+
+/* The first failure stands. After it, requests and stages do nothing. */
+static inline void StepperFail(Stepper stepper, TrialReason reason)
+{
+  if (!StepperFailed(stepper)) stepper->verdict.reason = reason;
+}
+
+static inline PetscReal StepperTime(Stepper stepper, PetscReal theta)
+{
+  return theta == 1 ? stepper->end : stepper->t + theta * stepper->h;
+}
+
 /* driver.c */
 PETSC_INTERN PetscErrorCode StepperStep(TS);
-/* The stage callbacks and the domain check, for stepper->stages[index] at the given time */
-PETSC_INTERN PetscErrorCode StepperCheckStage(Stepper, PetscReal time, PetscInt index, PetscBool *ok);
 
 /* restart.c */
-PETSC_INTERN PetscErrorCode StepperFindOrigin(Stepper, StepOrigin *);
-/* Whether the program has had the chance to change its equation since the last step */
-PETSC_INTERN PetscBool StepperMayHaveChanged(Stepper);
-/* Whether F is still the function's value at (t, u). Overwrites stepper->work. */
-PETSC_INTERN PetscErrorCode StepperStillHolds(Stepper, PetscReal t, Vec u, Vec F, PetscBool *holds);
+/* Takes over the TS's state, and restarts unless the step continues the last one */
+PETSC_INTERN PetscErrorCode StepperBegin(Stepper);
+/* Restarts if F at the start no longer has the value that the last step left */
+PETSC_INTERN PetscErrorCode StepperVerifyStart(Stepper);
+
+/* stages.c */
+/* Shows the start to the program's callbacks */
+PETSC_INTERN PetscErrorCode StepperShowStart(Stepper);
+/* The callbacks and the domain check for a stage or the result, and then F there unless that is NULL. All may change U. */
+PETSC_INTERN PetscErrorCode StepperStage(Stepper, PetscReal theta, Vec U, Vec F);
+/* F at a state that is no stage; NaN outside the domain */
+PETSC_INTERN PetscErrorCode StepperEvaluateInside(Stepper, PetscReal theta, Vec U, Vec F);
+
+/* checks.c: completes the verdict of a trial that the engine has made */
+PETSC_INTERN PetscErrorCode StepperCheck(Stepper, Measures *);
+
+/* means.c */
+/* Tells whether it has changed something that makes the trial worth making again at its length */
+PETSC_INTERN PetscErrorCode StepperChangeMeans(Stepper, const Measures *, PetscBool *changed);
+/* Renews the scaling for the sizes of u and the given state, if they have changed much */
+PETSC_INTERN PetscErrorCode StepperRescale(Stepper, Vec state, PetscBool *changed);
+
+/* choice.c */
+/* Before a trial, from the cost of the last */
+PETSC_INTERN PetscErrorCode StepperChooseEvaluator(Stepper);
+/* Before a step, from the cost of the last, which was that long and whose successor may be that much longer */
+PETSC_INTERN PetscErrorCode StepperChooseOperator(Stepper, PetscReal h, PetscReal growth);
+/* Changes to the rational evaluator, if the program leaves that choice to us and the operator can be factored, cheaply or at all */
+PETSC_INTERN PetscErrorCode StepperTryRational(Stepper, PetscBool only_if_cheap, PetscBool *changed);
+
+/* control.c */
+/* Sets h and end from the TS's step */
+PETSC_INTERN void ControlTakeStep(Stepper);
+PETSC_INTERN void ControlBegin(Stepper);
+PETSC_INTERN void ControlRestart(Stepper);
+/* The longest time for which F may go unseen */
+PETSC_INTERN PetscErrorCode ControlLongestGap(Stepper, PetscReal *);
+/* Accepts the trial or not, and sets the TS's next step; or ends the solve. *accept comes in clear if the last trial was rejected. */
+PETSC_INTERN PetscErrorCode ControlJudge(Stepper, PetscReal tried, PetscBool *accept);
+
+/* failure.c */
+PETSC_INTERN const char *StepperCause(Stepper);
+/* Ends the solve, and says why */
+PETSC_INTERN PetscErrorCode StepperGiveUp(Stepper, const char limit[]);
 
 /* type.c */
 PETSC_INTERN PetscErrorCode StepperCreate(TS, const StepperFamily *, size_t engine_size, Stepper *);
@@ -127,50 +269,40 @@ PETSC_INTERN PetscErrorCode StepperGet(TS, const StepperFamily *, Stepper *);
 PETSC_INTERN PetscErrorCode StepperRequire(TS, const StepperFamily *, TSType, Stepper *);
 
 /* tolerance.c */
-PETSC_INTERN PetscErrorCode StepperSetWeights(Stepper, Vec state);
-/* Sets wlte, which is not finite for a trial that is not. *shrinkage is the size of the trial's tolerances over those in the weights. */
-PETSC_INTERN PetscErrorCode StepperMeasure(Stepper, PetscReal *shrinkage, PetscReal *size);
-
-/* rescale.c: scales the evaluator's unknowns anew if its rounding may have spoilt a trial of that size, which must then be made again */
-PETSC_INTERN PetscErrorCode StepperRescale(Stepper, PetscReal size, PetscBool *rescaled);
-
-/* guards.c */
-/* Sets wlte to -1, or to NaN for a trial that has failed */
-PETSC_INTERN PetscErrorCode StepperMeasurePrescribed(Stepper);
-/* Clears *ok if the Jacobian changes too much within the trial for its estimate to hold */
-PETSC_INTERN PetscErrorCode StepperCheckContraction(Stepper, PetscBool *ok);
-
-/* evaluator.c: after each trial. It sets *retry if a failed one is worth making again with another evaluator. */
-PETSC_INTERN PetscErrorCode StepperReviewEvaluator(Stepper, PetscBool ok, PetscBool *retry);
-
-/* steplimit.c */
-PETSC_INTERN PetscErrorCode StepperLimitBegin(Stepper);
-PETSC_INTERN PetscErrorCode StepperLimitStep(Stepper, PetscReal *longest);
+PETSC_INTERN PetscErrorCode StepperSetWeights(Stepper);
+/* U = u, with each entry moved away from zero by a scattered part of the given share of its tolerance, or of the state's size if that is less */
+PETSC_INTERN PetscErrorCode StepperPerturb(Stepper, PetscReal share, Vec U);
+/* Sets trial_weights too */
+PETSC_INTERN PetscErrorCode StepperMeasure(Stepper, Measures *);
 
 /* linearization.c */
-PETSC_INTERN PetscErrorCode StepperLinearize(Stepper, PetscBool renew);
-PETSC_INTERN PetscErrorCode StepperRelinearizeIfShorter(Stepper);
-PETSC_INTERN PetscErrorCode StepperUseOperator(Stepper, Phi, PetscInt64 *version, PetscReal *sign);
+/* Before a trial: brings F, L and dF/dt up to date */
+PETSC_INTERN PetscErrorCode StepperLinearize(Stepper);
+PETSC_INTERN PetscErrorCode StepperUseOperator(Stepper, Phi, PetscReal *sign);
 /* D = FU - F - L (U - u) - theta h dF/dt, where D may be FU */
 PETSC_INTERN PetscErrorCode StepperRemainder(Stepper, PetscReal theta, Vec U, Vec FU, Vec D);
 /* One product for the whole sum. D may be x or one of the F. Both functions overwrite stepper->work. */
 PETSC_INTERN PetscErrorCode StepperSumRemainders(Stepper, const Remainders *, Vec D);
 
-/* requests.c. Each function with ok does nothing once it is cleared. */
+/* requests.c */
 /* Whether the evaluator's tolerance follows from the TS's */
 PETSC_INTERN PetscBool StepperFollowsTolerances(Stepper);
 /* The error that one request may then have, in the TS's norm */
 PETSC_INTERN PetscReal StepperRequestTolerance(Stepper);
-/* Y[i] = u + theta[i] h phi_1 F + (theta[i] h)^2 phi_2 dF/dt */
-PETSC_INTERN PetscErrorCode StepperLeadingTerms(Stepper, PetscInt n, const PetscReal theta[], const Vec Y[], PetscBool *ok);
+/* Y[i] = u + theta[i] h phi_1 F + (theta[i] h)^2 phi_2 dF/dt. The dimension is that of F's subspace, and may be NULL. */
+PETSC_INTERN PetscErrorCode StepperLeadingTerms(Stepper, PetscInt n, const PetscReal theta[], const Vec Y[], PetscReal *dimension);
 /* A correction: the terms of L on b, to the absolute accuracy that the step needs */
-PETSC_INTERN PetscErrorCode StepperApply(Stepper, const char name[], Vec b, PetscInt n, PhiTerm terms[], PetscBool *ok);
+PETSC_INTERN PetscErrorCode StepperApply(Stepper, const char name[], Vec b, PetscInt n, PhiTerm terms[], PetscReal *dimension);
+/* Adds a request's result to the verdict */
+PETSC_INTERN void StepperBook(Stepper, const PhiResult *);
+/* The weighted norm of a term on b, to the given accuracy; infinite if the evaluator fails. Overwrites stepper->work. */
+PETSC_INTERN PetscErrorCode StepperEffect(Stepper, const char name[], Vec b, PhiTerm, Vec weights, PetscReal accuracy, PetscReal *effect);
 
 /* partition.c: L cut down to the columns, or the block, of the stiff unknowns */
 PETSC_INTERN PetscErrorCode PartitionCreate(Vec like, IS stiff, TSExpAdamsPartition, Partition *);
 PETSC_INTERN PetscErrorCode PartitionDestroy(Partition *);
 PETSC_INTERN PetscErrorCode PartitionSetOperator(Partition, const SystemOperator *, Mat *block);
 PETSC_INTERN PetscErrorCode PartitionMult(Partition, Vec x, Vec y);
-PETSC_INTERN PetscErrorCode PartitionApply(Partition, Phi, const PhiRequest *, Vec b, PetscInt n, const PhiTerm terms[]);
+PETSC_INTERN PetscErrorCode PartitionApply(Partition, Phi, const PhiRequest *, Vec b, PetscInt n, const PhiTerm terms[], PhiResult *);
 
 #endif

@@ -6,112 +6,135 @@
 */
 #include "ts/driver/tolerance.h"
 
-/* Returns the smallest tolerance */
-PHISTEP_VECTORIZED static PetscReal WeighRows(PetscInt n, Tolerances tolerances, PetscReal mean, const PetscScalar *u, PetscScalar *weights)
+/* What weights are scaled by. The plain 2-norm bounds the maximum norm. */
+static PetscReal NormScale(TS ts, PetscInt N)
 {
-  PetscReal smallest = PETSC_MAX_REAL;
-
-#pragma omp simd reduction(min : smallest)
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal tolerance = Tolerance(tolerances, i, PhistepAbs(u[i]));
-
-    weights[i] = mean / (tolerance + PETSC_REAL_MIN);
-    smallest   = PetscMin(smallest, tolerance);
-  }
-  return smallest;
+  return ts->adapt->wnormtype == NORM_2 ? 1 / PetscSqrtReal((PetscReal)N) : 1;
 }
 
-PetscErrorCode StepperSetWeights(Stepper stepper, Vec state)
+static inline PetscReal Weight(PetscReal tolerance)
 {
-  TS                 ts = stepper->ts;
+  return (PetscReal)(tolerance >= LEAST_TOLERANCE) / (tolerance + PETSC_REAL_MIN);
+}
+
+PetscErrorCode StepperSetWeights(Stepper stepper)
+{
   Tolerances         tolerances;
   const PetscScalar *u;
   PetscScalar       *weights;
   PetscInt           n, N;
 
   PetscFunctionBegin;
-  stepper->weighted = PETSC_FALSE;
-  if (!stepper->adaptive) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PhistepVecEnsure(state, &stepper->weights));
-  PetscCall(VecGetLocalSize(state, &n));
-  PetscCall(VecGetSize(state, &N));
-  PetscCall(OpenTolerances(ts, state, &tolerances));
-  PetscCall(VecGetArrayRead(state, &u));
+  PetscCall(PhistepVecEnsure(stepper->u, &stepper->weights));
+  PetscCall(VecGetLocalSize(stepper->u, &n));
+  PetscCall(VecGetSize(stepper->u, &N));
+  PetscCall(OpenTolerances(stepper->ts, stepper->u, &tolerances));
+  PetscCall(VecGetArrayRead(stepper->u, &u));
   PetscCall(VecGetArrayWrite(stepper->weights, &weights));
-  /* The plain 2-norm bounds the maximum norm */
-  PetscReal smallest = WeighRows(n, tolerances, ts->adapt->wnormtype == NORM_2 ? 1 / PetscSqrtReal((PetscReal)N) : 1, u, weights);
+  const PetscReal scale = NormScale(stepper->ts, N);
+  for (PetscInt i = 0; i < n; i++) weights[i] = scale * Weight(Tolerance(tolerances, i, PhistepAbs(u[i])));
   PetscCall(VecRestoreArrayWrite(stepper->weights, &weights));
-  PetscCall(VecRestoreArrayRead(state, &u));
+  PetscCall(VecRestoreArrayRead(stepper->u, &u));
   PetscCall(CloseTolerances(&tolerances));
-  /* An unknown that is zero, with no absolute tolerance, has no weight yet; the evaluator's own tolerance then rules */
-  if (ts->vatol || ts->atol < LEAST_TOLERANCE) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &smallest, 1, MPIU_REAL, MPIU_MIN, PetscObjectComm((PetscObject)ts)));
-  stepper->weighted = smallest < LEAST_TOLERANCE ? PETSC_FALSE : PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* sums: the squared errors, how many count, the squared shrinkage, NaN if an entry is not finite, and the squared entries.
-   Returns the largest squared error. */
-PHISTEP_VECTORIZED static PetscReal MeasureRows(PetscInt n, Tolerances tolerances, PetscReal ignore, const PetscScalar *trial, const PetscScalar *error,
-                                                const PetscScalar *weights, PetscReal sums[5])
+PetscErrorCode StepperPerturb(Stepper stepper, PetscReal share, Vec U)
 {
-  PetscReal squares = 0, count = 0, shrinkage = 0, poison = 0, sizes = 0, largest = 0;
+  Tolerances         tolerances;
+  const PetscScalar *u;
+  PetscScalar       *values;
+  PetscReal          largest;
+  PetscInt           n;
 
-#pragma omp simd reduction(+ : squares, count, shrinkage, poison, sizes) reduction(max : largest)
+  PetscFunctionBegin;
+  PetscCall(VecCopy(stepper->u, U)); /* a vector allocates room for its norms, and u is another one in each step */
+  PetscCall(VecNorm(U, NORM_INFINITY, &largest));
+  if (largest == 0) largest = PETSC_MAX_REAL;
+  PetscCall(PhistepVecSetProbe(U, 0));
+  PetscCall(VecGetLocalSize(U, &n));
+  PetscCall(OpenTolerances(stepper->ts, stepper->u, &tolerances));
+  PetscCall(VecGetArrayRead(stepper->u, &u));
+  PetscCall(VecGetArray(U, &values));
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal size = PhistepAbs(trial[i]), other = PhistepAbs(trial[i] - error[i]);
-    const PetscReal tolerance = Tolerance(tolerances, i, PetscMax(size, other));
-    const PetscReal counts    = (PetscReal)((tolerance > 0) & (size >= ignore) & (other >= ignore));
-    const PetscReal square    = PetscSqr(counts * PhistepAbs(error[i]) / (tolerance + PETSC_REAL_MIN));
+    const PetscReal move = share * PetscRealPart(values[i]) / 2 * PetscMin(Tolerance(tolerances, i, PhistepAbs(u[i])), largest);
 
-    squares += square;
-    count += counts;
-    shrinkage += PetscSqr(tolerance * PetscRealPart(weights[i]));
-    poison += 0 * other;
+    values[i] = u[i] + (PetscRealPart(u[i]) < 0 ? -move : move);
+  }
+  PetscCall(VecRestoreArray(U, &values));
+  PetscCall(VecRestoreArrayRead(stepper->u, &u));
+  PetscCall(CloseTolerances(&tolerances));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Over the rows; one reduction adds them up. All but the last two are of squares. */
+typedef struct {
+  PetscReal errors, shrinkage, weights, sizes;
+  PetscReal count;  /* of the rows whose error counts */
+  PetscReal poison; /* NaN if an entry of the trial, its error or F is not finite */
+} Sums;
+
+typedef struct {
+  const PetscScalar *trial, *F, *error, *weights;
+  PetscScalar       *trial_weights;
+} Rows;
+
+/* Returns the largest squared error */
+PHISTEP_VECTORIZED static PetscReal MeasureRows(PetscInt n, Tolerances tolerances, PetscReal scale, PetscReal ignore, Rows rows, Sums *sums)
+{
+  PetscReal errors = 0, shrinkage = 0, weights = 0, sizes = 0, count = 0, poison = 0, largest = 0;
+
+#pragma omp simd reduction(+ : errors, shrinkage, weights, sizes, count, poison) reduction(max : largest)
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal size = PhistepAbs(rows.trial[i]), other = PhistepAbs(rows.trial[i] - rows.error[i]);
+    const PetscReal inverse = Weight(Tolerance(tolerances, i, PetscMax(size, other))), weight = scale * inverse;
+    const PetscReal counts = (PetscReal)((inverse > 0) & (size >= ignore) & (other >= ignore));
+    const PetscReal square = PetscSqr(counts * PhistepAbs(rows.error[i]) * inverse);
+
+    rows.trial_weights[i] = weight;
+    errors += square;
+    shrinkage += PetscSqr(counts * weight / (PetscRealPart(rows.weights[i]) + PETSC_MACHINE_EPSILON * weight + PETSC_REAL_MIN));
+    weights += weight * weight;
     sizes += size * size;
+    count += counts;
+    poison += 0 * (other + PhistepAbs(rows.F[i]));
     largest = PetscMax(largest, square);
   }
-  sums[0] = squares;
-  sums[1] = count;
-  sums[2] = shrinkage;
-  sums[3] = poison;
-  sums[4] = sizes;
+  *sums = (Sums){.errors = errors, .shrinkage = shrinkage, .weights = weights, .sizes = sizes, .count = count, .poison = poison};
   return largest;
 }
 
-PetscErrorCode StepperMeasure(Stepper stepper, PetscReal *shrinkage, PetscReal *size)
+PetscErrorCode StepperMeasure(Stepper stepper, Measures *measures)
 {
-  TS                 ts = stepper->ts;
-  Tolerances         tolerances;
-  const PetscScalar *trial, *error, *weights;
-  PetscReal          sums[5];
-  PetscInt           n, N;
+  const TS   ts = stepper->ts;
+  Tolerances tolerances;
+  Rows       rows;
+  Sums       sums;
+  PetscInt   n, N;
 
   PetscFunctionBegin;
-  *shrinkage = 1;
-  if (!stepper->adaptive) {
-    PetscCall(StepperMeasurePrescribed(stepper));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
+  PetscCall(PhistepVecEnsure(stepper->u, &stepper->trial_weights));
   PetscCall(VecGetLocalSize(stepper->trial, &n));
   PetscCall(VecGetSize(stepper->trial, &N));
   PetscCall(OpenTolerances(ts, stepper->trial, &tolerances));
-  PetscCall(VecGetArrayRead(stepper->trial, &trial));
-  PetscCall(VecGetArrayRead(stepper->error, &error));
-  PetscCall(VecGetArrayRead(stepper->weights, &weights));
-  PetscReal largest = MeasureRows(n, tolerances, ts->adapt->ignore_max, trial, error, weights, sums);
-  PetscCall(VecRestoreArrayRead(stepper->weights, &weights));
-  PetscCall(VecRestoreArrayRead(stepper->error, &error));
-  PetscCall(VecRestoreArrayRead(stepper->trial, &trial));
+  PetscCall(VecGetArrayRead(stepper->trial, &rows.trial));
+  PetscCall(VecGetArrayRead(stepper->trial_F, &rows.F));
+  PetscCall(VecGetArrayRead(stepper->error, &rows.error));
+  PetscCall(VecGetArrayRead(stepper->weights, &rows.weights));
+  PetscCall(VecGetArrayWrite(stepper->trial_weights, &rows.trial_weights));
+  PetscReal largest = MeasureRows(n, tolerances, NormScale(ts, N), ts->adapt->ignore_max, rows, &sums);
+  PetscCall(VecRestoreArrayWrite(stepper->trial_weights, &rows.trial_weights));
+  PetscCall(VecRestoreArrayRead(stepper->weights, &rows.weights));
+  PetscCall(VecRestoreArrayRead(stepper->error, &rows.error));
+  PetscCall(VecRestoreArrayRead(stepper->trial_F, &rows.F));
+  PetscCall(VecRestoreArrayRead(stepper->trial, &rows.trial));
   PetscCall(CloseTolerances(&tolerances));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 5, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)ts)));
-  if (ts->adapt->wnormtype == NORM_2) stepper->wlte = PetscSqrtReal(sums[0] / PetscMax(sums[1], 1));
-  else {
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &largest, 1, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)ts)));
-    stepper->wlte = PetscSqrtReal(largest);
-    sums[2] /= (PetscReal)N;
-  }
-  stepper->wlte += sums[3];
-  *size = PetscSqrtReal(sums[4] / (PetscReal)N);
-  if (stepper->weighted) *shrinkage = PetscSqrtReal(sums[2]);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sums, sizeof(sums) / sizeof(PetscReal), MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)ts)));
+  if (ts->adapt->wnormtype == NORM_2) largest = sums.errors / PetscMax(sums.count, 1);
+  else PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &largest, 1, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)ts)));
+  measures->error       = PetscSqrtReal(largest) + sums.poison;
+  measures->shrinkage   = PetscSqrtReal(sums.shrinkage / (PetscReal)N);
+  measures->mean_weight = PetscSqrtReal(sums.weights / (PetscReal)N);
+  measures->size        = PetscSqrtReal(sums.sizes);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -38,9 +38,11 @@ static PetscErrorCode SetUp(TS ts)
   PetscCall(SystemCreate(ts, ts->vec_sol, &stepper->system));
   PetscCall(VecDuplicate(ts->vec_sol, &stepper->u));
   PetscCall(VecDuplicate(ts->vec_sol, &stepper->trial));
-  PetscCall(VecDuplicate(ts->vec_sol, &stepper->error));
   PetscCall(VecDuplicate(ts->vec_sol, &stepper->work));
-  stepper->stages[0] = stepper->u;
+  if (!stepper->family->exponential) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicate(ts->vec_sol, &stepper->F));
+  PetscCall(VecDuplicate(ts->vec_sol, &stepper->trial_F));
+  PetscCall(VecDuplicate(ts->vec_sol, &stepper->error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -52,13 +54,14 @@ static PhiType DefaultEvaluator(const StepperFamily *family)
 static PetscErrorCode Reset(TS ts)
 {
   Stepper stepper   = (Stepper)ts->data;
-  Vec    *vectors[] = {&stepper->u, &stepper->trial, &stepper->error, &stepper->work, &stepper->F, &stepper->dFdt, &stepper->weights};
+  Vec    *vectors[] = {&stepper->u,    &stepper->trial,   &stepper->error,         &stepper->work,  &stepper->F,      &stepper->trial_F,
+                       &stepper->dFdt, &stepper->weights, &stepper->trial_weights, &stepper->slope, &stepper->sample, &stepper->defect};
 
   PetscFunctionBegin;
   PetscCall(stepper->family->ops->reset(stepper));
   if (stepper->phi) PetscCall(PhiReset(stepper->phi));
-  if (stepper->phi && !stepper->phi->type_given) PetscCall(PhiChooseType(stepper->phi, DefaultEvaluator(stepper->family)));
-  stepper->choice = (EvaluatorChoice){.seen = stepper->choice.seen};
+  if (stepper->phi && !PhiGetSettings(stepper->phi).type_given) PetscCall(PhiChooseType(stepper->phi, DefaultEvaluator(stepper->family)));
+  stepper->choice = (Choice){0};
   PetscCall(PartitionDestroy(&stepper->partition));
   PetscCall(ScalingDestroy(&stepper->scaling));
   PetscCall(SystemDestroy(&stepper->system));
@@ -83,9 +86,8 @@ static PetscErrorCode Destroy(TS ts)
 
 static PetscErrorCode Interpolate(TS ts, PetscReal t, Vec U)
 {
-  Stepper   stepper = (Stepper)ts->data;
-  MPI_Comm  comm    = PetscObjectComm((PetscObject)ts);
-  PetscBool ok      = PETSC_TRUE;
+  Stepper  stepper = (Stepper)ts->data;
+  MPI_Comm comm    = PetscObjectComm((PetscObject)ts);
 
   PetscFunctionBegin;
   const PetscBool within = stepper->accepted && t >= stepper->t && t <= stepper->end ? PETSC_TRUE : PETSC_FALSE;
@@ -95,8 +97,11 @@ static PetscErrorCode Interpolate(TS ts, PetscReal t, Vec U)
                ((PetscObject)ts)->type_name);
     if (t == stepper->t || t == stepper->end) PetscCall(VecCopy(t == stepper->t ? stepper->u : stepper->trial, U));
     else {
-      PetscCall(stepper->family->ops->interpolate(stepper, (t - stepper->t) / (stepper->end - stepper->t), U, &ok));
-      PetscCheck(ok, comm, PETSC_ERR_NOT_CONVERGED, "Interpolation at time %g failed, though its step had not. Raise -phi_max_substeps", (double)t);
+      stepper->verdict.reason = TRIAL_TRUNCATION;
+      PetscCall(stepper->family->ops->interpolate(stepper, (t - stepper->t) / (stepper->end - stepper->t), U));
+      PetscCheck(!StepperFailed(stepper), comm, PETSC_ERR_NOT_CONVERGED,
+                 "Interpolation at time %g failed, though its step had not: %s. Run with -info :ts, or raise -phi_max_substeps", (double)t,
+                 StepperCause(stepper));
       PetscCall(SystemConstrain(stepper->system, t, U));
     }
   }
@@ -117,7 +122,7 @@ static PetscErrorCode EvaluateWLTE(TS ts, PETSC_UNUSED NormType norm, PetscInt *
   const Stepper stepper = (Stepper)ts->data;
 
   PetscFunctionBegin;
-  *wlte = stepper->adaptive ? stepper->wlte : -1;
+  *wlte = stepper->adaptive ? stepper->verdict.wlte : -1;
   if (order) *order = stepper->error_order;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -179,12 +184,13 @@ static PetscErrorCode View(TS ts, PetscViewer viewer)
 
 static PetscErrorCode Load(TS ts, PetscViewer viewer)
 {
-  Stepper stepper = (Stepper)ts->data;
+  Stepper  stepper = (Stepper)ts->data;
+  PetscInt version;
 
   PetscFunctionBegin;
-  PetscCall(PhistepReadVersion(viewer));
+  PetscCall(PhistepReadVersion(viewer, &version));
   PetscCall(stepper->family->ops->load(stepper, viewer));
-  PetscCall(SystemSettingsLoad(ts, viewer));
+  PetscCall(SystemSettingsLoad(ts, version, viewer));
   if (stepper->phi) PetscCall(PhiLoad(stepper->phi, viewer));
   PetscCall(TSGetAdapt(ts, &ts->adapt));
   PetscCall(TSAdaptLoad(ts->adapt, viewer));

@@ -101,7 +101,7 @@ static PetscErrorCode CheckNeighbors(MTSInner *inner, const PetscReal times[2], 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AdvanceRows(Stepper stepper, const MTSPolynomial *p, PetscReal first, Vec from, PetscReal last, Vec to, PetscBool *ok)
+static PetscErrorCode AdvanceRows(Stepper stepper, const MTSPolynomial *p, PetscReal first, Vec from, PetscReal last, Vec to)
 {
   MTSInner       *inner   = &((MTS *)stepper->engine)->inner;
   const Split     split   = inner->split;
@@ -113,8 +113,8 @@ static PetscErrorCode AdvanceRows(Stepper stepper, const MTSPolynomial *p, Petsc
     if (searches == MAX_SEARCHES) PetscCall(SplitTakeAllNeighbors(split, from));
     PetscCall(TracePaths(inner, p, first, from));
     PetscCall(SplitCopyStiff(split, from, SCATTER_REVERSE, inner->v));
-    PetscCall(MTSInnerSolve(inner, p, first, last, ok));
-    if (!*ok) break;
+    PetscCall(MTSInnerSolve(stepper, p, first, last));
+    if (StepperFailed(stepper)) break;
     PetscCall(SplitCopyStiff(split, to, SCATTER_FORWARD, inner->v));
     PetscCall(CheckNeighbors(inner, times, to, &grown));
     if (grown) PetscCall(VecCopy(stepper->u, inner->U));
@@ -122,22 +122,22 @@ static PetscErrorCode AdvanceRows(Stepper stepper, const MTSPolynomial *p, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode MTSAdvance(Stepper stepper, const MTSPolynomial *p, PetscReal first, Vec from, PetscReal last, Vec to, PetscBool *ok)
+PetscErrorCode MTSAdvance(Stepper stepper, const MTSPolynomial *p, PetscReal first, Vec from, PetscReal last, Vec to)
 {
   MTS      *mts   = (MTS *)stepper->engine;
   MTSInner *inner = &mts->inner;
 
   PetscFunctionBegin;
-  if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
+  if (StepperFailed(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
   if (mts->split->kind != SPLIT_TERMS) {
     PetscCall(Integrate(p, first, from, last, to));
-    if (mts->split->kind == SPLIT_ROWS) PetscCall(AdvanceRows(stepper, p, first, from, last, to, ok));
+    if (mts->split->kind == SPLIT_ROWS) PetscCall(AdvanceRows(stepper, p, first, from, last, to));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   for (PetscInt j = 0; j < p->terms; j++) PetscCall(PhistepVecEnsure(from, &inner->coefficients[j]));
   PetscCall(PhistepVecsCombine(p->terms, inner->coefficients, 0, p->n, (const PetscScalar *)p->weight, MTS_MAX_POINTS + 1, p->g));
   PetscCall(VecCopy(from, inner->v));
-  PetscCall(MTSInnerSolve(inner, p, first, last, ok));
+  PetscCall(MTSInnerSolve(stepper, p, first, last));
   PetscCall(VecCopy(inner->v, to));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -21,7 +21,7 @@ static PetscErrorCode Agree(Vec again, Vec stored, PetscBool *agree)
   PetscFunctionBegin;
   PetscCall(VecAXPY(again, -1, stored));
   PetscCall(PhistepVecNorms(2, (Vec[]){again, stored}, NULL, norms, NULL));
-  *agree = norms[0] <= 0.01 * PETSC_SQRT_MACHINE_EPSILON * norms[1] ? PETSC_TRUE : PETSC_FALSE;
+  *agree = norms[0] <= PHISTEP_AGREEMENT * norms[1] ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -49,11 +49,21 @@ static PetscBool IsSmooth(MTSHistory *history, PetscInt order)
 
   const PetscInt n = PetscMin(order, history->count - 1);
   for (PetscInt i = 0; i < n; i++) times[i] = history->points[i + 1].t;
-  for (PetscInt i = 0; i < n; i++) misfit -= MTSLagrangeValue(n, times, i, history->points[0].t) * history->points[i + 1].signature;
+  for (PetscInt i = 0; i < n; i++) misfit -= PhistepLagrange(n, times, i, history->points[0].t) * history->points[i + 1].signature;
 
   const PetscBool smooth = PetscAbsScalar(misfit) <= SUSPICIOUS * history->roughness ? PETSC_TRUE : PETSC_FALSE;
   history->roughness     = n >= order - 1 ? PetscMax(PetscAbsScalar(misfit), history->roughness / 2) : 0;
   return smooth;
+}
+
+PetscErrorCode MTSHistoryRemember(Stepper stepper, Vec *u, PETSC_UNUSED Vec *F)
+{
+  MTSHistory *history = &((MTS *)stepper->engine)->history;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecEnsure(*u, &history->u));
+  PhistepVecExchange(&history->u, u);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
@@ -66,7 +76,7 @@ PetscErrorCode MTSHistoryAdvance(Stepper stepper, StepOrigin origin, PetscBool *
   MTSHistory    *history = &mts->history;
   const Split    split   = mts->split;
   const MTSPoint last    = history->points[0];
-  const Vec      last_u  = origin == STEP_NEXT ? stepper->trial : stepper->u;
+  const Vec      last_u  = origin == STEP_NEXT ? history->u : stepper->u;
   PetscBool      smooth  = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -109,7 +119,7 @@ static void AddRow(MTSPolynomial *p, PetscInt n, const PetscReal theta[], PetscI
 
   while (first + width < n && node - theta[first + width] < theta[first] - node) first++;
   for (PetscInt i = 0; i < width; i++) {
-    const PetscReal share = MTSLagrangeValue(width, &theta[first], i, node);
+    const PetscReal share = PhistepLagrange(width, &theta[first], i, node);
 
     for (PetscInt j = 0; j < p->terms; j++) p->weight[j][first + i] += share * row[j] / PhistepFactorial(j);
   }
@@ -159,6 +169,7 @@ PetscErrorCode MTSHistoryReset(MTSHistory *history)
   for (PetscInt i = 0; i < MTS_MAX_POINTS; i++) PetscCall(VecDestroy(&history->points[i].g));
   PetscCall(VecDestroy(&history->functional));
   PetscCall(VecDestroy(&history->f));
+  PetscCall(VecDestroy(&history->u));
   history->count = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -143,8 +143,9 @@ PetscErrorCode MTSInnerSetUp(Stepper stepper)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode MTSInnerSolve(MTSInner *inner, const MTSPolynomial *p, PetscReal first, PetscReal last, PetscBool *ok)
+PetscErrorCode MTSInnerSolve(Stepper stepper, const MTSPolynomial *p, PetscReal first, PetscReal last)
 {
+  MTSInner       *inner  = &((MTS *)stepper->engine)->inner;
   const TS        ts     = inner->ts;
   const PetscReal length = (last - first) * p->h, dt = ts->time_step;
   PetscBool       fixed;
@@ -163,14 +164,16 @@ PetscErrorCode MTSInnerSolve(MTSInner *inner, const MTSPolynomial *p, PetscReal 
   PetscCall(TSSetTimeStep(ts, fixed && dt < length ? length / PetscCeilReal(length / dt * (1 - PETSC_SQRT_MACHINE_EPSILON)) : PetscMin(dt, length)));
   PetscCall(TSSolve(ts, NULL));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &inner->poisoned_step, 1, MPIU_INT, MPI_MIN, PetscObjectComm((PetscObject)ts)));
-  *ok = ts->reason > 0 && ts->ptime >= (1 - 100 * PETSC_MACHINE_EPSILON) * length && inner->poisoned_step == UNPOISONED ? PETSC_TRUE : PETSC_FALSE;
-  if (!*ok)
+  const PetscBool solved =
+    ts->reason > 0 && ts->ptime >= (1 - 100 * PETSC_MACHINE_EPSILON) * length && inner->poisoned_step == UNPOISONED ? PETSC_TRUE : PETSC_FALSE;
+  if (!solved) StepperFail(stepper, TRIAL_INNER_SOLVE_FAILED);
+  if (!solved)
     PetscCall(PetscInfo(ts, "The inner solve failed at t = %g with %s%s\n", (double)(p->t + first * p->h + ts->ptime), TSConvergedReasons[ts->reason],
                         inner->poisoned_step == UNPOISONED ? "" : ", after a NaN or an overflow"));
   inner->solves++;
   inner->steps += ts->steps;
   /* The step that landed on the end says little about the next */
-  PetscCall(TSSetTimeStep(ts, fixed || !*ok ? dt : PetscMax(ts->time_step, length / (PetscReal)ts->steps)));
+  PetscCall(TSSetTimeStep(ts, fixed || !solved ? dt : PetscMax(ts->time_step, length / (PetscReal)ts->steps)));
   inner->adaptive = fixed ? PETSC_FALSE : PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -131,7 +131,9 @@ static PetscErrorCode Destroy(Stepper stepper)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static const StepperOps ops = {.begin          = MTSBegin,
+static const StepperOps ops = {.restart        = MTSRestart,
+                               .remember       = MTSHistoryRemember,
+                               .resume         = MTSHistoryAdvance,
                                .attempt        = MTSAttempt,
                                .interpolate    = MTSInterpolate,
                                .setfromoptions = SetFromOptions,

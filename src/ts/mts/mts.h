@@ -30,6 +30,7 @@ typedef struct {
   MTSPoint  points[MTS_MAX_POINTS]; /* the start of the step first, then into the past */
   PetscInt  count;
   Vec       functional;
+  Vec       u;         /* the start of the last step */
   Vec       f;         /* at the first point */
   PetscReal roughness; /* how far the recent signatures were from their extrapolation */
 } MTSHistory;
@@ -79,6 +80,7 @@ typedef struct {
 } MTS;
 
 /* history.c */
+PETSC_INTERN PetscErrorCode MTSHistoryRemember(Stepper, Vec *u, Vec *F);
 /* Makes the start of the step the first point. *holds is cleared if the program has changed its equation, which voids the others. */
 PETSC_INTERN PetscErrorCode MTSHistoryAdvance(Stepper, StepOrigin, PetscBool *holds);
 /* The polynomial of a stage of the present step, unless there are too few points */
@@ -89,26 +91,26 @@ PETSC_INTERN PetscErrorCode MTSHistoryReset(MTSHistory *);
 PETSC_INTERN PetscErrorCode MTSInnerGetTS(Stepper, TS *);
 PETSC_INTERN PetscErrorCode MTSInnerSetUp(Stepper);
 /* Takes inner.v from one theta of the polynomial to another */
-PETSC_INTERN PetscErrorCode MTSInnerSolve(MTSInner *, const MTSPolynomial *, PetscReal first, PetscReal last, PetscBool *ok);
+PETSC_INTERN PetscErrorCode MTSInnerSolve(Stepper, const MTSPolynomial *, PetscReal first, PetscReal last);
 PETSC_INTERN PetscErrorCode MTSInnerReset(MTSInner *);
 
 /* advance.c */
-/* Solves v' = f + p from one theta of the polynomial to another, for all unknowns. It does nothing once *ok is cleared. */
-PETSC_INTERN PetscErrorCode MTSAdvance(Stepper, const MTSPolynomial *, PetscReal first, Vec from, PetscReal last, Vec to, PetscBool *ok);
+/* Solves v' = f + p from one theta of the polynomial to another, for all unknowns. It does nothing once the trial has failed. */
+PETSC_INTERN PetscErrorCode MTSAdvance(Stepper, const MTSPolynomial *, PetscReal first, Vec from, PetscReal last, Vec to);
 /* The argument of f at a time of the present inner solve, for its state v */
 PETSC_INTERN PetscErrorCode MTSAdvanceState(MTSInner *, PetscReal theta, Vec v, Vec *U);
 
 /* start.c: a step of the given length that needs no past */
-PETSC_INTERN PetscErrorCode MTSStartingStep(Stepper, PetscReal length, Vec U, PetscBool *ok);
+PETSC_INTERN PetscErrorCode MTSStartingStep(Stepper, PetscReal length, Vec U);
 
 /* stiffness.c */
 PETSC_INTERN PetscErrorCode MTSRefuseUnstableStep(Stepper);
 PETSC_INTERN PetscErrorCode MTSNearStabilityLimit(Stepper, PetscBool *);
 
 /* step.c */
-PETSC_INTERN PetscErrorCode MTSBegin(Stepper, StepOrigin);
-PETSC_INTERN PetscErrorCode MTSAttempt(Stepper, PetscBool *);
-PETSC_INTERN PetscErrorCode MTSInterpolate(Stepper, PetscReal, Vec, PetscBool *);
+PETSC_INTERN PetscErrorCode MTSRestart(Stepper);
+PETSC_INTERN PetscErrorCode MTSAttempt(Stepper);
+PETSC_INTERN PetscErrorCode MTSInterpolate(Stepper, PetscReal, Vec);
 PETSC_INTERN PetscErrorCode MTSReset(Stepper);
 
 /* mts.c */

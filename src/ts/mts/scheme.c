@@ -47,15 +47,6 @@ const char *const *MTSSchemeNames(PetscInt *count)
   return names;
 }
 
-PetscReal MTSLagrangeValue(PetscInt n, const PetscReal nodes[], PetscInt i, PetscReal x)
-{
-  PetscReal value = 1;
-
-  for (PetscInt m = 0; m < n; m++)
-    if (m != i) value *= (x - nodes[m]) / (nodes[i] - nodes[m]);
-  return value;
-}
-
 void MTSLagrangeCoefficients(PetscInt n, const PetscReal nodes[], PetscInt i, PetscReal coefficients[])
 {
   for (PetscInt j = 0; j < n; j++) coefficients[j] = j ? 0 : 1;
@@ -79,7 +70,7 @@ void MTSSchemeComplete(MTSScheme *scheme, MTSStage stage, const PetscReal free_e
 
     MTSLagrangeCoefficients(columns, nodes, m, row);
     for (PetscInt j = 0; j < columns; j++) row[j] *= PhistepFactorial(j);
-    for (PetscInt i = 0; i < older; i++) row[0] -= free_entries[i] * MTSLagrangeValue(columns, nodes, m, MTSSchemeNode(scheme, stage, i));
+    for (PetscInt i = 0; i < older; i++) row[0] -= free_entries[i] * PhistepLagrange(columns, nodes, m, MTSSchemeNode(scheme, stage, i));
   }
 }
 

@@ -41,9 +41,8 @@ static inline PetscReal MTSSchemeNode(const MTSScheme *scheme, MTSStage stage, P
 PETSC_INTERN const char *const *MTSSchemeNames(PetscInt *count);
 PETSC_INTERN PetscErrorCode     MTSSchemeLookUp(MPI_Comm, TSMTSType, MTSScheme *);
 PETSC_INTERN PetscErrorCode     MTSSchemeCheckOrder(MPI_Comm, const MTSScheme *);
-/* The Lagrange polynomial of node i of n: its value, and its n coefficients from the constant one up */
-PETSC_INTERN PetscReal MTSLagrangeValue(PetscInt n, const PetscReal nodes[], PetscInt i, PetscReal x);
-PETSC_INTERN void      MTSLagrangeCoefficients(PetscInt n, const PetscReal nodes[], PetscInt i, PetscReal coefficients[]);
+/* The Lagrange polynomial of node i of n: its n coefficients from the constant one up */
+PETSC_INTERN void MTSLagrangeCoefficients(PetscInt n, const PetscReal nodes[], PetscInt i, PetscReal coefficients[]);
 
 PETSC_INTERN PetscErrorCode MTSSchemeCheckSizes(MPI_Comm, const MTSScheme *);
 /* Fills a stage's matrix from the free entries of its first column, one for each row more than it has columns */

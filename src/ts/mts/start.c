@@ -18,8 +18,8 @@ typedef struct {
   Vec          *u, *g, earlier; /* at the nodes; and the last u of the iteration before */
 } Nodes;
 
-/* Solves for u at the nodes after the first. *ok is cleared by a failure that shorter pieces would not mend. */
-static PetscErrorCode Iterate(Stepper stepper, Nodes *nodes, PetscBool *converged, PetscBool *ok)
+/* Solves for u at the nodes after the first. The trial fails only by what shorter pieces would not mend. */
+static PetscErrorCode Iterate(Stepper stepper, Nodes *nodes, PetscBool *converged)
 {
   const MTS          *mts      = (MTS *)stepper->engine;
   const PetscInt      last     = nodes->n - 1;
@@ -31,15 +31,17 @@ static PetscErrorCode Iterate(Stepper stepper, Nodes *nodes, PetscBool *converge
   for (PetscInt i = 0; i < MAX_ITERATIONS; i++) {
     for (PetscInt m = 1; m <= last && i; m++) {
       const PetscReal t = nodes->p.t + nodes->theta[m] * nodes->p.h;
+      PetscBool       inside;
 
-      PetscCall(TSAdaptCheckStage(stepper->ts->adapt, stepper->ts, t, nodes->u[m], ok));
-      if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
+      PetscCall(TSAdaptCheckStage(stepper->ts->adapt, stepper->ts, t, nodes->u[m], &inside));
+      if (!inside) StepperFail(stepper, TRIAL_OUTSIDE_DOMAIN);
+      if (!inside) PetscFunctionReturn(PETSC_SUCCESS);
       PetscCall(SplitEvaluateSlow(mts->split, t, nodes->u[m], nodes->g[m]));
     }
     if (i) PetscCall(VecCopy(nodes->u[last], nodes->earlier));
     for (PetscInt m = 1; m <= last; m++)
-      PetscCall(MTSAdvance(stepper, i ? &nodes->p : &constant, nodes->theta[m - 1], nodes->u[m - 1], nodes->theta[m], nodes->u[m], ok));
-    if (!*ok) break;
+      PetscCall(MTSAdvance(stepper, i ? &nodes->p : &constant, nodes->theta[m - 1], nodes->u[m - 1], nodes->theta[m], nodes->u[m]));
+    if (StepperFailed(stepper)) break;
     if (!i) continue;
     PetscCall(VecAXPY(nodes->earlier, -1, nodes->u[last]));
     PetscCall(PhistepVecNorms(2, (Vec[]){nodes->earlier, nodes->u[last]}, NULL, norms, NULL));
@@ -47,17 +49,17 @@ static PetscErrorCode Iterate(Stepper stepper, Nodes *nodes, PetscBool *converge
     PetscReal       noise = 100 * rounding;
 
     if (mts->split->kind != SPLIT_NONE && mts->inner.adaptive) noise += 10 * (mts->inner.ts->rtol * norms[1] + mts->inner.ts->atol);
-    *ok   = PhistepIsFinite(change);
+    if (!PhistepIsFinite(change)) StepperFail(stepper, TRIAL_NOT_FINITE);
     first = i == 1 ? change : first;
-    if (*ok && (change <= rounding || (i >= last && change <= PetscMax(REDUCTION * first, noise)))) *converged = PETSC_TRUE;
+    if (!StepperFailed(stepper) && (change <= rounding || (i >= last && change <= PetscMax(REDUCTION * first, noise)))) *converged = PETSC_TRUE;
     /* For an oscillation the change falls only every other time */
-    if (!*ok || *converged || (i > last + 2 && change > previous[i % 2] / 2)) break;
+    if (StepperFailed(stepper) || *converged || (i > last + 2 && change > previous[i % 2] / 2)) break;
     previous[i % 2] = change;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode StepInPieces(Stepper stepper, Nodes *nodes, PetscReal length, PetscBool *converged, PetscBool *ok)
+static PetscErrorCode StepInPieces(Stepper stepper, Nodes *nodes, PetscReal length, PetscBool *converged)
 {
   const MTS *mts = (MTS *)stepper->engine;
 
@@ -68,12 +70,12 @@ static PetscErrorCode StepInPieces(Stepper stepper, Nodes *nodes, PetscReal leng
     nodes->p.t = stepper->t + (PetscReal)piece * nodes->p.h;
     PetscCall(VecCopy(piece ? nodes->u[nodes->n - 1] : stepper->u, nodes->u[0]));
     PetscCall(piece ? SplitEvaluateSlow(mts->split, nodes->p.t, nodes->u[0], nodes->g[0]) : VecCopy(mts->history.points[0].g, nodes->g[0]));
-    PetscCall(Iterate(stepper, nodes, converged, ok));
+    PetscCall(Iterate(stepper, nodes, converged));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode MTSStartingStep(Stepper stepper, PetscReal length, Vec U, PetscBool *ok)
+PetscErrorCode MTSStartingStep(Stepper stepper, PetscReal length, Vec U)
 {
   MTS           *mts   = (MTS *)stepper->engine;
   const PetscInt n     = PetscMax(mts->scheme.order, 2);
@@ -92,12 +94,12 @@ PetscErrorCode MTSStartingStep(Stepper stepper, PetscReal length, Vec U, PetscBo
     nodes.p.g[m] = nodes.g[m];
   }
   for (;; mts->pieces *= 2) {
-    PetscCall(StepInPieces(stepper, &nodes, length, &converged, ok));
-    if (converged || !*ok || mts->pieces == MAX_PIECES) break;
+    PetscCall(StepInPieces(stepper, &nodes, length, &converged));
+    if (converged || StepperFailed(stepper) || mts->pieces == MAX_PIECES) break;
   }
   if (converged) PetscCall(VecCopy(nodes.u[n - 1], U));
   else mts->pieces = 1;
-  *ok = converged;
+  if (!converged) StepperFail(stepper, TRIAL_START_FAILED);
   PetscCall(VecDestroyVecs(2 * n, &nodes.u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,7 +3,7 @@
 */
 #include "ts/mts/mts.h"
 
-static PetscErrorCode Restart(Stepper stepper)
+PetscErrorCode MTSRestart(Stepper stepper)
 {
   MTS      *mts = (MTS *)stepper->engine;
   PetscBool renewed, holds;
@@ -23,56 +23,44 @@ static PetscErrorCode Restart(Stepper stepper)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode MTSBegin(Stepper stepper, StepOrigin origin)
-{
-  MTS      *mts   = (MTS *)stepper->engine;
-  PetscBool holds = PETSC_FALSE;
-
-  PetscFunctionBegin;
-  if (origin != STEP_FRESH) PetscCall(MTSHistoryAdvance(stepper, origin, &holds));
-  if (!holds) PetscCall(Restart(stepper));
-  if (mts->split->kind == SPLIT_ROWS) {
-    PetscCall(PhistepVecEnsure(stepper->u, &mts->inner.U));
-    PetscCall(VecCopy(stepper->u, mts->inner.U));
-  }
-  stepper->scheme = mts->scheme.name;
-  stepper->order  = mts->scheme.order;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode MTSAttempt(Stepper stepper, PetscBool *ok)
+PetscErrorCode MTSAttempt(Stepper stepper)
 {
   MTS *mts = (MTS *)stepper->engine;
 
   PetscFunctionBegin;
+  if (mts->split->kind == SPLIT_ROWS) {
+    PetscCall(PhistepVecEnsure(stepper->u, &mts->inner.U));
+    PetscCall(VecCopy(stepper->u, mts->inner.U));
+  }
+  stepper->scheme          = mts->scheme.name;
+  stepper->order           = mts->scheme.order;
   const MTSSpacing spacing = MTSHistoryPolynomial(stepper, MTS_PREDICTOR, &mts->p);
   mts->starting            = spacing == MTS_TOO_FEW ? PETSC_TRUE : PETSC_FALSE;
   if (spacing == MTS_UNEVEN) PetscCall(MTSNearStabilityLimit(stepper, &mts->starting));
   if (mts->starting) {
     mts->starting_steps++;
-    PetscCall(MTSStartingStep(stepper, stepper->h, stepper->trial, ok));
+    PetscCall(MTSStartingStep(stepper, stepper->h, stepper->trial));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(MTSAdvance(stepper, &mts->p, 0, stepper->u, 1, stepper->trial, ok));
+  PetscCall(MTSAdvance(stepper, &mts->p, 0, stepper->u, 1, stepper->trial));
   if (!mts->scheme.corrects) PetscFunctionReturn(PETSC_SUCCESS);
-  stepper->stages[1] = stepper->trial;
-  PetscCall(StepperCheckStage(stepper, stepper->end, 1, ok));
-  if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StepperStage(stepper, 1, stepper->trial, NULL));
+  if (StepperFailed(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhistepVecEnsure(stepper->u, &mts->predicted));
   PetscCall(SplitEvaluateSlow(mts->split, stepper->end, stepper->trial, mts->predicted));
   (void)MTSHistoryPolynomial(stepper, MTS_CORRECTOR, &mts->p);
-  PetscCall(MTSAdvance(stepper, &mts->p, 0, stepper->u, 1, stepper->trial, ok));
+  PetscCall(MTSAdvance(stepper, &mts->p, 0, stepper->u, 1, stepper->trial));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The step's last solve again, as far as theta */
-PetscErrorCode MTSInterpolate(Stepper stepper, PetscReal theta, Vec U, PetscBool *ok)
+PetscErrorCode MTSInterpolate(Stepper stepper, PetscReal theta, Vec U)
 {
   const MTS *mts = (MTS *)stepper->engine;
 
   PetscFunctionBegin;
-  PetscCall(mts->starting ? MTSStartingStep(stepper, theta * stepper->h, U, ok) : MTSAdvance(stepper, &mts->p, 0, stepper->u, theta, U, ok));
-  PetscCheck(*ok, PetscObjectComm((PetscObject)stepper->ts), PETSC_ERR_NOT_CONVERGED,
+  PetscCall(mts->starting ? MTSStartingStep(stepper, theta * stepper->h, U) : MTSAdvance(stepper, &mts->p, 0, stepper->u, theta, U));
+  PetscCheck(!StepperFailed(stepper), PetscObjectComm((PetscObject)stepper->ts), PETSC_ERR_NOT_CONVERGED,
              "The inner solve for the interpolation at time %g failed. Run with -info :ts for the cause", (double)(stepper->t + theta * stepper->h));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

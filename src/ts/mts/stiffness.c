@@ -12,7 +12,8 @@
 static PetscErrorCode EstimateRadius(Stepper stepper)
 {
   MTS      *mts = (MTS *)stepper->engine;
-  const Vec g = mts->history.points[0].g, direction = stepper->error, U = stepper->work;
+  const Vec g = mts->history.points[0].g, U = stepper->work;
+  Vec       direction;
   PetscReal norms[3];
 
   PetscFunctionBegin;
@@ -20,6 +21,7 @@ static PetscErrorCode EstimateRadius(Stepper stepper)
   mts->radius_expires = stepper->ts->steps + RADIUS_LIFETIME;
   mts->radius         = 1;
   MTSSchemeReach(&mts->scheme, &mts->shortest_reach, &mts->longest_reach);
+  PetscCall(VecDuplicate(U, &direction));
   PetscCall(PhistepVecSetProbe(direction, 0));
   PetscCall(VecShift(direction, -1.5));
   PetscCall(PhistepVecNorms(3, (Vec[]){direction, stepper->u, g}, NULL, norms, NULL));
@@ -33,6 +35,7 @@ static PetscErrorCode EstimateRadius(Stepper stepper)
     if (norms[0] == 0 || !PhistepIsFinite(norms[0])) mts->radius = 0;
     else if (2 * i >= POWER_ITERATIONS) mts->radius *= PetscPowReal(norms[0] / distance, 2.0 / POWER_ITERATIONS);
   }
+  PetscCall(VecDestroy(&direction));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -39,7 +39,7 @@ static PetscReal MeanModulus(PetscInt degree, const PetscReal power[])
   return sum / SAMPLES;
 }
 
-PetscErrorCode EconomizedApply(Stepper stepper, const Nodes *nodes, Vec U, PetscBool *ok)
+PetscErrorCode EconomizedApply(Stepper stepper, const Nodes *nodes, Vec U)
 {
   Vec             coefficient = ((Multistep *)stepper->engine)->difference;
   const PetscInt  n = nodes->n, m = nodes->multiplicity;
@@ -49,18 +49,18 @@ PetscErrorCode EconomizedApply(Stepper stepper, const Nodes *nodes, Vec U, Petsc
   PetscFunctionBegin;
   for (PetscInt j = n - 1; j >= 0; j--) {
     Expand(m, j, power[j]);
-    NewtonCoefficient(nodes, 0, m + j, weights[j]);
+    NewtonCoefficient(nodes, m + j, weights[j]);
     for (PetscInt l = j + 1; l < n; l++)
       for (PetscInt i = 0; i < n; i++) weights[j][i] -= power[l][m + j] * weights[l][i];
   }
-  for (PetscInt j = 0; j < n && *ok; j++) {
+  for (PetscInt j = 0; j < n && !StepperFailed(stepper); j++) {
     PetscReal size = 0;
 
     PetscCall(StepperSumRemainders(stepper, &(Remainders){.n = n, .weights = weights[j], .theta = nodes->theta, .U = nodes->u, .F = nodes->F}, coefficient));
     if (j > 0 && n > 2) PetscCall(PhistepVecNorms(1, &coefficient, stepper->weights, NULL, &size));
     size *= stepper->h * MeanModulus(m + j, power[j]);
     if (j < 2 || !(size < negligible))
-      PetscCall(StepperApply(stepper, MultistepDifferenceNames[j], coefficient, 1, (PhiTerm[]){MultistepTerm(stepper, power[j], 1, U)}, ok));
+      PetscCall(StepperApply(stepper, MultistepDifferenceNames[j], coefficient, 1, (PhiTerm[]){MultistepTerm(stepper, power[j], 1, U)}, NULL));
     /* Two terms must foretell the end, since one may be small by accident */
     if (j >= 2 && size < FALL * negligible && previous < FALL * FALL * negligible) break;
     previous = size;

@@ -80,7 +80,7 @@ static PetscErrorCode View(Stepper stepper, PetscViewer viewer)
       PetscCall(PetscViewerASCIIPrintf(viewer, "  %" PetscInt_FMT " steps of order %" PetscInt_FMT ", corrected to %" PetscInt_FMT "\n",
                                        engine->orders_used[order], order, order + 1));
   if (stepper->partition) PetscCall(PetscViewerASCIIPrintf(viewer, "partitioned: the operator keeps the stiff %s\n", TSExpAdamsPartitions[engine->partition]));
-  if (engine->pade.phi) PetscCall(PhiView(engine->pade.phi, viewer));
+  if (engine->pade.coarse) PetscCall(PhiView(engine->pade.coarse, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -103,22 +103,20 @@ static PetscErrorCode Load(Stepper stepper, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static const StepperOps ops = {.begin          = MultistepBegin,
-                               .attempt        = MultistepAttempt,
-                               .review         = MultistepReview,
-                               .interpolate    = MultistepInterpolate,
-                               .setfromoptions = SetFromOptions,
-                               .view           = View,
-                               .save           = Save,
-                               .load           = Load,
-                               .reset          = MultistepReset};
+#define COMMON_OPS                                                                                                                                             \
+  .remember = HistoryRemember, .review = MultistepReview, .path = MultistepPath, .defect = MultistepDefect, .setfromoptions = SetFromOptions, .view = View,    \
+  .save = Save, .load = Load
+
+static const StepperOps ops      = {COMMON_OPS, .restart = MultistepRestart, .attempt = MultistepAttempt, .interpolate = MultistepInterpolate,
+                                    .reset = MultistepReset};
+static const StepperOps pade_ops = {COMMON_OPS, .restart = PadeRestart, .attempt = PadeAttempt, .interpolate = PadeInterpolate, .reset = PadeReset};
 
 const StepperFamily LExpAdamsFamily = {
-  .ops = &ops, .paper = PHISTEP_PAPER_ADAMS, .exponential = PETSC_TRUE, .relinearize = PETSC_TRUE, .adaptor = TSADAPTBASIC};
-const StepperFamily ExpAdamsFamily = {.ops = &ops, .paper = PHISTEP_PAPER_ADAMS, .exponential = PETSC_TRUE, .adaptor = TSADAPTBASIC};
+  .ops = &ops, .paper = PHISTEP_PAPER_ADAMS, .exponential = PETSC_TRUE, .corrects = PETSC_TRUE, .relinearize = PETSC_TRUE, .adaptor = TSADAPTBASIC};
+const StepperFamily ExpAdamsFamily = {.ops = &ops, .paper = PHISTEP_PAPER_ADAMS, .exponential = PETSC_TRUE, .corrects = PETSC_TRUE, .adaptor = TSADAPTBASIC};
 /* Its factorizations last only while the step does; its evaluator makes the starting values */
 const StepperFamily AdamsPadeFamily = {
-  .ops = &ops, .paper = PHISTEP_PAPER_ADAMS_PADE, .exponential = PETSC_TRUE, .factors = PETSC_TRUE, .adaptor = TSADAPTNONE};
+  .ops = &pade_ops, .paper = PHISTEP_PAPER_ADAMS_PADE, .exponential = PETSC_TRUE, .corrects = PETSC_TRUE, .factors = PETSC_TRUE, .adaptor = TSADAPTNONE};
 
 static PetscErrorCode Create(TS ts, const StepperFamily *family, PetscInt steps)
 {

@@ -3,32 +3,26 @@
 */
 #include "ts/multistep/multistep.h"
 
-/* Nodes nearer to each other than this would magnify the errors of their points */
-#define MIN_GAP 0.03
-
-static void Swap(Vec *a, Vec *b)
-{
-  Vec held = *a;
-
-  *a = *b;
-  *b = held;
-}
-
 /* Makes the start of the last step a point, in exchange for the vectors of a crowded or the farthest one. It becomes the first. */
-PetscErrorCode HistoryAdvance(Stepper stepper, Vec *old_u, Vec *old_F)
+PetscErrorCode HistoryRemember(Stepper stepper, Vec *u, Vec *F)
 {
   History *history = &((Multistep *)stepper->engine)->history;
   Point   *points  = history->points;
   PetscInt slot    = history->count;
 
   PetscFunctionBegin;
+  /* Without error control there is one point to spare, for a step that an output time or an event has cut very short */
+  const PetscInt wanted   = MultistepTopOrder(stepper) - MultistepMultiplicity(stepper) + (stepper->adaptive ? 0 : 1);
+  const PetscInt capacity = PetscMax(wanted, PetscMax(history->count, 1));
+
   for (PetscInt i = 0; i < history->count; i++) {
-    if (!points[i].ahead || points[i].t > stepper->t + MIN_GAP * stepper->h) continue;
+    points[i].t -= stepper->h;
+    if (!points[i].ahead || points[i].t > MIN_NODE_GAP * stepper->h) continue;
     points[i].ahead   = PETSC_FALSE;
-    points[i].crowded = points[i].t > stepper->t - MIN_GAP * stepper->h ? PETSC_TRUE : PETSC_FALSE;
+    points[i].crowded = points[i].t > -MIN_NODE_GAP * stepper->h ? PETSC_TRUE : PETSC_FALSE;
     if (points[i].crowded) slot = i;
   }
-  if (slot == history->capacity) {
+  if (slot == capacity) {
     slot = 0;
     for (PetscInt i = 1; i < history->count; i++)
       if (points[i].crowded != points[slot].crowded ? points[i].crowded : points[i].t < points[slot].t) slot = i;
@@ -39,9 +33,9 @@ PetscErrorCode HistoryAdvance(Stepper stepper, Vec *old_u, Vec *old_F)
   points[slot] = points[0];
   PetscCall(PhistepVecEnsure(stepper->u, &point.u));
   PetscCall(PhistepVecEnsure(stepper->u, &point.F));
-  Swap(&point.u, old_u);
-  Swap(&point.F, old_F);
-  points[0] = (Point){.t = history->start, .u = point.u, .F = point.F};
+  PhistepVecExchange(&point.u, u);
+  PhistepVecExchange(&point.F, F);
+  points[0] = (Point){.t = -stepper->h, .u = point.u, .F = point.F};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -54,15 +48,15 @@ void HistorySelect(Stepper stepper)
   for (PetscInt i = 0; i < history->count; i++) {
     PetscInt j = i;
 
-    for (; j > 0 && PetscAbsReal(sorted[j - 1]->t - stepper->t) > PetscAbsReal(history->points[i].t - stepper->t); j--) sorted[j] = sorted[j - 1];
+    for (; j > 0 && PetscAbsReal(sorted[j - 1]->t) > PetscAbsReal(history->points[i].t); j--) sorted[j] = sorted[j - 1];
     sorted[j] = &history->points[i];
   }
   engine->nnearest = 0;
   for (PetscInt i = 0; i < history->count; i++) {
-    PetscReal gap = PetscAbsReal(sorted[i]->t - stepper->t);
+    PetscReal gap = PetscAbsReal(sorted[i]->t);
 
     for (PetscInt j = 0; j < engine->nnearest; j++) gap = PetscMin(gap, PetscAbsReal(sorted[i]->t - engine->nearest[j]->t));
-    sorted[i]->crowded = gap < MIN_GAP * stepper->h ? PETSC_TRUE : PETSC_FALSE;
+    sorted[i]->crowded = gap < MIN_NODE_GAP * stepper->h ? PETSC_TRUE : PETSC_FALSE;
     if (!sorted[i]->crowded) engine->nearest[engine->nnearest++] = sorted[i];
   }
 }
@@ -73,7 +67,7 @@ Nodes HistoryNodes(Stepper stepper, PetscInt n, PetscBool with_predicted)
   Nodes            nodes  = {.n = with_predicted ? n + 1 : n, .multiplicity = MultistepMultiplicity(stepper)};
 
   for (PetscInt j = 0; j < nodes.n; j++) {
-    nodes.theta[j] = j < n ? (engine->nearest[j]->t - stepper->t) / stepper->h : 1;
+    nodes.theta[j] = j < n ? engine->nearest[j]->t / stepper->h : 1;
     nodes.u[j]     = j < n ? engine->nearest[j]->u : engine->predicted;
     nodes.F[j]     = j < n ? engine->nearest[j]->F : engine->predicted_F;
   }

@@ -13,61 +13,63 @@
 
 #define MULTISTEP_MAX_ORDER  7 /* of a predictor */
 #define MULTISTEP_MAX_POINTS MULTISTEP_MAX_ORDER
+#define MULTISTEP_MAX_NODES  (MULTISTEP_MAX_POINTS + 2) /* with the predicted point, and one that is checked */
 
 typedef struct {
-  PetscReal t;
+  PetscReal t; /* from the start of the present step, since t itself may lack the digits */
   Vec       u, F;
   PetscBool ahead;   /* the starting procedure made it, and no step has reached it */
   PetscBool crowded; /* too near another point to be of use */
 } Point;
 
 typedef struct {
-  Point     points[MULTISTEP_MAX_POINTS];
-  PetscInt  count, capacity;
-  PetscReal start; /* of the present step */
+  Point    points[MULTISTEP_MAX_POINTS];
+  PetscInt count;
 } History;
 
 typedef struct {
   PetscInt  n;
   PetscInt  multiplicity; /* of the node 0 */
-  PetscReal theta[MULTISTEP_MAX_POINTS + 1];
-  Vec       u[MULTISTEP_MAX_POINTS + 1], F[MULTISTEP_MAX_POINTS + 1];
+  PetscReal theta[MULTISTEP_MAX_NODES];
+  Vec       u[MULTISTEP_MAX_NODES], F[MULTISTEP_MAX_NODES];
 } Nodes;
-
-typedef struct {
-  Phi        phi;
-  PetscInt64 version;
-} Approximant;
 
 /* Whether the predictor goes in one projection; see merged.c */
 typedef struct {
   PetscBool on, used;
-  PetscInt  dimension;         /* of its last subspace */
+  PetscReal dimension;         /* of its last subspace */
   PetscInt  pause, next_pause; /* steps before it is tried again */
 } Merging;
+
+typedef struct {
+  Phi coarse, fine; /* the method's approximant, and under error control the next finer one */
+  Vec remainders[MULTISTEP_MAX_POINTS + 1];
+} Pade;
 
 typedef struct {
   PetscInt               steps; /* 0 for variable order */
   TSExpAdamsPartition    partition;
   TSAdamsPadeApproximant choice;
 
-  PetscInt    order; /* of the next predictor, when it varies */
-  History     history;
-  Nodes       nodes; /* of the present trial, with the corrector's last if there is one */
-  Point      *nearest[MULTISTEP_MAX_POINTS];
-  PetscInt    nnearest;
-  PetscBool   handed_out; /* the trial is a starting value, and stepper->error its distance from the step's own result */
-  Vec         predicted, predicted_F, difference;
-  Vec         remainders[MULTISTEP_MAX_POINTS + 1]; /* for Pade */
-  PetscInt    review_in, interval;                  /* steps until the order is reconsidered, and from the last time */
-  PetscBool   rising;                               /* the last review raised it */
-  Merging     merging;
-  Approximant pade, finer_pade;
-  PetscInt    orders_used[MULTISTEP_MAX_ORDER + 1];
+  PetscInt  order; /* of the next predictor, when it varies */
+  History   history;
+  Nodes     nodes; /* of the present trial, with the corrector's last if there is one */
+  Point    *nearest[MULTISTEP_MAX_POINTS];
+  PetscInt  nnearest;
+  PetscBool handed_out; /* the trial is a starting value, */
+  Vec       offset;     /* this far from the step's own result */
+  Vec       predicted, predicted_F;
+  Vec       difference;          /* a combination of the remainders, for one term of the polynomial */
+  Vec       taylor;              /* the coefficient of the solution that a merged predictor has reached */
+  PetscInt  review_in, interval; /* steps until the order is reconsidered, and from the last time */
+  PetscBool rising;              /* the last review raised it */
+  Merging   merging;
+  Pade      pade;
+  PetscInt  orders_used[MULTISTEP_MAX_ORDER + 1];
 } Multistep;
 
 /* history.c */
-PETSC_INTERN PetscErrorCode HistoryAdvance(Stepper, Vec *old_u, Vec *old_F);
+PETSC_INTERN PetscErrorCode HistoryRemember(Stepper, Vec *u, Vec *F);
 /* Fills nearest with the points that are far enough apart for the present step */
 PETSC_INTERN void HistorySelect(Stepper);
 /* The first n of the nearest points, and if asked the predicted one */
@@ -81,32 +83,47 @@ PETSC_INTERN PhiTerm MultistepTerm(Stepper, const PetscReal power[PHI_MAX_INDEX]
 /* Leaves it in the engine's difference */
 PETSC_INTERN PetscErrorCode NewtonDifference(Stepper, const Nodes *, PetscInt j);
 /* The weights of the remainders in the polynomial's coefficient of theta^e */
-PETSC_INTERN void    NewtonCoefficient(const Nodes *, PetscInt first, PetscInt e, PetscReal weights[]);
-PETSC_INTERN PhiTerm NewtonTerm(Stepper, const Nodes *, PetscInt j, PetscReal theta, Vec y);
+PETSC_INTERN void NewtonCoefficient(const Nodes *, PetscInt e, PetscReal weights[]);
+/* The integral up to theta of x^e is this times phi_(e+1) */
+PETSC_INTERN PetscReal NewtonIntegral(Stepper, PetscInt e, PetscReal theta);
+PETSC_INTERN PhiTerm   NewtonTerm(Stepper, const Nodes *, PetscInt j, PetscReal theta, Vec y);
 /* Adds all the terms at each theta */
-PETSC_INTERN PetscErrorCode NewtonApply(Stepper, const Nodes *, const char name[], PetscInt n, const PetscReal theta[], const Vec Y[], PetscBool *ok);
-/* The same with a Pade approximant, at one theta, and with the term in F if first is 0 and with_F */
-PETSC_INTERN PetscErrorCode NewtonApplyPade(Stepper, Approximant *, const Nodes *, PetscInt first, PetscBool with_F, PetscReal theta, Vec y, PetscBool *ok);
+PETSC_INTERN PetscErrorCode NewtonApply(Stepper, const Nodes *, const char name[], PetscInt n, const PetscReal theta[], const Vec Y[]);
 
 /* economized.c: NewtonApply() at the end of the step, for an evaluator that follows the TS's tolerances */
-PETSC_INTERN PetscErrorCode EconomizedApply(Stepper, const Nodes *, Vec U, PetscBool *ok);
+PETSC_INTERN PetscErrorCode EconomizedApply(Stepper, const Nodes *, Vec U);
 
 /* merged.c */
-PETSC_INTERN PetscErrorCode MultistepPredict(Stepper, Vec U, PetscBool *ok);
-PETSC_INTERN PetscErrorCode MultistepDefect(Stepper);
+PETSC_INTERN PetscErrorCode MultistepPredict(Stepper, Vec U);
+/* Leaves the divided difference that the predicted point adds in the engine's difference */
+PETSC_INTERN PetscErrorCode MultistepLastDifference(Stepper);
 
 /* start.c */
-PETSC_INTERN PetscErrorCode MultistepStart(Stepper, PetscInt n, PetscBool *ok);
+PETSC_INTERN PetscErrorCode MultistepStart(Stepper, PetscInt n);
+/* A step that ends on a starting value takes it as its result */
+PETSC_INTERN PetscErrorCode MultistepHandOut(Stepper);
 
 /* order.c */
-PETSC_INTERN PetscErrorCode MultistepReview(Stepper);
+PETSC_INTERN PetscErrorCode MultistepReview(Stepper, PetscReal *max_growth);
 
 /* multistep.c */
-PETSC_INTERN PetscErrorCode MultistepBegin(Stepper, StepOrigin);
-PETSC_INTERN PetscErrorCode MultistepAttempt(Stepper, PetscBool *);
-PETSC_INTERN PetscErrorCode MultistepInterpolate(Stepper, PetscReal, Vec, PetscBool *);
+PETSC_INTERN PetscErrorCode MultistepRestart(Stepper);
+/* Sets the order and the nodes of the predictor */
+PETSC_INTERN PetscErrorCode MultistepChooseNodes(Stepper);
+/* Evaluates F at the predicted point, which joins the nodes */
+PETSC_INTERN PetscErrorCode MultistepAddPredicted(Stepper);
+PETSC_INTERN PetscErrorCode MultistepAttempt(Stepper);
+PETSC_INTERN PetscErrorCode MultistepInterpolate(Stepper, PetscReal, Vec);
+PETSC_INTERN void           MultistepPath(Stepper, Path *);
+PETSC_INTERN PetscErrorCode MultistepDefect(Stepper, PetscReal theta, Vec U, Vec FU, Vec D);
 PETSC_INTERN PetscErrorCode MultistepReset(Stepper);
 PETSC_INTERN PetscInt       MultistepTopOrder(Stepper);
+
+/* pade.c */
+PETSC_INTERN PetscErrorCode PadeRestart(Stepper);
+PETSC_INTERN PetscErrorCode PadeAttempt(Stepper);
+PETSC_INTERN PetscErrorCode PadeInterpolate(Stepper, PetscReal, Vec);
+PETSC_INTERN PetscErrorCode PadeReset(Stepper);
 
 /* families.c */
 PETSC_INTERN const StepperFamily LExpAdamsFamily, ExpAdamsFamily, AdamsPadeFamily;
@@ -114,9 +131,10 @@ PETSC_INTERN PetscErrorCode      TSCreate_LExpAdams(TS);
 PETSC_INTERN PetscErrorCode      TSCreate_ExpAdams(TS);
 PETSC_INTERN PetscErrorCode      TSCreate_AdamsPade(TS);
 
+/* The rounding in a Jacobian's entries leaves a linear term in the remainder. Where that matters, the polynomial must be able to follow it. */
 static inline PetscInt MultistepMultiplicity(Stepper stepper)
 {
-  return stepper->linearized_here ? 2 : 1;
+  return stepper->linearized_here && !stepper->means.careful ? 2 : 1;
 }
 
 #endif

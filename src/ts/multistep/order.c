@@ -6,90 +6,105 @@
 */
 #include "ts/multistep/multistep.h"
 
-#define MAX_INTERVAL 8 /* steps for which a confirmed order stands, since each neighbor costs a product */
-
-/* Below this share the undamped differences are mostly rough noise, which says nothing about the orders */
-#define MIN_DAMPING 0.03
-
 /* The weighted norm of the correction with n past points; unless damped, as if L were 0 */
 static PetscErrorCode Correction(Stepper stepper, PetscInt n, PetscBool damped, PetscReal *norm)
 {
   const Multistep *engine = (Multistep *)stepper->engine;
   const Nodes      nodes  = HistoryNodes(stepper, n, PETSC_TRUE);
-  PhiTerm          term   = NewtonTerm(stepper, &nodes, n, 1, stepper->work);
-  PetscBool        ok     = PETSC_TRUE;
+  const PhiTerm    term   = NewtonTerm(stepper, &nodes, n, 1, NULL);
 
   PetscFunctionBegin;
   if (nodes.n != engine->nodes.n) PetscCall(NewtonDifference(stepper, &nodes, n)); /* else the corrector has left it there */
-  if (damped) {
-    PetscCall(VecZeroEntries(stepper->work));
-    PetscCall(StepperApply(stepper, "order", engine->difference, 1, &term, &ok));
+  if (damped) PetscCall(StepperEffect(stepper, "order", engine->difference, term, stepper->trial_weights, StepperRequestTolerance(stepper), norm));
+  else {
+    PetscCall(PhistepVecNorms(1, &engine->difference, stepper->trial_weights, NULL, norm));
+    *norm *= PetscAbsScalar(PhiTermAtZero(&term));
   }
-  PetscCall(PhistepVecNorms(1, damped ? &stepper->work : &engine->difference, stepper->weighted ? stepper->weights : NULL, NULL, norm));
-  if (!damped) *norm *= PetscAbsScalar(PhiTermAtZero(&term));
-  if (!ok) *norm = PETSC_MAX_REAL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A long step after short ones extrapolates far, the more so the higher the order */
 static PetscReal MaxGrowth(PetscInt order)
 {
-  return order <= 3 ? 5 : 2;
+  return order <= LOW_ORDER ? LOW_ORDER_GROWTH : 2;
 }
 
+/* By how much an order with that error could lengthen the step */
 static PetscReal Growth(PetscInt order, PetscReal wlte)
 {
   return PetscPowReal(PetscMax(wlte, PETSC_MACHINE_EPSILON), -1 / (PetscReal)(order + 1));
 }
 
-/* How much longer its step must be for an order to be worth raising to. The top one magnifies what is rough in a merged
-   step the most, which costs little only while that step's subspace is minimal. */
-static PetscReal Surcharge(const Multistep *engine, PetscInt order)
+/* The errors of the present order, with n past points, and of a neighbor */
+typedef struct {
+  PetscInt  n, order;
+  PetscReal present, other;
+} Comparison;
+
+/* If the operator is the Jacobian, the remainder is quadratic, and the second order has up to 5/2 times the error of the first.
+   That is no reason to stay away from the third. */
+static PetscBool LowestIsBetter(PetscReal lowest, PetscReal next)
 {
-  return order == MULTISTEP_MAX_ORDER && engine->merging.used && engine->merging.dimension > 2 ? 1.2 : 1.02;
+  return 3 * lowest < next ? PETSC_TRUE : PETSC_FALSE;
+}
+
+/* The top order magnifies what is rough in a merged step the most, which costs little only while that step's subspace is minimal */
+static PetscReal Cost(const Multistep *engine, PetscInt order)
+{
+  return order == MULTISTEP_MAX_ORDER && engine->merging.used && engine->merging.dimension > 2 ? TOP_ORDER_SURCHARGE : 1;
+}
+
+static PetscBool LowerIsBetter(Stepper stepper, Comparison c)
+{
+  const PetscReal gain = Growth(c.order, c.present) / Cost((Multistep *)stepper->engine, c.order);
+
+  if (c.present > 1 && stepper->rejections >= PATIENCE) return PETSC_TRUE;
+  if (c.n == 1) return LowestIsBetter(c.other, c.present);
+  if (c.other < c.present) return PETSC_TRUE;
+  return c.present <= 1 && PetscMin(Growth(c.order - 1, c.other), MaxGrowth(c.order)) > gain ? PETSC_TRUE : PETSC_FALSE;
+}
+
+static PetscBool HigherIsBetter(const Multistep *engine, Comparison c)
+{
+  if (c.n == 0) return LowestIsBetter(c.present, c.other) ? PETSC_FALSE : PETSC_TRUE;
+  if (!(c.other < c.present)) return PETSC_FALSE;
+  return Growth(c.order + 1, c.other) > PetscMin(Cost(engine, c.order + 1) * Growth(c.order, c.present), MaxGrowth(c.order + 1)) ? PETSC_TRUE : PETSC_FALSE;
 }
 
 /* Sets the order of the next predictor, and *wlte to the error that it would have had */
 static PetscErrorCode ChooseOrder(Stepper stepper, PetscReal *wlte)
 {
-  Multistep      *engine = (Multistep *)stepper->engine;
-  const PetscInt  n = engine->nodes.n - 1, order = n + engine->nodes.multiplicity;
-  const PetscReal present = *wlte, growth = Growth(order, present);
+  Multistep      *engine   = (Multistep *)stepper->engine;
+  Comparison      c        = {.n = engine->nodes.n - 1, .order = stepper->error_order - 1, .present = *wlte};
   const PetscInt  interval = engine->interval;
   const PetscBool rising   = engine->rising;
-  PetscReal       own, other;
+  PetscReal       own;
 
   PetscFunctionBegin;
-  engine->order     = order;
+  engine->order     = c.order;
   engine->review_in = engine->interval = 0;
   engine->rising                       = PETSC_FALSE;
-  PetscCall(Correction(stepper, n, PETSC_FALSE, &own));
-  const PetscBool damped = stepper->weighted && present < MIN_DAMPING * own ? PETSC_TRUE : PETSC_FALSE;
-  if (damped) own = present;
+  PetscCall(Correction(stepper, c.n, PETSC_FALSE, &own));
+  const PetscBool damped = c.present < MIN_DAMPING * own ? PETSC_TRUE : PETSC_FALSE;
+  if (damped) own = c.present;
   if (own == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (n > 0 && (!rising || present > 1)) {
-    PetscCall(Correction(stepper, n - 1, damped, &other));
-    const PetscReal lower   = present * other / own;
-    const PetscBool longer  = present <= 1 && n > 1 && PetscMin(Growth(order - 1, lower), MaxGrowth(order)) > growth ? PETSC_TRUE : PETSC_FALSE;
-    const PetscBool failing = present > 1 && stepper->rejections >= 2 ? PETSC_TRUE : PETSC_FALSE;
-
-    if ((n > 1 ? 1 : 2) * other < own || longer || failing) {
-      engine->order = order - 1;
-      *wlte         = lower;
+  if (c.n > 0 && (!rising || c.present > 1)) {
+    PetscCall(Correction(stepper, c.n - 1, damped, &c.other));
+    c.other *= c.present / own;
+    if (LowerIsBetter(stepper, c)) {
+      engine->order--;
+      *wlte = c.other;
       PetscFunctionReturn(PETSC_SUCCESS);
     }
   }
-  if (present > 1 || stepper->rejections) PetscFunctionReturn(PETSC_SUCCESS);
-  if (order < MultistepTopOrder(stepper)) {
-    if (n == engine->nnearest) PetscFunctionReturn(PETSC_SUCCESS);
-    PetscCall(Correction(stepper, n + 1, damped, &other));
-    const PetscReal higher = present * other / own;
-
-    /* The two lowest orders may have errors of one size, when a fixed operator happens to be the Jacobian */
-    if (n == 0 ? other < 2 * own : other < own && Growth(order + 1, higher) > PetscMin(Surcharge(engine, order + 1) * growth, 0.9 * MaxGrowth(order + 1))) {
-      engine->order  = order + 1;
+  if (c.present > 1 || stepper->rejections) PetscFunctionReturn(PETSC_SUCCESS);
+  if (c.order < MultistepTopOrder(stepper)) {
+    if (c.n == engine->nnearest) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(Correction(stepper, c.n + 1, damped, &c.other));
+    c.other *= c.present / own;
+    if (HigherIsBetter(engine, c)) {
+      engine->order++;
       engine->rising = PETSC_TRUE;
-      *wlte          = higher;
+      *wlte          = c.other;
       PetscFunctionReturn(PETSC_SUCCESS);
     }
   }
@@ -98,23 +113,24 @@ static PetscErrorCode ChooseOrder(Stepper stepper, PetscReal *wlte)
 }
 
 /* After a good step TSAdapt is shown the error of the order that comes next, so that it picks that order's step */
-PetscErrorCode MultistepReview(Stepper stepper)
+PetscErrorCode MultistepReview(Stepper stepper, PetscReal *max_growth)
 {
-  Multistep      *engine = (Multistep *)stepper->engine;
-  const PetscBool good   = stepper->wlte <= 1 ? PETSC_TRUE : PETSC_FALSE;
-  PetscInt        order  = stepper->error_order - 1;
-  PetscReal       wlte   = stepper->wlte;
+  Multistep      *engine  = (Multistep *)stepper->engine;
+  Verdict        *verdict = &stepper->verdict;
+  const PetscBool good    = verdict->wlte <= 1 ? PETSC_TRUE : PETSC_FALSE;
+  PetscInt        order   = stepper->error_order - 1;
+  PetscReal       wlte    = verdict->truncation;
 
   PetscFunctionBegin;
   if (good) engine->orders_used[order]++;
-  if (!engine->steps && (!good || --engine->review_in <= 0)) {
+  if (!engine->steps && (good ? --engine->review_in <= 0 : verdict->truncation > 1)) {
     PetscCall(ChooseOrder(stepper, &wlte));
     order = engine->order;
   }
   if (good) {
-    stepper->wlte        = PetscMin(wlte, 1);
+    verdict->truncation  = PetscMin(wlte, 1);
     stepper->error_order = order + 1;
   }
-  stepper->max_growth = MaxGrowth(order);
+  *max_growth = MaxGrowth(order);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,23 +6,26 @@
 
 #define MAX_ITERATIONS 50
 
-static PetscErrorCode Iterate(Stepper stepper, Nodes *nodes, const Vec leading[], const Vec next[], PetscReal *change, PetscBool *ok)
+static PetscErrorCode Iterate(Stepper stepper, Nodes *nodes, const Vec leading[], const Vec next[], PetscReal *change)
 {
-  Point     *points = ((Multistep *)stepper->engine)->history.points;
   PetscReal  norms[MULTISTEP_MAX_POINTS];
   const Vec *old = nodes->u;
 
   PetscFunctionBegin;
-  for (PetscInt m = 0; m < nodes->n && *ok; m++) {
-    PetscCall(TSAdaptCheckStage(stepper->ts->adapt, stepper->ts, points[m].t, points[m].u, ok));
-    if (!*ok) break;
-    PetscCall(SystemEvaluate(stepper->system, points[m].t, old[m], points[m].F));
+  for (PetscInt m = 0; m < nodes->n; m++) {
+    const PetscReal time = StepperTime(stepper, nodes->theta[m]);
+    PetscBool       inside;
+
+    PetscCall(TSAdaptCheckStage(stepper->ts->adapt, stepper->ts, time, old[m], &inside));
+    if (!inside) StepperFail(stepper, TRIAL_OUTSIDE_DOMAIN);
+    if (!inside) break;
+    PetscCall(SystemEvaluate(stepper->system, time, old[m], nodes->F[m]));
     PetscCall(VecCopy(leading[m], next[m]));
   }
-  PetscCall(NewtonApply(stepper, nodes, "start", nodes->n, nodes->theta, next, ok));
-  if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(NewtonApply(stepper, nodes, "start", nodes->n, nodes->theta, next));
+  if (StepperFailed(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt m = 0; m < nodes->n; m++) {
-    PetscCall(SystemConstrain(stepper->system, points[m].t, next[m]));
+    PetscCall(SystemConstrain(stepper->system, StepperTime(stepper, nodes->theta[m]), next[m]));
     PetscCall(VecAXPY(old[m], -1, next[m]));
   }
   PetscCall(PhistepVecNorms(nodes->n, old, NULL, norms, NULL));
@@ -35,7 +38,7 @@ static PetscErrorCode Iterate(Stepper stepper, Nodes *nodes, const Vec leading[]
 }
 
 /* Replaces the history with n points ahead */
-PetscErrorCode MultistepStart(Stepper stepper, PetscInt n, PetscBool *ok)
+PetscErrorCode MultistepStart(Stepper stepper, PetscInt n)
 {
   History        *history = &((Multistep *)stepper->engine)->history;
   Point          *points  = history->points;
@@ -54,22 +57,40 @@ PetscErrorCode MultistepStart(Stepper stepper, PetscInt n, PetscBool *ok)
     nodes.theta[m]  = spacing * (PetscReal)(m + 1);
     nodes.u[m]      = points[m].u;
     nodes.F[m]      = points[m].F;
-    points[m].t     = stepper->t + nodes.theta[m] * stepper->h;
+    points[m].t     = nodes.theta[m] * stepper->h;
     points[m].ahead = PETSC_TRUE;
   }
-  PetscCall(StepperLeadingTerms(stepper, n, nodes.theta, leading, ok));
+  PetscCall(StepperLeadingTerms(stepper, n, nodes.theta, leading, NULL));
   for (PetscInt m = 0; m < n; m++) PetscCall(VecCopy(leading[m], points[m].u));
   /* The evaluator's own error is the floor; at it the iteration may stall before it gets there */
-  for (PetscInt i = 0; *ok && change > 2 * stepper->atol; i++) {
+  for (PetscInt i = 0; !StepperFailed(stepper) && change > 2 * stepper->atol; i++) {
     const PetscReal earlier = previous; /* for an oscillation the change falls only every other time */
 
     previous = change;
-    PetscCall(Iterate(stepper, &nodes, leading, leading + n, &change, ok));
+    PetscCall(Iterate(stepper, &nodes, leading, leading + n, &change));
     if (change > 0.5 * previous && change < 1e3 * stepper->atol) break;
-    if (i == MAX_ITERATIONS || !PhistepIsFinite(change) || (i > n + 2 && change > earlier)) *ok = PETSC_FALSE;
+    if (i == MAX_ITERATIONS || !PhistepIsFinite(change) || (i > n + 2 && change > earlier)) StepperFail(stepper, TRIAL_START_FAILED);
   }
-  for (PetscInt m = 0; m < n && *ok; m++) PetscCall(SystemEvaluate(stepper->system, points[m].t, points[m].u, points[m].F));
-  if (*ok) history->count = n;
+  for (PetscInt m = 0; m < n && !StepperFailed(stepper); m++)
+    PetscCall(SystemEvaluate(stepper->system, StepperTime(stepper, nodes.theta[m]), points[m].u, points[m].F));
+  if (!StepperFailed(stepper)) history->count = n;
   PetscCall(VecDestroyVecs(2 * n, &leading));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MultistepHandOut(Stepper stepper)
+{
+  Multistep *engine = (Multistep *)stepper->engine;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < engine->history.count; i++) {
+    const Point *point = &engine->history.points[i];
+
+    if (!point->ahead || PetscAbsReal(point->t - stepper->h) > 16 * PETSC_MACHINE_EPSILON * (PetscAbsReal(stepper->end) + stepper->h)) continue;
+    PetscCall(PhistepVecEnsure(stepper->u, &engine->offset));
+    PetscCall(VecWAXPY(engine->offset, -1, stepper->trial, point->u));
+    PetscCall(VecCopy(point->u, stepper->trial));
+    engine->handed_out = PETSC_TRUE;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -12,38 +12,31 @@ typedef struct {
   Tableau tableau, used; /* the scheme of the next step, and that of the last */
   Vec     stages[STEPPER_MAX_STAGES], remainders[STEPPER_MAX_STAGES];
 
-  PetscReal start; /* of the last step */
+  PetscBool looks_inside, has_inner_state; /* the last trial needs that look; the one before did, so that its state has been formed */
 } OneStep;
 
 static const char *const remainder_names[STEPPER_MAX_STAGES] = {"D2", "D3", "D4", "D5", "D6", "D7", "D8", "D9", "D10", "D11", "D12", "D13"};
 
-static PetscErrorCode Begin(Stepper stepper, StepOrigin origin)
+/* A Rosenbrock scheme loses its order on an operator that is not the Jacobian, and a Runge-Kutta scheme does not */
+static PetscErrorCode TakeScheme(Stepper stepper)
 {
-  OneStep  *engine = (OneStep *)stepper->engine;
-  PetscBool keep   = origin == STEP_FRESH || stepper->family->relinearize ? PETSC_FALSE : PETSC_TRUE;
+  OneStep *engine = (OneStep *)stepper->engine;
 
   PetscFunctionBegin;
-  engine->used         = engine->tableau;
+  engine->used = engine->tableau;
+  if (stepper->choice.approximate) PetscCall(TableauFind(PETSC_COMM_SELF, PETSC_FALSE, TSETDRKTYPEKROGSTAD, &engine->used));
   stepper->scheme      = engine->used->name;
   stepper->order       = engine->used->order;
   stepper->error_order = engine->used->error_order;
-  for (PetscInt j = 0; j < engine->used->ncolumns; j++) {
-    PetscCall(PhistepVecEnsure(stepper->u, &engine->stages[j]));
-    PetscCall(PhistepVecEnsure(stepper->u, &engine->remainders[j]));
-    stepper->stages[j + 1] = engine->stages[j];
-  }
-  /* The operator of an equation that has changed would leave its stiffness to the remainder */
-  if (keep && StepperMayHaveChanged(stepper))
-    PetscCall(StepperStillHolds(stepper, engine->start, origin == STEP_NEXT ? stepper->trial : stepper->u, stepper->F, &keep));
-  PetscCall(StepperLinearize(stepper, keep ? PETSC_FALSE : PETSC_TRUE));
-  engine->start = stepper->t;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscBool Needed(Stepper stepper, PetscInt row)
 {
-  const Tableau tableau = ((OneStep *)stepper->engine)->used;
+  const OneStep *engine  = (OneStep *)stepper->engine;
+  const Tableau  tableau = engine->used;
 
+  if (row >= 0 && tableau->columns[row].inner) return engine->has_inner_state;
   if (stepper->adaptive || row == TS_PHISTEP_ROW_SOLUTION) return PETSC_TRUE;
   return row >= 0 && !tableau->columns[row].estimate_only ? PETSC_TRUE : PETSC_FALSE;
 }
@@ -58,54 +51,76 @@ static PhiTerm MakeTerm(Stepper stepper, const TableauOutput *output, PetscReal 
   return term;
 }
 
-static PetscErrorCode ComputeRemainder(Stepper stepper, PetscInt j)
+/* D = the remainder of U, less mix[i] times that of each of the first n columns */
+static PetscErrorCode Unpredicted(Stepper stepper, PetscReal theta, Vec U, Vec FU, PetscInt n, const PetscReal mix[], Vec D)
 {
-  OneStep             *engine = (OneStep *)stepper->engine;
-  const TableauColumn *column = &engine->used->columns[j];
-  PetscScalar          c[STEPPER_MAX_STAGES];
-  Vec                  known[STEPPER_MAX_STAGES], R = engine->remainders[j];
-  PetscInt             count = 0;
+  const OneStep *engine = (OneStep *)stepper->engine;
+  PetscScalar    c[STEPPER_MAX_STAGES];
+  Vec            known[STEPPER_MAX_STAGES];
+  PetscInt       count = 0;
 
   PetscFunctionBegin;
-  PetscCall(SystemEvaluate(stepper->system, stepper->t + column->c * stepper->h, engine->stages[j], R));
-  PetscCall(StepperRemainder(stepper, column->c, engine->stages[j], R, R));
-  for (PetscInt i = 0; i < j; i++) {
-    if (column->mix[i] == 0) continue;
-    c[count]       = -column->mix[i];
+  PetscCall(StepperRemainder(stepper, theta, U, FU, D));
+  for (PetscInt i = 0; i < n; i++) {
+    if (mix[i] == 0) continue;
+    c[count]       = -mix[i];
     known[count++] = engine->remainders[i];
   }
-  if (count) PetscCall(PhistepVecCombine(R, 1, count, c, known));
+  if (count) PetscCall(PhistepVecCombine(D, 1, count, c, known));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Attempt(Stepper stepper, PetscBool *ok)
+/* By the size that the polynomial of the estimate has at the inner stage, if the scheme has one */
+static PetscErrorCode DecideOnLookInside(Stepper stepper)
 {
-  OneStep      *engine  = (OneStep *)stepper->engine;
-  const Tableau tableau = engine->used;
-  PetscReal     nodes[STEPPER_MAX_STAGES + 1];
-  Vec           rows[STEPPER_MAX_STAGES + 1];
-  PetscInt      count = 0;
+  OneStep             *engine  = (OneStep *)stepper->engine;
+  const TableauColumn *columns = engine->used->columns, *last = columns + engine->used->ncolumns - 1;
+  PetscReal            size = 0, norm;
 
   PetscFunctionBegin;
+  for (const TableauColumn *column = columns; column < last && last->inner && stepper->adaptive; column++) {
+    const PetscReal weight = stepper->h * PetscAbsReal(TableauPolynomial(column, TS_PHISTEP_ROW_ERROR, last->c));
+
+    if (weight > 0) PetscCall(PhistepVecNorms(1, &engine->remainders[column - columns], stepper->weights, NULL, &norm));
+    if (weight > 0) size += weight * norm;
+  }
+  engine->looks_inside = size > MAX_HIDDEN_ERROR ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Attempt(Stepper stepper)
+{
+  OneStep  *engine = (OneStep *)stepper->engine;
+  PetscReal nodes[STEPPER_MAX_STAGES + 1];
+  Vec       rows[STEPPER_MAX_STAGES + 1];
+  PetscInt  count = 0;
+
+  PetscFunctionBegin;
+  engine->has_inner_state = stepper->adaptive ? engine->looks_inside : PETSC_FALSE;
+  PetscCall(TakeScheme(stepper));
+  const Tableau tableau = engine->used;
+
   for (PetscInt j = 0; j < tableau->ncolumns; j++) {
-    if (!Needed(stepper, j) || tableau->columns[j].at_solution) continue;
+    if (!Needed(stepper, j)) continue;
+    PetscCall(PhistepVecEnsure(stepper->u, &engine->stages[j]));
+    if (!tableau->columns[j].inner) PetscCall(PhistepVecEnsure(stepper->u, &engine->remainders[j]));
     nodes[count]  = tableau->columns[j].c;
     rows[count++] = engine->stages[j];
   }
   nodes[count] = 1;
   rows[count]  = stepper->trial;
-  PetscCall(StepperLeadingTerms(stepper, count + 1, nodes, rows, ok));
+  PetscCall(StepperLeadingTerms(stepper, count + 1, nodes, rows, NULL));
   if (stepper->adaptive) PetscCall(VecZeroEntries(stepper->error));
 
-  for (PetscInt j = 0; j < tableau->ncolumns && *ok; j++) {
+  for (PetscInt j = 0; j < tableau->ncolumns; j++) {
     const TableauColumn *column = &tableau->columns[j];
+    const Vec            R      = engine->remainders[j];
     PhiTerm              terms[TABLEAU_MAX_OUTPUTS];
 
-    if (!Needed(stepper, j)) continue;
-    if (column->at_solution) PetscCall(VecCopy(stepper->trial, engine->stages[j]));
-    PetscCall(StepperCheckStage(stepper, stepper->t + column->c * stepper->h, j + 1, ok));
-    if (!*ok) break;
-    PetscCall(ComputeRemainder(stepper, j));
+    if (!Needed(stepper, j) || column->inner) continue;
+    PetscCall(StepperStage(stepper, column->c, engine->stages[j], R));
+    if (StepperFailed(stepper)) break;
+    PetscCall(Unpredicted(stepper, column->c, engine->stages[j], R, j, column->mix, R));
     count = 0;
     for (PetscInt i = 0; i < column->noutputs; i++) {
       const PetscInt row = column->outputs[i].row;
@@ -113,18 +128,19 @@ static PetscErrorCode Attempt(Stepper stepper, PetscBool *ok)
 
       if (Needed(stepper, row)) terms[count++] = MakeTerm(stepper, &column->outputs[i], 1, y);
     }
-    PetscCall(StepperApply(stepper, remainder_names[j], engine->remainders[j], count, terms, ok));
+    PetscCall(StepperApply(stepper, remainder_names[j], R, count, terms, NULL));
   }
+  if (!StepperFailed(stepper)) PetscCall(DecideOnLookInside(stepper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The solution integrates a polynomial through the remainders, and this integrates it over part of the step */
-static PetscErrorCode Interpolate(Stepper stepper, PetscReal theta, Vec U, PetscBool *ok)
+static PetscErrorCode Interpolate(Stepper stepper, PetscReal theta, Vec U)
 {
   OneStep *engine = (OneStep *)stepper->engine;
 
   PetscFunctionBegin;
-  PetscCall(StepperLeadingTerms(stepper, 1, &theta, &U, ok));
+  PetscCall(StepperLeadingTerms(stepper, 1, &theta, &U, NULL));
   for (PetscInt j = 0; j < engine->used->ncolumns; j++) {
     const TableauColumn *column = &engine->used->columns[j];
     PhiTerm              terms[TABLEAU_MAX_OUTPUTS];
@@ -132,8 +148,39 @@ static PetscErrorCode Interpolate(Stepper stepper, PetscReal theta, Vec U, Petsc
 
     for (PetscInt i = 0; i < column->noutputs; i++)
       if (column->outputs[i].row == TS_PHISTEP_ROW_SOLUTION) terms[count++] = MakeTerm(stepper, &column->outputs[i], theta, U);
-    PetscCall(StepperApply(stepper, "interpolation", engine->remainders[j], count, terms, ok));
+    PetscCall(StepperApply(stepper, "interpolation", engine->remainders[j], count, terms, NULL));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The last stage at each node, and the result if none lies at the end */
+static void FindPath(Stepper stepper, Path *path)
+{
+  const OneStep *engine = (OneStep *)stepper->engine;
+
+  *path = (Path){.n = 1, .theta = {1}, .u = {stepper->trial}};
+  for (PetscInt j = 0; j < engine->used->ncolumns; j++) {
+    const TableauColumn *column = &engine->used->columns[j];
+    PetscInt             i      = 0;
+
+    if (column->inner && engine->looks_inside) path->inner = column->c;
+    if (column->inner && engine->has_inner_state) path->inner_state = engine->stages[j];
+    if (column->estimate_only) continue;
+    while (i < path->n && path->theta[i] != column->c) i++;
+    path->n        = PetscMax(path->n, i + 1);
+    path->theta[i] = column->c;
+    path->u[i]     = engine->stages[j];
+  }
+}
+
+static PetscErrorCode Defect(Stepper stepper, PetscReal theta, Vec U, Vec FU, Vec D)
+{
+  const Tableau tableau = ((OneStep *)stepper->engine)->used;
+  PetscReal     mix[STEPPER_MAX_STAGES];
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < tableau->ncolumns; j++) mix[j] = TableauPolynomial(&tableau->columns[j], TS_PHISTEP_ROW_SOLUTION, theta);
+  PetscCall(Unpredicted(stepper, theta, U, FU, tableau->ncolumns, mix, D));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -197,8 +244,15 @@ static PetscErrorCode Reset(Stepper stepper)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static const StepperOps ops = {
-  .begin = Begin, .attempt = Attempt, .interpolate = Interpolate, .setfromoptions = SetFromOptions, .view = View, .save = Save, .load = Load, .reset = Reset};
+static const StepperOps ops = {.attempt        = Attempt,
+                               .interpolate    = Interpolate,
+                               .path           = FindPath,
+                               .defect         = Defect,
+                               .setfromoptions = SetFromOptions,
+                               .view           = View,
+                               .save           = Save,
+                               .load           = Load,
+                               .reset          = Reset};
 
 static const StepperFamily rosenbrock = {
   .ops = &ops, .paper = PHISTEP_PAPER_ROSENBROCK, .exponential = PETSC_TRUE, .relinearize = PETSC_TRUE, .adaptor = TSADAPTBASIC};

@@ -15,6 +15,8 @@ typedef struct {
   TSPhistepCoefficient coefficients[MAX_COEFFICIENTS];
 } Scheme;
 
+/* The published companion of 43 and p43 drops the cubic term b theta^3 of the polynomial. That changes its value at the end, which is
+   all that a stiff unknown feels, and so overrates the error of those. Ours drops 3 b (theta^3 - theta^2), of the same integral. */
 // clang-format off
 static const Scheme rosenbrock[] = {
   {TSEXPRBTYPEEULER, 2, 3, 2, {1}, {
@@ -28,10 +30,10 @@ static const Scheme rosenbrock[] = {
   {TSEXPRBTYPE43, 4, 4, 3, {0.5, 1}, {
     {3, 2, 1, 1, 1},
     {B, 2, 16, 3, 1}, {B, 2, -48, 4, 1}, {B, 3, -2, 3, 1}, {B, 3, 12, 4, 1},
-    {E, 2, -48, 4, 1}, {E, 3, 12, 4, 1}}},
+    {E, 2, 48, 3, 1}, {E, 2, -144, 4, 1}, {E, 3, -12, 3, 1}, {E, 3, 36, 4, 1}}},
   {TSEXPRBTYPEP43, 4, 4, 3, {0.5, 1}, {
     {B, 2, 16, 3, 1}, {B, 2, -48, 4, 1}, {B, 3, -2, 3, 1}, {B, 3, 12, 4, 1},
-    {E, 2, -48, 4, 1}, {E, 3, 12, 4, 1}}},
+    {E, 2, 48, 3, 1}, {E, 2, -144, 4, 1}, {E, 3, -12, 3, 1}, {E, 3, 36, 4, 1}}},
   {TSEXPRBTYPEEPIRK4S3A, 4, 4, 3, {0.5, 2. / 3}, {
     {B, 2, 32, 3, 1}, {B, 2, -144, 4, 1}, {B, 3, -13.5, 3, 1}, {B, 3, 81, 4, 1},
     {E, 2, -144, 4, 1}, {E, 3, 81, 4, 1}}},

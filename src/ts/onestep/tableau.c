@@ -3,7 +3,7 @@
 */
 #include "ts/onestep/tableau.h"
 
-/* Where a scheme without a companion is checked against its own interpolant; no built-in one has a stage there */
+/* Where a scheme is checked against its own interpolant; no built-in one has a stage there */
 #define CHECK_NODE 0.75
 
 static Tableau tableaus = NULL;
@@ -39,28 +39,46 @@ static void SetNewtonMix(Tableau tableau)
   }
 }
 
-/* One more stage, on the interpolant of the step. What its remainder differs by from the polynomial that the
-   solution integrates, the defect, enters the error with the given function. */
-static PetscErrorCode AddCheck(Tableau tableau, PetscReal c, PetscInt k_error, PetscReal weight)
+PetscReal TableauPolynomial(const TableauColumn *column, PetscInt row, PetscReal theta)
 {
-  const PetscInt index = tableau->ncolumns++;
-  TableauColumn *check = &tableau->columns[index];
+  PetscReal value = 0;
+
+  for (const TableauOutput *output = column->outputs; output < column->outputs + column->noutputs; output++)
+    for (PetscInt k = 1; k <= PHI_MAX_INDEX && output->row == row; k++)
+      if (output->weight[k] != 0) value += output->weight[k] * PetscPowRealInt(theta, k - 1) / PhistepFactorial(k - 1);
+  return value;
+}
+
+/* A very stiff unknown follows the polynomial's value. If the estimate has none at the end, it says nothing of those within the step. */
+static PetscBool SeesStiffUnknowns(Tableau tableau)
+{
+  for (PetscInt j = 0; j < tableau->ncolumns; j++)
+    if (PetscAbsReal(TableauPolynomial(&tableau->columns[j], TS_PHISTEP_ROW_ERROR, 1)) > PHISTEP_AGREEMENT) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+/* One more stage, on the interpolant of the step. What its remainder differs by from the polynomial that the
+   solution integrates, the defect, is the estimate under 2 phi_2 of a scheme that has none. For others the driver weighs it. */
+static PetscErrorCode AddCheck(Tableau tableau, PetscBool has_estimate)
+{
+  const PetscInt  index = tableau->ncolumns++;
+  const PetscReal c     = CHECK_NODE;
+  TableauColumn  *check = &tableau->columns[index];
 
   PetscFunctionBegin;
-  *check = (TableauColumn){.c = c, .estimate_only = PETSC_TRUE, .at_solution = c == 1 ? PETSC_TRUE : PETSC_FALSE};
+  *check = (TableauColumn){.c = c, .estimate_only = PETSC_TRUE, .inner = has_estimate};
   for (PetscInt j = 0; j < index; j++) {
     TableauColumn *column = &tableau->columns[j];
 
+    check->mix[j] = TableauPolynomial(column, TS_PHISTEP_ROW_SOLUTION, c);
     for (PetscInt i = 0; i < column->noutputs; i++) {
       const TableauOutput output = column->outputs[i];
 
-      for (PetscInt k = 1; k <= PHI_MAX_INDEX && output.row == TS_PHISTEP_ROW_SOLUTION; k++) {
-        check->mix[j] += output.weight[k] * PetscPowRealInt(c, k - 1) / PhistepFactorial(k - 1);
-        if (!check->at_solution) PetscCall(AddWeight(column, index, c * output.scale, k, output.weight[k] * PetscPowRealInt(c, k)));
-      }
+      for (PetscInt k = 1; k <= PHI_MAX_INDEX && output.row == TS_PHISTEP_ROW_SOLUTION; k++)
+        PetscCall(AddWeight(column, index, c * output.scale, k, output.weight[k] * PetscPowRealInt(c, k)));
     }
   }
-  PetscCall(AddWeight(check, TS_PHISTEP_ROW_ERROR, 1, k_error, weight));
+  if (!has_estimate) PetscCall(AddWeight(check, TS_PHISTEP_ROW_ERROR, 1, 2, 2));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -79,13 +97,11 @@ static void DropEmptyOutputs(TableauColumn *column)
 
 static PetscErrorCode Translate(Tableau tableau, const PetscReal c[], PetscInt n, const TSPhistepCoefficient coefficients[])
 {
-  PetscBool has_error = PETSC_FALSE;
-  PetscReal last      = 0;
+  PetscBool has_estimate = PETSC_FALSE;
 
   PetscFunctionBegin;
   for (PetscInt j = tableau->ncolumns - 1; j >= 0; j--) {
     tableau->columns[j] = (TableauColumn){.c = c[j], .estimate_only = PETSC_TRUE};
-    last                = PetscMax(last, c[j]);
     for (PetscInt i = 0; i < n; i++) {
       const PetscInt row = coefficients[i].row;
 
@@ -98,13 +114,11 @@ static PetscErrorCode Translate(Tableau tableau, const PetscReal c[], PetscInt n
     const TSPhistepCoefficient a = coefficients[i];
     const PetscInt             j = a.column - 2;
 
-    if (a.row == TS_PHISTEP_ROW_ERROR) has_error = PETSC_TRUE;
+    if (a.row == TS_PHISTEP_ROW_ERROR) has_estimate = PETSC_TRUE;
     for (PetscInt l = 0; l <= j; l++)
       PetscCall(AddWeight(&tableau->columns[l], a.row > 0 ? a.row - 2 : a.row, a.scale, a.k, a.weight * (l == j ? 1 : tableau->columns[j].mix[l])));
   }
-  if (!has_error) PetscCall(AddCheck(tableau, CHECK_NODE, 2, 2));
-  /* A change after the last stage would go unseen, and it would act over the rest of the step */
-  if (last < 1) PetscCall(AddCheck(tableau, 1, 3, 6 * (1 - last)));
+  if (!SeesStiffUnknowns(tableau)) PetscCall(AddCheck(tableau, has_estimate));
   for (PetscInt j = 0; j < tableau->ncolumns; j++) DropEmptyOutputs(&tableau->columns[j]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -161,7 +175,8 @@ static PetscErrorCode Register(PetscBool relinearized, const char name[], PetscI
 - coefficients - those of the remainders D_j in the stages, the solution, and the solution less its companion
 
   Note:
-  The terms in F and dF/dt are implied. A scheme with no error coefficients is checked against its own interpolant.
+  The terms in F and dF/dt are implied. A scheme with no error coefficients, or whose estimate vanishes for very stiff unknowns,
+  is checked against its own interpolant at one more stage.
 @*/
 PetscErrorCode TSExpRBRegister(TSExpRBType name, PetscInt order, PetscInt error_order, PetscInt nstages, const PetscReal c[], PetscInt n,
                                const TSPhistepCoefficient coefficients[])

@@ -20,7 +20,7 @@ typedef struct {
 typedef struct {
   PetscReal     c, mix[STEPPER_MAX_STAGES];
   PetscBool     estimate_only; /* the solution does not depend on it */
-  PetscBool     at_solution;   /* its stage is the solution itself */
+  PetscBool     inner;         /* its state is only for the driver's look inside a stiff step */
   PetscInt      noutputs;
   TableauOutput outputs[TABLEAU_MAX_OUTPUTS];
 } TableauColumn;
@@ -37,6 +37,8 @@ struct _n_Tableau {
 PETSC_INTERN PetscErrorCode TableauRegisterAll(void);
 PETSC_INTERN PetscErrorCode TableauForgetAll(void);
 PETSC_INTERN PetscErrorCode TableauFind(MPI_Comm, PetscBool relinearized, const char name[], Tableau *);
+/* The share that the column's R has at theta in the polynomial which the row integrates */
+PETSC_INTERN PetscReal TableauPolynomial(const TableauColumn *, PetscInt row, PetscReal theta);
 /* The registered names, separated by commas */
 PETSC_INTERN PetscErrorCode TableauListNames(PetscBool relinearized, char names[], size_t length);
 

@@ -1,0 +1,132 @@
+/*
+  The pattern of a Jacobian that the program does not assemble: that of its DM or its matrix, or else what its function shows.
+*/
+#include "system/systemimpl.h"
+#include <petscdmshell.h>
+
+/* Probing takes an evaluation for each column. So many are spent at once, and more only after the solve has spent as many.
+   Nor is a matrix with longer rows worth its colors. */
+#define CHEAP_COLUMNS 200
+/* The share of their typical sizes by which probes move the unknowns: far, so that weak couplings outlast the rounding */
+#define PROBE_STEP 1e-3
+
+static PetscErrorCode TakeGivenPattern(System system)
+{
+  PetscBool no_mesh, usable;
+  Mat       matrix = NULL;
+  DM        dm;
+
+  PetscFunctionBegin;
+  PetscCall(TSGetDM(system->ts, &dm));
+  PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMSHELL, &no_mesh));
+  if (no_mesh) {
+    if (system->implicit_function) PetscCall(SystemImplicitMatrix(system, system->jacobian.t, system->jacobian.u, 1, &matrix));
+    if (!matrix) PetscCall(SNESGetJacobian(system->ts->snes, NULL, &matrix, NULL, NULL));
+    PetscCall(PetscObjectReference((PetscObject)matrix));
+  } else PetscCall(DMCreateMatrix(dm, &matrix));
+  PetscCall(PhistepMatHasEntries(matrix, &usable));
+  if (usable) PetscCall(MatAssembled(matrix, &usable));
+  if (usable) PetscCall(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, &system->jacobian.colored));
+  PetscCall(MatDestroy(&matrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateLike(Vec like, MatType type, Mat *A)
+{
+  PetscInt n, N;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(like, &n));
+  PetscCall(VecGetSize(like, &N));
+  PetscCall(MatCreate(PetscObjectComm((PetscObject)like), A));
+  PetscCall(MatSetSizes(*A, n, n, N, N));
+  PetscCall(MatSetType(*A, type));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Doubles one entry of the move, or halves it again */
+static PetscErrorCode ScaleEntry(Vec move, PetscInt index, PetscReal factor)
+{
+  PetscScalar *entries;
+  PetscInt     first, end;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(move, &first, &end));
+  PetscCall(VecGetArray(move, &entries));
+  if (index >= first && index < end) entries[index - first] *= factor;
+  PetscCall(VecRestoreArray(move, &entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Marks the diagonal and the rows in which the values differ, and counts them over all ranks */
+static PetscErrorCode MarkColumn(Mat marks, PetscInt column, Vec base, Vec moved, PetscInt *count)
+{
+  const PetscScalar *a, *b;
+  PetscInt           first, end;
+
+  PetscFunctionBegin;
+  *count = 0;
+  PetscCall(VecGetOwnershipRange(base, &first, &end));
+  PetscCall(VecGetArrayRead(base, &a));
+  PetscCall(VecGetArrayRead(moved, &b));
+  for (PetscInt row = first; row < end; row++) {
+    if (a[row - first] == b[row - first] && row != column) continue;
+    PetscCall(MatSetValue(marks, row, column, 0, INSERT_VALUES));
+    ++*count;
+  }
+  PetscCall(VecRestoreArrayRead(moved, &b));
+  PetscCall(VecRestoreArrayRead(base, &a));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, count, 1, MPIU_INT, MPI_SUM, PetscObjectComm((PetscObject)marks)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Around a scattered point near u, since at u itself a factor of a term may be zero */
+PetscErrorCode PatternProbe(System system)
+{
+  Jacobian  *jacobian = &system->jacobian;
+  PetscInt64 entries  = 0;
+  PetscInt   N, column, count;
+  Mat        marks, found = NULL;
+  Vec       *v;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(jacobian->u, &N));
+  if (N > PetscMax(system->evaluations, CHEAP_COLUMNS)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicateVecs(jacobian->u, 3, &v));
+  const Vec move = v[0], base = v[1], moved = v[2];
+
+  PetscCall(DifferencesSetMoves(system));
+  PetscCall(PhistepVecSetProbe(move, jacobian->count));
+  PetscCall(VecPointwiseMult(move, move, system->differences.moves));
+  PetscCall(DifferencesEvaluate(system, PROBE_STEP, move, base));
+  PetscCall(CreateLike(move, MATPREALLOCATOR, &marks));
+  PetscCall(MatSetUp(marks));
+  for (column = 0; column < N && entries <= CHEAP_COLUMNS * (PetscInt64)PetscMax(column, CHEAP_COLUMNS); column++) {
+    PetscCall(ScaleEntry(move, column, 2));
+    PetscCall(DifferencesEvaluate(system, PROBE_STEP, move, moved));
+    PetscCall(ScaleEntry(move, column, 0.5));
+    PetscCall(MarkColumn(marks, column, base, moved, &count));
+    entries += count;
+  }
+  PetscCall(MatAssemblyBegin(marks, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(marks, MAT_FINAL_ASSEMBLY));
+  if (column == N) {
+    PetscCall(CreateLike(move, MATAIJ, &found));
+    PetscCall(MatPreallocatorPreallocate(marks, PETSC_TRUE, found));
+    if (jacobian->colored) PetscCall(MatAXPY(found, 1, jacobian->colored, DIFFERENT_NONZERO_PATTERN));
+  } else jacobian->no_coloring = PETSC_TRUE;
+  PetscCall(MatFDColoringDestroy(&jacobian->coloring));
+  PetscCall(MatDestroy(&jacobian->colored));
+  jacobian->colored = found;
+  PetscCall(MatDestroy(&marks));
+  PetscCall(VecDestroyVecs(3, &v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PatternEnsure(System system)
+{
+  PetscFunctionBegin;
+  if (!system->jacobian.colored) PetscCall(TakeGivenPattern(system));
+  if (!system->jacobian.colored) PetscCall(PatternProbe(system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,324 @@
+/*
+  The checks of a trial. Its own estimate takes three things on trust, and each check counts the error from one of them.
+
+  - That the remainder is the trial's polynomial p. The defect D - p is measured at the result, where the next step needs F anyway,
+    and wherever else F would go unseen for too long.
+  - That the evaluator's products are right. It reports its rounding, and requests.c holds differences against their own result.
+  - That the tolerances stay as they were at the start.
+*/
+#include "ts/driver/stepper.h"
+
+static void Count(Stepper stepper, TrialReason reason, PetscReal error)
+{
+  Verdict *verdict = &stepper->verdict;
+
+  if (!PhistepIsFinite(error)) StepperFail(stepper, TRIAL_NOT_FINITE);
+  if (StepperFailed(stepper)) return;
+  verdict->checked = PetscMax(verdict->checked, error);
+  if (error <= verdict->wlte) return;
+  verdict->wlte   = error;
+  verdict->reason = reason;
+}
+
+/* The error at which TSAdapt shortens the step by the given factor, as far as its clip goes */
+static PetscReal ErrorForShortening(Stepper stepper, PetscReal factor)
+{
+  return PetscPowRealInt(PetscMin(factor, ALIKE), stepper->error_order);
+}
+
+/* While other means are left, such an error is to call for them, and not to keep the steps just short of that */
+static void CountSystematic(Stepper stepper, TrialReason reason, PetscReal error)
+{
+  if (stepper->means.exhausted || !(error <= SYSTEMATIC_SHARE)) Count(stepper, reason, PetscMin(error / SYSTEMATIC_SHARE, PETSC_MAX_REAL));
+}
+
+/* What the term makes of stepper->defect, or 0 if that would be harmless even undamped */
+static PetscErrorCode WeighDefect(Stepper stepper, const char name[], PhiTerm term, PetscReal harmless, PetscReal *error)
+{
+  PetscFunctionBegin;
+  PetscCall(PhistepVecNorms(1, &stepper->defect, stepper->trial_weights, NULL, error));
+  *error *= PhiTermBound(&term);
+  if (*error <= harmless) *error = 0;
+  else if (PhistepIsFinite(*error)) PetscCall(StepperEffect(stepper, name, stepper->defect, term, stepper->trial_weights, harmless / 2, error));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An error from the defect at the result that does not matter beside the estimate */
+static PetscReal Harmless(Stepper stepper)
+{
+  return PetscMax(NEGLIGIBLE_ERROR, MAX_CONTRACTION * stepper->verdict.truncation);
+}
+
+/* What a defect that grows like theta^2 adds to the result */
+static PhiTerm Quadratic(Stepper stepper)
+{
+  return (PhiTerm){.tau = stepper->h, .weight = {0, 0, 0, 2 * stepper->h}};
+}
+
+/* A change of the result brings about a further one, as in a fixed-point iteration. If that does not contract, stiffness has arisen
+   within the step, as in kinetics from pure reactants, and even an error within the tolerance may carry the state into an unstable
+   region. */
+static void CountContraction(Stepper stepper, PetscReal change, PetscReal further)
+{
+  const PetscReal excess = further / (MAX_CONTRACTION * PetscMax(change, NEGLIGIBLE_ERROR));
+
+  if (excess > 1) Count(stepper, TRIAL_NONLINEARITY, ErrorForShortening(stepper, excess));
+}
+
+/* Where the polynomial has a node at the end, the defect there comes from the error of that stage. The scheme's order accounts for
+   its integral, but stiff unknowns feel its value: it is taken to be 4 theta^3 - 3 theta^2 times that. Such a defect changes slowly
+   unless F is curved. So one that was far from mattering is taken to double with each step, and is measured again when it might matter. */
+static PetscErrorCode CheckResult(Stepper stepper, const Path *path)
+{
+  const PetscReal h = stepper->h, harmless = Harmless(stepper), last_h = stepper->controller.h;
+  PhiTerm         term = Quadratic(stepper);
+  PetscReal       error, correction;
+  Vec             node = NULL;
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < path->n; j++)
+    if (path->theta[j] == 1 && path->u[j] != stepper->trial) node = path->u[j];
+  if (node && !stepper->rejections && last_h > 0) {
+    stepper->final_defect *= 2 * PetscSqr(PetscMax(h / last_h, 1)) * (1 + h * stepper->curvature);
+    if (stepper->final_defect < 1) PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(stepper->family->ops->defect(stepper, 1, stepper->trial, stepper->trial_F, stepper->defect));
+  PetscCall(PhistepVecNorms(1, &stepper->defect, stepper->trial_weights, NULL, &error));
+  error *= PhiTermBound(&term);
+  if (node) term = (PhiTerm){.tau = h, .weight = {0, 0, 0, -6 * h, 24 * h}};
+  if (error > harmless && PhistepIsFinite(error))
+    PetscCall(StepperEffect(stepper, "defect", stepper->defect, term, stepper->trial_weights, harmless / 2, &error));
+  stepper->final_defect = PetscMax(error / harmless, 1. / ALIKE);
+  if (error <= harmless) PetscFunctionReturn(PETSC_SUCCESS);
+  Count(stepper, TRIAL_NONLINEARITY, error);
+  if (!node) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecWAXPY(stepper->work, -1, node, stepper->trial));
+  PetscCall(PhistepVecNorms(1, &stepper->work, stepper->trial_weights, NULL, &correction));
+  CountContraction(stepper, correction, error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The same along the error estimate, where F is so curved that an error of that size may matter */
+static PetscErrorCode CheckAlongError(Stepper stepper)
+{
+  const PetscReal truncation = stepper->verdict.truncation, share = 1. / ALIKE;
+  PetscReal       further;
+
+  PetscFunctionBegin;
+  if (truncation < NEGLIGIBLE_ERROR || stepper->h * stepper->curvature * truncation < MAX_CONTRACTION) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecWAXPY(stepper->sample, -share, stepper->error, stepper->trial));
+  PetscCall(StepperEvaluateInside(stepper, 1, stepper->sample, stepper->defect));
+  const Remainders difference = {.n       = 2,
+                                 .weights = (PetscReal[]){1 / share, -1 / share},
+                                 .theta   = (PetscReal[]){1, 1},
+                                 .U       = (Vec[]){stepper->trial, stepper->sample},
+                                 .F       = (Vec[]){stepper->trial_F, stepper->defect}};
+  PetscCall(StepperSumRemainders(stepper, &difference, stepper->defect));
+  PetscCall(WeighDefect(stepper, "defect", Quadratic(stepper), Harmless(stepper), &further));
+  CountContraction(stepper, truncation, further);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The polynomial through u and the path */
+static PetscErrorCode FollowPath(Stepper stepper, const Path *path, PetscReal theta, Vec U)
+{
+  PetscScalar weights[STEPPER_MAX_STAGES + 1];
+  Vec         points[STEPPER_MAX_STAGES + 1];
+
+  PetscFunctionBegin;
+  weights[path->n] = 1;
+  points[path->n]  = stepper->u;
+  for (PetscInt j = 0; j < path->n; j++) {
+    weights[j] = theta / path->theta[j] * PhistepLagrange(path->n, path->theta, j, theta);
+    points[j]  = path->u[j];
+    weights[path->n] -= weights[j];
+  }
+  PetscCall(PhistepVecCombine(U, 0, path->n + 1, weights, points));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MeasureDefect(Stepper stepper, PetscReal theta, Vec U)
+{
+  PetscFunctionBegin;
+  PetscCall(StepperEvaluateInside(stepper, theta, U, stepper->defect));
+  PetscCall(stepper->family->ops->defect(stepper, theta, U, stepper->defect, stepper->defect));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The error from the defect at theta, if it lasts for the given time; on the path, or without one on the solution itself */
+static PetscErrorCode Sample(Stepper stepper, const Path *path, PetscReal theta, PetscReal duration, PetscReal *error)
+{
+  PetscFunctionBegin;
+  *error = 0;
+  PetscCall(PhistepVecEnsure(stepper->u, &stepper->sample));
+  if (path) PetscCall(FollowPath(stepper, path, theta, stepper->sample));
+  else PetscCall(stepper->family->ops->interpolate(stepper, theta, stepper->sample));
+  if (StepperFailed(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MeasureDefect(stepper, theta, stepper->sample));
+  PetscCall(WeighDefect(stepper, "sample", (PhiTerm){.tau = duration, .weight = {0, duration}}, 1, error));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Stiff unknowns are far more accurate at the end of a step than within it, where interpolation is to hold the tolerance too */
+static PetscErrorCode CheckInside(Stepper stepper, const Path *path)
+{
+  Vec       U = path->inner_state;
+  PetscReal error;
+
+  PetscFunctionBegin;
+  if (!U) {
+    PetscCall(PhistepVecEnsure(stepper->u, &stepper->sample));
+    PetscCall(stepper->family->ops->interpolate(stepper, path->inner, U = stepper->sample));
+  }
+  if (StepperFailed(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MeasureDefect(stepper, path->inner, U));
+  PetscCall(WeighDefect(stepper, "inner defect", (PhiTerm){.tau = stepper->h, .weight = {0, 0, 2 * stepper->h}},
+                        PetscMax(stepper->verdict.truncation, MAX_SHARE), &error));
+  Count(stepper, TRIAL_TRUNCATION, error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool StillGood(Stepper stepper)
+{
+  return !StepperFailed(stepper) && stepper->verdict.wlte <= 1 ? PETSC_TRUE : PETSC_FALSE;
+}
+
+/* Equally spaced looks between two nodes. The remainder depends little on the state, so the path mostly serves.
+   Only what fails there is tried again on the solution itself. */
+static PetscErrorCode CheckGap(Stepper stepper, const Path *path, PetscReal from, PetscReal to, PetscReal longest)
+{
+  const PetscReal parts = PetscFloorReal((to - from) * stepper->h / longest) + 1, part = (to - from) / parts;
+  PetscReal       error;
+
+  PetscFunctionBegin;
+  for (PetscInt64 i = 1; (PetscReal)i < parts && StillGood(stepper); i++) {
+    PetscCall(Sample(stepper, path, from + (PetscReal)i * part, part * stepper->h, &error));
+    if (!(error <= 1)) PetscCall(Sample(stepper, NULL, from + (PetscReal)i * part, part * stepper->h, &error));
+    if (!(error <= 1)) Count(stepper, TRIAL_BETWEEN_NODES, error);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Fast transients are over before the first node, and what they do to each other leaves no trace in the remainder there.
+   The looks start where that can first matter, given the curvature of F, and after the time that the last step has outlasted. */
+static PetscErrorCode CheckTransient(Stepper stepper, PetscReal first_node)
+{
+  const PetscReal h = stepper->h, last = first_node * h / TRANSIENT_RATIO;
+  PetscReal       norms[2], error;
+
+  PetscFunctionBegin;
+  if (!(stepper->controller.h < last && stepper->curvature > 0)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecWAXPY(stepper->work, -1, stepper->u, stepper->trial));
+  PetscCall(PhistepVecNorms(2, (Vec[]){stepper->F, stepper->work}, stepper->trial_weights, NULL, norms));
+  if (!(last * norms[0] > norms[1])) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscReal time = PetscCbrtReal(MAX_SHARE / stepper->curvature) * PetscSqr(PetscCbrtReal(1 / norms[0]));
+
+  for (time = PetscMax(time, PetscMax(stepper->controller.h, PETSC_REAL_MIN)); time < last && StillGood(stepper); time *= TRANSIENT_RATIO) {
+    PetscCall(Sample(stepper, NULL, time / h, time, &error));
+    if (!(error <= 1)) Count(stepper, TRIAL_TRANSIENT, PetscMax(error, ErrorForShortening(stepper, h / time)));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckBetweenNodes(Stepper stepper, const Path *path)
+{
+  PetscReal longest, theta[STEPPER_MAX_STAGES + 3];
+  PetscInt  n = stepper->nstages;
+
+  PetscFunctionBegin;
+  PetscCall(ControlLongestGap(stepper, &longest));
+  PetscCall(PetscArraycpy(theta, stepper->stage_theta, n));
+  if (path->inner > 0) theta[n++] = path->inner;
+  PetscCall(PetscSortReal(n, theta));
+  PetscCall(CheckTransient(stepper, theta[1]));
+  for (PetscInt j = 1; j < n; j++) PetscCall(CheckGap(stepper, path, theta[j - 1], theta[j], longest));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The fast terms of F may be so large that the slow ones are lost in their rounding, and in the remainders likewise.
+   Unless a step is careful, the evaluator's rounding holds this. */
+static PetscErrorCode WeighRoundingOfF(Stepper stepper, PetscReal *error)
+{
+  PetscFunctionBegin;
+  PetscCall(PhistepVecSetProbe(stepper->defect, 0));
+  PetscCall(VecPointwiseMult(stepper->defect, stepper->defect, stepper->F));
+  PetscCall(VecAXPBY(stepper->defect, -3 * PETSC_MACHINE_EPSILON, 2 * PETSC_MACHINE_EPSILON, stepper->F));
+  PetscCall(WeighDefect(stepper, "rounding", (PhiTerm){.tau = stepper->h, .weight = {0, stepper->h}}, NEGLIGIBLE_ERROR, error));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckEvaluator(Stepper stepper, const Measures *measures)
+{
+  PetscReal weight = measures->mean_weight, start = 0, of_F = 0;
+
+  PetscFunctionBegin;
+  if (stepper->scaling) PetscCall(ScalingMeanWeight(stepper->scaling, stepper->trial_weights, &weight));
+  if (measures->shrinkage > ALIKE) { /* the result is what cancellation has left of u */
+    PetscCall(PhistepVecNorms(1, &stepper->u, stepper->trial_weights, NULL, &start));
+    Count(stepper, TRIAL_TOLERANCES_SHRANK, measures->shrinkage / ALIKE);
+  }
+  if (stepper->means.careful) PetscCall(WeighRoundingOfF(stepper, &of_F));
+  CountSystematic(stepper, TRIAL_ROUNDING, weight * stepper->verdict.rounding + of_F + PETSC_MACHINE_EPSILON * start);
+  CountSystematic(stepper, TRIAL_DIFFERENCES, stepper->verdict.differences);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A prescribed step has no error estimate. But one that leaps a pole shows it: L expands along the change, and yet F at the result is
+   mostly remainder. */
+static PetscErrorCode CheckRunaway(Stepper stepper)
+{
+  Vec         change = stepper->work, *vectors;
+  PetscScalar growth;
+  PetscReal   norms[3];
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicateVecs(stepper->u, 2, &vectors));
+  Vec remainder = vectors[0], linear = vectors[1];
+  PetscCall(VecCopy(stepper->trial, linear)); /* constraints may move it */
+  PetscCall(SystemEvaluate(stepper->system, stepper->t, linear, remainder));
+  PetscCall(StepperRemainder(stepper, 0, linear, remainder, remainder));
+  PetscCall(VecAXPY(linear, -1, stepper->u));
+  PetscCall(StepperSumRemainders(stepper, &(Remainders){.scale = 1, .x = linear}, linear));
+  PetscCall(VecWAXPY(change, -1, stepper->u, stepper->trial));
+  PetscCall(PhistepVecNorms(3, (Vec[]){change, linear, remainder}, NULL, norms, NULL));
+  PetscCall(VecDot(linear, change, &growth));
+  if (stepper->h * PetscRealPart(growth) > 2 * PetscSqr(norms[0]) && !(norms[2] < norms[1])) StepperFail(stepper, TRIAL_RAN_AWAY);
+  PetscCall(VecDestroyVecs(2, &vectors));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckPrescribed(Stepper stepper)
+{
+  PetscReal norms[3] = {0};
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecNorms(stepper->trial_F ? 3 : 1, (Vec[]){stepper->trial, stepper->trial_F, stepper->u}, NULL, norms, NULL));
+  if (!PhistepIsFinite(norms[0] + norms[1])) StepperFail(stepper, TRIAL_NOT_FINITE);
+  else if (stepper->linearized_here && norms[0] > 2 * norms[2]) PetscCall(CheckRunaway(stepper));
+  stepper->verdict.wlte = -1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepperCheck(Stepper stepper, Measures *measures)
+{
+  Verdict *verdict = &stepper->verdict;
+  Path     path    = {0};
+
+  PetscFunctionBegin;
+  if (!stepper->adaptive) {
+    PetscCall(CheckPrescribed(stepper));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(SystemConstrainChange(stepper->system, stepper->error));
+  PetscCall(StepperMeasure(stepper, measures));
+  verdict->wlte = verdict->truncation = measures->error;
+  PetscCall(PhistepVecEnsure(stepper->u, &stepper->defect));
+  if (!PhistepIsFinite(measures->error)) StepperFail(stepper, TRIAL_NOT_FINITE);
+  else PetscCall(CheckEvaluator(stepper, measures));
+  stepper->family->ops->path(stepper, &path);
+  if (StillGood(stepper) && path.inner > 0) PetscCall(CheckInside(stepper, &path));
+  if (StillGood(stepper)) PetscCall(CheckResult(stepper, &path));
+  if (StillGood(stepper)) PetscCall(CheckAlongError(stepper));
+  if (StillGood(stepper)) PetscCall(CheckBetweenNodes(stepper, &path));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

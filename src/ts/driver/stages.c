@@ -1,0 +1,129 @@
+/*
+  The states of a trial as the program sees them: its stage callbacks, the domain of its function, and F.
+*/
+#include "ts/driver/tolerance.h"
+
+/* TSPostStage() for the last of the stages */
+static PetscErrorCode Show(Stepper stepper, PetscReal time, PetscBool *rewritten)
+{
+  const TS  ts = stepper->ts;
+  const Vec U  = stepper->stages[stepper->nstages - 1];
+  PetscBool same;
+
+  PetscFunctionBegin;
+  *rewritten = PETSC_FALSE;
+  if (!ts->poststage) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(U, stepper->work));
+  PetscCall(TSPostStage(ts, time, stepper->nstages - 1, stepper->stages));
+  PetscCall(VecEqual(U, stepper->work, &same));
+  *rewritten = same ? PETSC_FALSE : PETSC_TRUE;
+  if (same || stepper->rewritten) PetscFunctionReturn(PETSC_SUCCESS);
+  stepper->rewritten = PETSC_TRUE;
+  PetscCall(PetscFPrintf(PetscObjectComm((PetscObject)ts), PETSC_STDERR,
+                         "phistep: at t = %g the post-stage callback changed the state. What it writes stays, but no error estimate covers that, and the other "
+                         "unknowns may feel it up to a step late, so the accuracy may be of first order in the step. Bound the step with -ts_adapt_dt_max, or "
+                         "put the condition into the equations.\n",
+                         (double)time));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepperShowStart(Stepper stepper)
+{
+  PetscBool rewritten;
+
+  PetscFunctionBegin;
+  stepper->stages[0] = stepper->u;
+  stepper->nstages   = 1;
+  PetscCall(Show(stepper, stepper->t, &rewritten));
+  if (rewritten) stepper->F_known = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Mirrors the entries that have crossed zero by less than their tolerance; given F, only in its rows that are not finite.
+   If the domain ends at zero, the true values lie on this side, so no error grows. */
+static PetscErrorCode Confine(Stepper stepper, Vec U, Vec F, PetscBool *moved)
+{
+  Tolerances         tolerances;
+  const PetscScalar *u, *f = NULL;
+  PetscScalar       *values;
+  PetscMPIInt        any = 0;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(U, &n));
+  PetscCall(OpenTolerances(stepper->ts, stepper->u, &tolerances));
+  PetscCall(VecGetArrayRead(stepper->u, &u));
+  if (F) PetscCall(VecGetArrayRead(F, &f));
+  PetscCall(VecGetArray(U, &values));
+  for (PetscInt i = 0; i < n; i++) {
+    if ((PetscRealPart(values[i]) < 0) == (PetscRealPart(u[i]) < 0) || (f && PhistepIsFinite(PetscAbsScalar(f[i])))) continue;
+    if (!(PetscAbsScalar(values[i]) <= Tolerance(tolerances, i, PetscAbsScalar(u[i])))) continue;
+    values[i] = -values[i];
+    any       = 1;
+  }
+  PetscCall(VecRestoreArray(U, &values));
+  if (F) PetscCall(VecRestoreArrayRead(F, &f));
+  PetscCall(VecRestoreArrayRead(stepper->u, &u));
+  PetscCall(CloseTolerances(&tolerances));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &any, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)U)));
+  *moved = any ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes the confined state in place of U if the program's check accepts that and refuses U */
+static PetscErrorCode ConfineToDomain(Stepper stepper, PetscReal time, Vec U)
+{
+  PetscBool moved, inside = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (!stepper->means.confined || !stepper->ts->functiondomainerror) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(U, stepper->work));
+  PetscCall(Confine(stepper, stepper->work, NULL, &moved));
+  if (moved) PetscCall(TSFunctionDomainError(stepper->ts, time, U, &inside));
+  if (!inside) PetscCall(VecCopy(stepper->work, U));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Evaluate(Stepper stepper, PetscReal time, Vec U, Vec F)
+{
+  PetscBool moved = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(SystemEvaluate(stepper->system, time, U, F));
+  if (stepper->means.confined) PetscCall(Confine(stepper, U, F, &moved));
+  if (moved) PetscCall(SystemEvaluate(stepper->system, time, U, F));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepperStage(Stepper stepper, PetscReal theta, Vec U, Vec F)
+{
+  const TS        ts   = stepper->ts;
+  const PetscReal time = StepperTime(stepper, theta);
+  PetscBool       rewritten, inside;
+
+  PetscFunctionBegin;
+  if (StepperFailed(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
+  stepper->stage_theta[stepper->nstages] = theta;
+  stepper->stages[stepper->nstages++]    = U;
+  PetscCall(SystemAnnounce(stepper->system, time));
+  if (ts->poststage || ts->functiondomainerror || ts->adapt->checkstage) PetscCall(SystemConstrain(stepper->system, time, U));
+  PetscCall(Show(stepper, time, &rewritten));
+  PetscCall(ConfineToDomain(stepper, time, U));
+  PetscCall(TSAdaptCheckStage(ts->adapt, ts, time, U, &inside));
+  if (!inside) StepperFail(stepper, TRIAL_OUTSIDE_DOMAIN);
+  else if (F) PetscCall(Evaluate(stepper, time, U, F));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepperEvaluateInside(Stepper stepper, PetscReal theta, Vec U, Vec F)
+{
+  const PetscReal time = StepperTime(stepper, theta);
+  PetscBool       inside;
+
+  PetscFunctionBegin;
+  PetscCall(ConfineToDomain(stepper, time, U));
+  PetscCall(TSFunctionDomainError(stepper->ts, time, U, &inside));
+  if (inside) PetscCall(Evaluate(stepper, time, U, F));
+  else PetscCall(PhistepVecSetNaN(F));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
