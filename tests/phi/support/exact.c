@@ -124,7 +124,7 @@ static PetscErrorCode Exponential(PetscInt size, PetscInt n, const Wide Z[], Wid
 }
 
 /* The sum is the head of exp([tau A, w_1 b_1 ... w_p b_p; 0, N]) (w_0 b_0; e_1), where N shifts down */
-PetscErrorCode ExactExcess(Mat A, PetscInt nb, const Vec b[], const PhiTerm *term, PetscReal rtol, PetscReal *excess)
+static PetscErrorCode Compare(Mat A, PetscInt nb, const Vec b[], const PhiTerm *term, PetscReal rtol, PetscReal *excess, PetscBool *below_floor)
 {
   Wide       *Z, *x, *y;
   long double data = 0, hump = 1;
@@ -150,49 +150,64 @@ PetscErrorCode ExactExcess(Mat A, PetscInt nb, const Vec b[], const PhiTerm *ter
   for (PetscInt i = 0; i < n; i++) y[i] -= x[i];
 
   const long double error = Length(n, 1, y), rounding = FLOOR_FACTOR * PETSC_MACHINE_EPSILON * (1 + Norm(n, size, Z)) * hump * data;
-  *excess = error == 0 ? 0 : (PetscReal)fminl(error / fmaxl(rtol * Length(n, 1, x), rounding), PETSC_MAX_REAL); /* fminl() drops a NaN */
+  *excess      = error == 0 ? 0 : (PetscReal)fminl(error / fmaxl(rtol * Length(n, 1, x), rounding), PETSC_MAX_REAL); /* fminl() drops a NaN */
+  *below_floor = Length(n, 1, x) < rounding ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(PetscFree3(Z, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Raises *excess to that of a term of the last request */
-static PetscErrorCode Judge(Phi phi, Mat A, PetscInt nb, const Vec b[], const PhiTerm *term, PetscReal *excess)
+PetscErrorCode ExactExcess(Mat A, PetscInt nb, const Vec b[], const PhiTerm *term, PetscReal rtol, PetscReal *excess)
+{
+  return Compare(A, nb, b, term, rtol, excess, &(PetscBool){PETSC_FALSE});
+}
+
+/* Of the last request so far */
+typedef struct {
+  PetscReal excess;
+  PetscBool excused; /* it diverged by rounding, and one of its results does lie below the floor */
+} Judgement;
+
+static PetscErrorCode Judge(Phi phi, Mat A, PetscInt nb, const Vec b[], const PhiTerm *term, Judgement *judgement)
 {
   PhiConvergedReason reason;
   PetscReal          rtol, own = INFINITY;
+  PetscBool          below_floor = PETSC_FALSE;
 
   PetscFunctionBeginUser;
   PetscCall(PhiGetConvergedReason(phi, &reason));
   PetscCall(PhiGetTolerances(phi, &rtol, NULL));
-  if (reason > 0) PetscCall(ExactExcess(A, nb, b, term, rtol, &own));
-  *excess = PetscMax(*excess, own);
+  if (reason > 0 || reason == PHI_DIVERGED_ROUNDING) PetscCall(Compare(A, nb, b, term, rtol, &own, &below_floor));
+  if (reason < 0 && below_floor) judgement->excused = PETSC_TRUE;
+  judgement->excess = judgement->excused ? 0 : PetscMax(judgement->excess, reason > 0 ? own : INFINITY);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ExactJudgeApply(Phi phi, Mat A, PetscInt nb, const Vec b[], PetscInt ntau, const PetscScalar tau[], PetscReal *excess)
 {
-  Vec like, *y;
+  Vec       like, *y;
+  Judgement judgement = {0};
 
   PetscFunctionBeginUser;
   PetscCall(MatCreateVecs(A, &like, NULL));
   PetscCall(VecDuplicateVecs(like, ntau, &y));
   for (PetscInt i = 0; i < ntau; i++) PetscCall(VecSet(y[i], 7)); /* to be overwritten */
   PetscCall(PhiApply(phi, nb, b, ntau, tau, y));
-  *excess = 0;
   for (PetscInt i = 0; i < ntau; i++) {
     PhiTerm term = {.tau = tau[i], .weight = {1}, .y = y[i]};
 
     for (PetscInt k = 1; k < nb; k++) term.weight[k] = tau[i] * term.weight[k - 1];
-    PetscCall(Judge(phi, A, nb, b, &term, excess));
+    PetscCall(Judge(phi, A, nb, b, &term, &judgement));
   }
   PetscCall(VecDestroyVecs(ntau, &y));
   PetscCall(VecDestroy(&like));
+  *excess = judgement.excess;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ExactJudgeTerms(Phi phi, Mat A, Vec b, PetscInt nterms, PhiTerm terms[], PetscReal *excess)
 {
-  Vec copies[PHI_MAX_INDEX + 1];
+  Vec       copies[PHI_MAX_INDEX + 1];
+  Judgement judgement = {0};
 
   PetscFunctionBeginUser;
   for (PetscInt k = 0; k <= PHI_MAX_INDEX; k++) copies[k] = b;
@@ -201,13 +216,13 @@ PetscErrorCode ExactJudgeTerms(Phi phi, Mat A, Vec b, PetscInt nterms, PhiTerm t
     PetscCall(VecZeroEntries(terms[i].y));
   }
   PetscCall(PhiApplyTerms(phi, b, nterms, terms));
-  *excess = 0;
   for (PetscInt i = 0; i < nterms; i++) {
     PetscInt nb = PHI_MAX_INDEX + 1;
 
     while (nb > 1 && terms[i].weight[nb - 1] == 0) nb--;
-    PetscCall(Judge(phi, A, nb, copies, &terms[i], excess));
+    PetscCall(Judge(phi, A, nb, copies, &terms[i], &judgement));
     PetscCall(VecDestroy(&terms[i].y));
   }
+  *excess = judgement.excess;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -15,7 +15,8 @@
 /* The excess of term->y as sum_k weight[k] phi_k(tau A) b[k]. A is assembled, and a NULL vector is zero. */
 PetscErrorCode ExactExcess(Mat A, PetscInt nb, const Vec b[], const PhiTerm *term, PetscReal rtol, PetscReal *excess);
 
-/* Each makes a request of an evaluator that stands for A, and gives its largest excess, or infinity if it diverged */
+/* Each makes a request of an evaluator that stands for A, and gives its largest excess, or infinity if it diverged.
+   It may diverge by rounding if a result lies below the floor. */
 PetscErrorCode ExactJudgeApply(Phi, Mat A, PetscInt nb, const Vec b[], PetscInt ntau, const PetscScalar tau[], PetscReal *excess);
 PetscErrorCode ExactJudgeTerms(Phi, Mat A, Vec b, PetscInt nterms, PhiTerm terms[], PetscReal *excess);
 
