@@ -89,7 +89,8 @@ static PetscErrorCode Check(PhiType type, const Case *problem, PetscInt copies, 
   PetscCall(VecNorm(exact, NORM_2, &result));
 
   const PetscReal rounding = 20 * PETSC_MACHINE_EPSILON * (1 + problem->tau * norm) * PetscPowRealInt(problem->tau, k) * input / result;
-  const PetscBool right    = reason > 0 && rounding < 1 && error <= PetscMax(RTOL, rounding) && error < 0.1 ? PETSC_TRUE : PETSC_FALSE;
+  /* A type whose own floor is lower may converge even so */
+  const PetscBool right = reason > 0 && error <= (rounding < 1 ? PetscClipInterval(rounding, RTOL, 0.1) : RTOL) ? PETSC_TRUE : PETSC_FALSE;
   /* Where rounding is within the tolerance there is no excuse */
   PetscCall(TapCheck(right || (reason < 0 && rounding > RTOL), "%s: phi_%" PetscInt_FMT " of %" PetscInt_FMT " x %s (%s, error %.1e, floor %.1e)", type, k,
                      copies, problem->name, PhiConvergedReasons[reason], (double)error, (double)rounding));

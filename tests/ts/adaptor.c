@@ -111,9 +111,9 @@ static PetscErrorCode Safety(Method method)
     worst = Worse(worst, error);
     PetscCall(TrialDestroy(&trial));
   }
-  PetscCall(TapCheck(steps[0] > steps[1] && steps[1] > steps[2] && worst < TRIAL_ACCURACY,
-                     "%s: less safety takes fewer steps (%" PetscInt_FMT ", %" PetscInt_FMT ", %" PetscInt_FMT ")", method.options, steps[0], steps[1],
-                     steps[2]));
+  PetscCall(TapCheck(steps[0] > steps[1] && steps[1] > steps[2] && worst < (PetscReal)steps[2] * TRIAL_DIGIT * 1e-8, /* nothing damps the phase */
+                     "%s: less safety takes fewer steps (%" PetscInt_FMT ", %" PetscInt_FMT ", %" PetscInt_FMT "; error %.1e)", method.options, steps[0],
+                     steps[1], steps[2], (double)worst));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -243,7 +243,7 @@ static PetscErrorCode EndValues(Method method)
   PetscCall(TrialGetValues(&observer.trial, observer.trial.u, u));
   PetscCall(
     TapCheck(u[0] == 1 && u[ode.n - 1] == 1.5, "%s: end values that the post-stage callback writes stay (%g)", method.options, (double)PetscRealPart(u[0])));
-  PetscCall(TapCheck(error < 1e-2, "%s: the interior follows them (error %.1e)", method.options, (double)error));
+  PetscCall(TapCheck(error < ode.end / 25, "%s: the interior follows them, at most a sampling interval late (error %.1e)", method.options, (double)error));
   PetscCall(TapCheck(notices == 1, "%s: and the program is told once (%" PetscInt_FMT ")", method.options, notices));
   PetscCall(TrialDestroy(&observer.trial));
   PetscFunctionReturn(PETSC_SUCCESS);

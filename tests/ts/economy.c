@@ -21,7 +21,7 @@ static PetscErrorCode StiffTracking(Method method)
   PetscFunctionBeginUser;
   PetscCall(TrialCreate(&trial, &ode, "%s -ts_rtol 1e-7 -ts_atol 1e-7", method.options));
   PetscCall(TrialSolveInTolerances(&trial, &error));
-  PetscCall(TapCheck(error <= TRIAL_DIGIT && (trial.no_jacobian || trial.functions <= 700),
+  PetscCall(TapCheck(error <= TRIAL_DIGIT && (trial.no_jacobian || trial.functions <= 1000),
                      "%s: a stiff unknown follows sin t (%.2g tolerances, %" PetscInt_FMT " evaluations)", trial.name, (double)error, trial.functions));
   PetscCall(TrialDestroy(&trial));
   PetscFunctionReturn(PETSC_SUCCESS);

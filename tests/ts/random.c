@@ -112,6 +112,8 @@ static Verdict ComputeReference(Draw *draw)
 
   for (PetscInt i = 0; i < draw->network.species; i++) draw->reference[i] = draw->network.initial[i];
   if (!NetworkSolve(&draw->network, 1e-3 * draw->rtol, 1e-3 * draw->atol, draw->reference) || !(Deviation(draw, 0) <= MAX_DOUBT)) return DRAW_IN_DOUBT;
+  for (PetscInt i = 0; i < draw->network.species; i++)
+    if (draw->reference[i] < -draw->atol) return DRAW_IN_DOUBT; /* an implicit step can settle on a root that no concentration has */
   /* Raising all species at once would leave their differences alone */
   return Deviation(draw, even) <= MAX_RESPONSE && Deviation(draw, ~even) <= MAX_RESPONSE ? DRAW_USABLE : DRAW_ILL_CONDITIONED;
 }
