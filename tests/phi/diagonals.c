@@ -45,6 +45,15 @@ static PetscErrorCode FillGrid(Mat A, PetscInt odd_row, PetscInt odd_lines)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode (*own_product)(Mat, Vec, Vec);
+static PetscInt own_products;
+
+static PetscErrorCode CountProduct(Mat A, Vec x, Vec y)
+{
+  own_products++;
+  return own_product(A, x, y);
+}
+
 /* One evaluator keeps the matrix throughout; the other sees only a shell around it */
 static PetscErrorCode Compare(Phi phi, Mat A, const char description[])
 {
@@ -60,8 +69,15 @@ static PetscErrorCode Compare(Phi phi, Mat A, const char description[])
   PetscCall(VecSetRandom(b, NULL));
   PetscCall(OperatorHide(A, &shell));
   PetscCall(EvaluatorCreate(PHIKRYLOV, shell, &plain));
+  PetscCall(MatGetOperation(A, MATOP_MULT, (void (**)(void)) & own_product));
+  PetscCall(MatSetOperation(A, MATOP_MULT, (void (*)(void))CountProduct));
+  own_products = 0;
   PetscCall(PhiApply(plain, 1, &b, 1, &tau, &y[0]));
+  const PetscInt through_shell = own_products;
   PetscCall(PhiApply(phi, 1, &b, 1, &tau, &y[1]));
+  PetscCall(MatSetOperation(A, MATOP_MULT, (void (*)(void))own_product));
+  PetscCall(
+    TapCheck(through_shell > 0 && own_products == through_shell, "%s: the copy takes the place of %" PetscInt_FMT " products", description, through_shell));
   PetscCall(VectorDistance(y[1], y[0], &difference));
   PetscCall(TapCheck(difference < 1e-9, "%s (relative difference %.1e)", description, (double)difference));
   PetscCall(PhiDestroy(&plain));

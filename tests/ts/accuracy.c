@@ -60,7 +60,7 @@ static PetscErrorCode CheckSweep(const char problem[], const char type[], const 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckProblem(const char name[], PetscInt n, PetscBool mild, PetscReal over_pinned)
+static PetscErrorCode CheckProblem(const char name[], PetscInt n, PetscBool mild)
 {
   PetscReal best_pinned = PETSC_MAX_REAL;
   Sweep     rosenbrock, adams, pinned;
@@ -80,7 +80,7 @@ static PetscErrorCode CheckProblem(const char name[], PetscInt n, PetscBool mild
     best_pinned = PetscMin(best_pinned, ProductsAt(&pinned, 1e-8));
   }
   const PetscReal products = ProductsAt(&adams, 1e-8), share = products / ProductsAt(&rosenbrock, 1e-8);
-  PetscCall(TapCheck(products <= over_pinned * best_pinned, "%s: variable order takes %.2f times the products of the best pinned one", name,
+  PetscCall(TapCheck(products <= 1.15 * best_pinned, "%s: variable order takes %.2f times the products of the best pinned one", name,
                      (double)(products / best_pinned)));
   PetscCall(TapCheck(share <= (mild ? 0.5 : 1.6), "%s: lexpadams takes %.2f times the products of exprb43 (%.0f)", name, (double)share, (double)products));
   PetscCall(ModelDestroy(&model));
@@ -93,9 +93,8 @@ int main(int argc, char **argv)
 
   PetscCall(TapBegin(&argc, &argv));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-full_size", &full, NULL));
-  const PetscReal over_pinned = full ? 1.15 : 1.25; /* the choice of the order weighs more in the short steps of a small grid */
-  PetscCall(CheckProblem("adr", full ? 101 : 51, PETSC_TRUE, over_pinned));
-  PetscCall(CheckProblem("brusselator", full ? 100 : 32, PETSC_TRUE, over_pinned));
-  PetscCall(CheckProblem("allen-cahn", full ? 200 : 64, PETSC_FALSE, over_pinned));
+  PetscCall(CheckProblem("adr", full ? 101 : 51, PETSC_TRUE));
+  PetscCall(CheckProblem("brusselator", full ? 100 : 32, PETSC_TRUE));
+  PetscCall(CheckProblem("allen-cahn", full ? 200 : 64, PETSC_FALSE));
   return TapEnd();
 }
