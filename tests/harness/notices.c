@@ -2,6 +2,7 @@
 #include <string.h>
 
 static FILE *standard_error, *record;
+static char  last[2048];
 
 PetscErrorCode NoticesBegin(void)
 {
@@ -16,18 +17,28 @@ PetscErrorCode NoticesBegin(void)
 PetscErrorCode NoticesEnd(PetscErrorCode returned, PetscInt *count)
 {
   const char prefix[] = "phistep:";
-  char       line[2048];
+  char       line[sizeof(last)];
 
   PetscFunctionBeginUser;
   PETSC_STDERR = standard_error;
   *count       = 0;
+  last[0]      = 0;
   rewind(record);
   while (fgets(line, sizeof(line), record)) {
-    if (!strncmp(line, prefix, strlen(prefix))) ++*count;
+    if (!strncmp(line, prefix, strlen(prefix))) {
+      ++*count;
+      PetscCall(PetscStrncpy(last, line, sizeof(last)));
+    }
     if (returned) (void)fputs(line, standard_error);
   }
   (void)fclose(record);
   PetscCall(returned);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, count, 1, MPIU_INT, MPI_SUM, PETSC_COMM_WORLD));
+  PetscCallMPI(MPI_Bcast(last, sizeof(last), MPI_CHAR, 0, PETSC_COMM_WORLD));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const char *NoticesLast(void)
+{
+  return last;
 }

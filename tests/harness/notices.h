@@ -7,5 +7,7 @@
 PetscErrorCode NoticesBegin(void);
 /* Gives the number of lines of all ranks that start with "phistep:". If the call failed, it passes on the text and the error. */
 PetscErrorCode NoticesEnd(PetscErrorCode returned, PetscInt *count);
+/* The last of those lines, on every rank */
+const char *NoticesLast(void);
 
 #endif

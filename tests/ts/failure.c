@@ -1,23 +1,36 @@
 /* Steps that fail, and solves that cannot succeed */
 #include "expect.h"
+#include "notices.h"
 #include "trial.h"
 
 typedef struct {
   TSConvergedReason reason;
   PetscReal         t;
-  PetscInt          steps, rejections;
+  PetscInt          steps, rejections, notices;
   PetscScalar       u[ODE_MAX_SIZE];
 } Outcome;
 
 static PetscErrorCode Solve(Trial *trial, Outcome *outcome)
 {
   PetscFunctionBeginUser;
-  PetscCall(TSSolve(trial->ts, trial->u));
+  PetscCall(NoticesBegin());
+  PetscCall(NoticesEnd(TSSolve(trial->ts, trial->u), &outcome->notices));
   PetscCall(TSGetConvergedReason(trial->ts, &outcome->reason));
   PetscCall(TSGetTime(trial->ts, &outcome->t));
   PetscCall(TSGetStepNumber(trial->ts, &outcome->steps));
   PetscCall(TSGetStepRejections(trial->ts, &outcome->rejections));
   PetscCall(TrialGetValues(trial, trial->u, outcome->u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckWords(const Trial *trial, const Outcome *outcome, const char cause[], const char remedy[])
+{
+  char time[64];
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscSNPrintf(time, sizeof(time), "ends at t = %g,", (double)outcome->t));
+  PetscCall(TapCheck(outcome->notices == 1 && strstr(NoticesLast(), time) && strstr(NoticesLast(), cause) && strstr(NoticesLast(), remedy),
+                     "%s: one notice has the time, \"%s\" and \"%s\"", trial->name, cause, remedy));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -73,6 +86,7 @@ static PetscErrorCode Pole(Method method)
     TapCheck(outcome.reason < 0 && PetscAbsReal(outcome.t - PETSC_PI / 2) < (method.adaptive ? 1e-2 : 10 * ode.step) && last > 10 && last < PETSC_MAX_REAL,
              "%s: tan t ends near its pole (%s at t = %g, u = %.1e, %" PetscInt_FMT " steps)", method.options, TSConvergedReasons[outcome.reason],
              (double)outcome.t, (double)last, outcome.steps));
+  if (method.adaptive) PetscCall(CheckWords(&trial, &outcome, "since", "blow up"));
   PetscCall(TrialDestroy(&trial));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -99,6 +113,7 @@ static PetscErrorCode DeadEnd(Method method)
   PetscCall(TrialError(&trial, outcome.t, trial.u, &error));
   PetscCall(TapCheck(outcome.reason == TS_DIVERGED_STEP_REJECTED && PetscAbsReal(outcome.t - ode.onset) <= ode.step && error < TRIAL_ACCURACY,
                      "%s: an F that overflows for good leaves the last good state (t = %g, error %.1e)", trial.name, (double)outcome.t, (double)error));
+  PetscCall(CheckWords(&trial, &outcome, "not finite", "-fp_trap"));
   trial.ode.onset = PETSC_MAX_REAL;
   PetscCall(TSSetTimeStep(trial.ts, ode.step));
   PetscCall(TrialFinish(&trial, TRIAL_ACCURACY, "from which a repaired program goes on"));
@@ -119,6 +134,7 @@ static PetscErrorCode RejectionLimit(Method method)
   PetscCall(Solve(&trial, &outcome));
   PetscCall(TapCheck(outcome.reason == TS_DIVERGED_STEP_REJECTED && outcome.rejections == 4 && !outcome.steps && outcome.u[0] == ode.initial[0],
                      "%s: NaN from the start ends at the limit of rejections", trial.name));
+  PetscCall(CheckWords(&trial, &outcome, "not finite", "-ts_max_reject"));
   PetscCall(TSSetMaxStepRejections(trial.ts, 1000000));
   PetscCall(Solve(&trial, &outcome));
   PetscCall(TapCheck(outcome.reason == TS_DIVERGED_STEP_REJECTED && outcome.rejections < 50, "%s: or at the shortest step", trial.name));
@@ -164,6 +180,7 @@ static PetscErrorCode Hopeless(const char type[])
   PetscCall(PhiGetStatistics(phi, &work));
   PetscCall(TapCheck(outcome.reason == TS_DIVERGED_STEP_REJECTED && work.products <= 3 * 4 * 10, "%s: a hopeless step ends after %d products", type,
                      (int)work.products));
+  PetscCall(CheckWords(&trial, &outcome, "DIVERGED_WORK_LIMIT", "-phi_max_substeps"));
   PetscCall(TSSetErrorIfStepFails(trial.ts, PETSC_TRUE));
   PetscCall(TSSetTimeStep(trial.ts, ode.step));
   PetscCall(ExpectBegin());

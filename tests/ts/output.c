@@ -38,6 +38,40 @@ static PetscErrorCode WithinLongSteps(Method method)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A stiff unknown forgets its errors, so its accuracy at the ends of steps says nothing about that within them */
+static PetscErrorCode WithinStiffSteps(Method method)
+{
+  Ode       ode = OdeCosine;
+  Trial     trial;
+  Vec       sample;
+  PetscReal t = 0, worst = 0;
+
+  PetscFunctionBeginUser;
+  ode.rate       = 1e6;
+  ode.end        = 3;
+  ode.initial[0] = 1;
+  PetscCall(TrialCreate(&trial, &ode, "%s", method.options));
+  PetscCall(VecDuplicate(trial.u, &sample));
+  while (t < ode.end) {
+    const PetscReal start = t;
+    PetscReal       error;
+
+    PetscCall(TSStep(trial.ts));
+    PetscCall(TSGetTime(trial.ts, &t));
+    for (PetscInt i = 1; i < 5; i++) {
+      const PetscReal time = start + (PetscReal)i / 5 * (t - start);
+
+      PetscCall(TSInterpolate(trial.ts, time, sample));
+      PetscCall(TrialError(&trial, time, sample, &error));
+      worst = Worse(worst, error);
+    }
+  }
+  PetscCall(TapCheck(worst < TRIAL_ACCURACY, "%s: a stiff unknown is interpolated to the tolerance (%.1e)", trial.name, (double)worst));
+  PetscCall(VecDestroy(&sample));
+  PetscCall(TrialDestroy(&trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode FinalTimes(Method method)
 {
   Ode       ode = OdeSpiral;
@@ -167,6 +201,7 @@ int main(int argc, char **argv)
 {
   PetscCall(TapBegin(&argc, &argv));
   PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, WithinLongSteps));
+  PetscCall(ForEachMethod(METHODS_ADAPTIVE | ALSO_COPIES, WithinStiffSteps));
   PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, FinalTimes));
   PetscCall(ForEachMethod(METHODS_FIXED, ShortSolve));
   PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, TimeSpan));

@@ -60,6 +60,25 @@ static PetscErrorCode Number(TSType type, const char option[], PetscErrorCode (*
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Samples(void)
+{
+  Trial    trial;
+  PetscInt found[3];
+
+  PetscFunctionBeginUser;
+  PetscCall(TrialCreate(&trial, &OdeSpiral, "-ts_type exprb43"));
+  PetscCall(TSPhistepGetSamples(trial.ts, &found[0]));
+  PetscCall(TSPhistepSetSamples(trial.ts, 0));
+  PetscCall(TSPhistepGetSamples(trial.ts, &found[1]));
+  PetscCall(TrialSetOptions(&trial, "-ts_phistep_samples 100"));
+  PetscCall(TSPhistepGetSamples(trial.ts, &found[2]));
+  PetscCall(TapCheck(found[0] == 25 && found[1] == 0 && found[2] == 100, "default, setter and -ts_phistep_samples"));
+  PetscCall(ExpectBegin());
+  PetscCall(ExpectEnd(TSPhistepSetSamples(trial.ts, -5), "must be", "a negative number of samples is refused"));
+  PetscCall(TrialDestroy(&trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SetPartition(TS ts, PetscInt value)
 {
   return TSExpAdamsSetPartition(ts, (TSExpAdamsPartition)value);
@@ -166,5 +185,6 @@ int main(int argc, char **argv)
   PetscCall(View("lexpadams", "linearized exponential Adams method of variable order"));
   PetscCall(View("expadams -ts_adapt_type none", "Adams method of fourth order"));
   PetscCall(View("adamspade", "Adams-Pade method with 4 steps"));
+  PetscCall(Samples());
   return TapEnd();
 }

@@ -180,8 +180,8 @@ int main(int argc, char **argv)
     PetscCall(WriteFormat1(&records[i], 1));
     PetscCall(CheckLoad(records[i].options, "loads from format 1"));
   }
-  PetscCall(Store("-ts_type exprb32"));
-  PetscCall(CheckLoad("-ts_type exprb32", "is stored and loaded"));
+  PetscCall(Store("-ts_type exprb32 -ts_phistep_samples 3000"));
+  PetscCall(CheckLoad("-ts_type exprb32 -ts_phistep_samples 3000", "is stored and loaded"));
   unknown.scheme            = "private";
   out_of_range.multistep[0] = 99;
   PetscCall(Refuse(records[0], 1000, "format 1000", "a later format is refused"));
