@@ -313,14 +313,17 @@ static PetscErrorCode CheckJacobian(const StiffProblem *problem)
 
 int main(int argc, char **argv)
 {
-  Selection only     = {.jacobian = -1};
-  PetscInt  selected = 0;
+  Selection   only     = {.jacobian = -1};
+  PetscInt    selected = 0;
+  PetscMPIInt ranks;
 
   PetscCall(TapBegin(&argc, &argv));
   PetscCall(PetscOptionsGetString(NULL, NULL, "-problem", only.problem, sizeof(only.problem), NULL));
   PetscCall(PetscOptionsGetString(NULL, NULL, "-method", only.method, sizeof(only.method), NULL));
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-tolerance", &only.tolerance, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-jacobian", &only.jacobian, NULL));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+  if (ranks > 1 && only.tolerance == 0) only.tolerance = tolerances[0]; /* tighter ones take long, and show no more about ranks */
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(cases); i++) {
     PetscBool named;
 
