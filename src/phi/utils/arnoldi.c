@@ -177,7 +177,9 @@ static PetscErrorCode OrthogonalizeShort(Arnoldi *arnoldi, PetscInt j)
     g.pw += TailDot(arnoldi, j - 1, j + 1);
     g.pq += TailDot(arnoldi, j - 1, j);
   } else if (j > 0) g.pw = ArnoldiH(arnoldi, j, j - 1) * qq;
-  if (j > 0) ArnoldiH(arnoldi, j - 1, j) = b = (qq * g.pw - g.pq * g.qw) / (pp * qq - PhistepSquare(g.pq));
+  /* What rounding leaves of an invariant subspace may be parallel to the vector before it */
+  const PetscReal area = pp * qq - PhistepSquare(g.pq);
+  if (j > 0 && area > PETSC_SQRT_MACHINE_EPSILON * pp * qq) ArnoldiH(arnoldi, j - 1, j) = b = (qq * g.pw - g.pq * g.qw) / area;
   ArnoldiH(arnoldi, j, j) = a = (g.qw - PetscConj(g.pq) * b) / qq;
   arnoldi->previous_square    = qq;
 
