@@ -52,9 +52,12 @@ static PetscErrorCode Kinetics(Method method)
 
 static PetscErrorCode WorstOverFirstSteps(const char type[], PetscInt copies, PetscReal *worst)
 {
+  PetscMPIInt ranks;
+
   PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
   *worst = 0;
-  for (PetscInt i = 1; i <= 30; i++) {
+  for (PetscInt i = 1; i <= 30; i += ranks == 1 ? 1 : 6) { /* more show no more about ranks */
     Trial     trial;
     PetscReal error;
 

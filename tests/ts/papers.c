@@ -69,7 +69,7 @@ int main(int argc, char **argv)
   PetscCall(TapBegin(&argc, &argv));
   /* Examples 7.1 and 7.2 of Hochbruck, Ostermann and Schweitzer (2009) */
   PetscCall(CheckSteps("adr", "-ts_type exprb43", 1e-2, 0.004, 18));
-  PetscCall(CheckSteps("laser", "-ts_type exprb43", 4e-3, 0.05, 256));
+  PetscCall(CheckSteps("laser", "-ts_type exprb43", 3.7e-3, 0.05, 256));
   /* (58) of Cox and Matthews (2002), whose second-order schemes take thousands of steps to this error */
   PetscCall(CheckSteps("kuramoto-sivashinsky", "-ts_type etdrk -phi_type diagonal", 1e-7, 1e-6, 600));
   PetscCall(CheckSteps("kuramoto-sivashinsky", "-ts_type expadams -phi_type diagonal", 1e-7, 1e-6, 600));

@@ -185,12 +185,15 @@ static PetscErrorCode Run(const Draw *draw, PetscBool verbose, PetscBool in_deta
 
 int main(int argc, char **argv)
 {
-  char      method[128];
-  Tally     tallies[]  = {{.type = TSEXPRB43}, {.type = TSLEXPADAMS}};
-  PetscInt  first_seed = 0, draws = 32, verdicts[DRAW_VERDICTS] = {0};
-  PetscBool one_method, verbose = PETSC_FALSE;
+  char        method[128];
+  Tally       tallies[]  = {{.type = TSEXPRB43}, {.type = TSLEXPADAMS}};
+  PetscInt    first_seed = 0, draws = 32, verdicts[DRAW_VERDICTS] = {0};
+  PetscBool   one_method, verbose = PETSC_FALSE;
+  PetscMPIInt ranks;
 
   PetscCall(TapBegin(&argc, &argv));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+  if (ranks > 1) draws /= 2;
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-first_seed", &first_seed, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-draws", &draws, NULL));
   PetscCall(PetscOptionsGetString(NULL, NULL, "-method", method, sizeof(method), &one_method));

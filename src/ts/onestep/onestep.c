@@ -175,8 +175,8 @@ static void FindPath(Stepper stepper, Path *path)
 
 static PetscErrorCode Defect(Stepper stepper, PetscReal theta, Vec U, Vec FU, Vec D)
 {
-  const Tableau tableau = ((OneStep *)stepper->engine)->used;
-  PetscReal     mix[STEPPER_MAX_STAGES];
+  const Tableau tableau                 = ((OneStep *)stepper->engine)->used;
+  PetscReal     mix[STEPPER_MAX_STAGES] = {0};
 
   PetscFunctionBegin;
   for (PetscInt j = 0; j < tableau->ncolumns; j++) mix[j] = TableauPolynomial(&tableau->columns[j], TS_PHISTEP_ROW_SOLUTION, theta);
