@@ -22,6 +22,21 @@ $(BUILD)/tests/bench/integrate: PROGRAM_LIBS = $(BENCH_CVODE_LIBS)
 $(BENCH_PROGRAMS): $(BUILD)/%: $(BUILD)/obj/%.o $(call objects,tests/bench/meter.c tests/bench/serve.c) $(PROGRAM_DEPS)
 	$(LINK_PROGRAM)
 
+# Programs as users write them, which meet phistep only through -dll_append.
+bench_own := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/bench/programs/*.c))
+$(bench_own): $(BUILD)/%: $(BUILD)/obj/%.o
+	$(call quiet,LINK) -o $@ $< $(PETSC_LIBS) $(LDLIBS)
+
+# PETSc's tutorials are compiled where they are installed, unchanged.
+bench_tutorials := advection-diffusion-reaction/ex5 ex13 ex25 ex26 ex45 ex53 phasefield/biharmonic2
+bench_tutorials := $(patsubst $(PETSC_TUTORIALS)/%.c,$(BUILD)/tests/bench/tutorials/%,$(wildcard $(bench_tutorials:%=$(PETSC_TUTORIALS)/%.c)))
+$(BUILD)/tests/bench/tutorials/advection-diffusion-reaction/ex5: $(PETSC_TUTORIALS)/advection-diffusion-reaction/reaction_diffusion.c
+$(bench_tutorials): $(BUILD)/tests/bench/tutorials/%: $(PETSC_TUTORIALS)/%.c $(BUILD)/obj/flags
+	$(call quiet,LINK) -w $(PETSC_CFLAGS) $(CPPFLAGS) -o $@ $(filter %.c,$^) $(PETSC_LIBS) $(LDLIBS)
+
+# They are written for real scalars.
+BENCH_PROGRAMS += $(bench_own) $(if $(filter real,$(PETSC_SCALAR)),$(bench_tutorials))
+
 # The laser problem needs complex scalars: this build's, or else Debian's other build.
 ifeq ($(PETSC_SCALAR),complex)
   bench_complex := $(BUILD)
