@@ -1,6 +1,7 @@
 /*
-  CVODE's BDF with unpreconditioned GMRES, on the problem's own callbacks.
-  Options: -cvode_maxl DIMENSION, -cvode_assembled (products with the Jacobian, not differences of F), -cvode_classical (Gram-Schmidt)
+  CVODE's BDF with GMRES, on the problem's own callbacks.
+  Options: -cvode_maxl DIMENSION, -cvode_assembled (products with the Jacobian, not differences of F), -cvode_classical (Gram-Schmidt),
+  -cvode_preconditioned (by a PC of I - gamma J, which takes PETSc's options)
 */
 #include "nvector.h"
 
@@ -12,7 +13,8 @@
 
 typedef struct {
   Problem   problem;
-  Mat       J, P;
+  Mat       J, P, shifted;
+  PC        pc;
   PetscReal tol, jacobian_time;
 } Context;
 
@@ -37,6 +39,49 @@ static int Product(N_Vector v, N_Vector Jv, realtype t, N_Vector u, N_Vector f, 
   return -(int)MatMult(((Context *)context)->J, N_VGetVector_Petsc(v), N_VGetVector_Petsc(Jv));
 }
 
+/* CVODE says when the Jacobian at hand is still good, and only gamma has changed */
+static PetscErrorCode UpdatePC(Context *context, PetscReal t, Vec u, PetscBool keep_jacobian, PetscReal gamma)
+{
+  PetscFunctionBeginUser;
+  if (!keep_jacobian) PetscCall(ProblemComputeJacobian(context->problem, t, u, context->J, context->P));
+  if (context->shifted) PetscCall(MatCopy(context->P, context->shifted, SAME_NONZERO_PATTERN));
+  else PetscCall(MatDuplicate(context->P, MAT_COPY_VALUES, &context->shifted));
+  PetscCall(MatScale(context->shifted, -gamma));
+  PetscCall(MatShift(context->shifted, 1));
+  PetscCall(PCSetOperators(context->pc, context->shifted, context->shifted));
+  PetscCall(PCSetUp(context->pc));
+  PetscCall(PCSetUpOnBlocks(context->pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static int SetUpPreconditioner(realtype t, N_Vector u, N_Vector f, booleantype keep_jacobian, booleantype *is_new, realtype gamma, void *context)
+{
+  *is_new = !keep_jacobian;
+  return -(int)UpdatePC((Context *)context, t, N_VGetVector_Petsc(u), keep_jacobian ? PETSC_TRUE : PETSC_FALSE, gamma);
+}
+
+static int Precondition(realtype t, N_Vector u, N_Vector f, N_Vector r, N_Vector z, realtype gamma, realtype delta, int side, void *context)
+{
+  return -(int)PCApply(((Context *)context)->pc, N_VGetVector_Petsc(r), N_VGetVector_Petsc(z));
+}
+
+/* Geometric multigrid needs the DM that a TS would get. That of the state has coordinates, which an even grid cannot coarsen. */
+static PetscErrorCode CreatePC(Problem problem, PC *pc)
+{
+  TS ts;
+  DM dm;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
+  PetscCall(ProblemSetUpTS(problem, ts, PROBLEM_RHS_NO_JACOBIAN));
+  PetscCall(TSGetDM(ts, &dm));
+  PetscCall(PCCreate(PETSC_COMM_WORLD, pc));
+  PetscCall(PCSetDM(*pc, dm));
+  PetscCall(PCSetFromOptions(*pc));
+  PetscCall(TSDestroy(&ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static int Weights(N_Vector u, N_Vector weights, void *context)
 {
   NVectorErrorWeights(((Context *)context)->tol, u, weights);
@@ -45,10 +90,10 @@ static int Weights(N_Vector u, N_Vector weights, void *context)
 
 PetscErrorCode SolveWithCVODE(Problem problem, const Request *request, Vec U, Outcome *outcome)
 {
-  Context         context   = {problem, NULL, NULL, request->tol, -1};
+  Context         context   = {.problem = problem, .tol = request->tol, .jacobian_time = -1};
   MPI_Comm        comm      = PETSC_COMM_WORLD;
   PetscInt        maxl      = 5;
-  PetscBool       assembled = PETSC_FALSE, classical = PETSC_FALSE;
+  PetscBool       assembled = PETSC_FALSE, classical = PETSC_FALSE, preconditioned = PETSC_FALSE;
   PetscReal       end;
   SUNContext      sundials;
   SUNLinearSolver gmres;
@@ -60,16 +105,18 @@ PetscErrorCode SolveWithCVODE(Problem problem, const Request *request, Vec U, Ou
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-cvode_maxl", &maxl, NULL));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-cvode_assembled", &assembled, NULL));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-cvode_classical", &classical, NULL));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-cvode_preconditioned", &preconditioned, NULL));
   PetscCall(ProblemGetFinalTime(problem, &end));
   end *= request->span;
-  if (assembled) PetscCall(ProblemCreateJacobian(problem, &context.J, &context.P));
+  if (assembled || preconditioned) PetscCall(ProblemCreateJacobian(problem, &context.J, &context.P));
+  if (preconditioned) PetscCall(CreatePC(problem, &context.pc));
   PetscCallSUNDIALS(SUNContext_Create(&comm, &sundials));
   u = NVectorWrap(U, sundials);
 
   /* CVODE allocates here what a TS allocates inside TSSolve() */
   PetscCall(MeterStart());
   cvode = CVodeCreate(CV_BDF, sundials);
-  gmres = SUNLinSol_SPGMR(u, SUN_PREC_NONE, (int)maxl, sundials);
+  gmres = SUNLinSol_SPGMR(u, preconditioned ? SUN_PREC_LEFT : SUN_PREC_NONE, (int)maxl, sundials);
   PetscCallSUNDIALS(SUNLinSol_SPGMRSetGSType(gmres, classical ? SUN_CLASSICAL_GS : SUN_MODIFIED_GS));
   PetscCallSUNDIALS(CVodeInit(cvode, Function, 0, u));
   PetscCallSUNDIALS(CVodeSetUserData(cvode, &context));
@@ -77,6 +124,7 @@ PetscErrorCode SolveWithCVODE(Problem problem, const Request *request, Vec U, Ou
   PetscCallSUNDIALS(CVodeSetStopTime(cvode, end));
   PetscCallSUNDIALS(CVodeSetLinearSolver(cvode, gmres, NULL));
   if (assembled) PetscCallSUNDIALS(CVodeSetJacTimes(cvode, SetUpProduct, Product));
+  if (preconditioned) PetscCallSUNDIALS(CVodeSetPreconditioner(cvode, SetUpPreconditioner, Precondition));
   do {
     flag = CVode(cvode, end, u, &outcome->reached, CV_ONE_STEP);
     outcome->steps++;
@@ -88,6 +136,8 @@ PetscErrorCode SolveWithCVODE(Problem problem, const Request *request, Vec U, Ou
   PetscCallSUNDIALS(SUNLinSolFree(gmres));
   N_VDestroy(u);
   PetscCallSUNDIALS(SUNContext_Free(&sundials));
+  PetscCall(PCDestroy(&context.pc));
+  PetscCall(MatDestroy(&context.shifted));
   PetscCall(MatDestroy(&context.J));
   PetscCall(MatDestroy(&context.P));
   PetscFunctionReturn(PETSC_SUCCESS);

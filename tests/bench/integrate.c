@@ -1,6 +1,6 @@
 static const char help[] = "Times integrators on one model problem. Each line of input is one run, and gives one row of CSV.\n"
                            "Arguments: -problem NAME -n N [-reference FILE [-reference_tol TOL]]; a missing FILE is computed.\n"
-                           "A line: [-solver ts|cvode|matmult] [-tol TOL] [-span FRACTION] [-limit SECONDS] [-form FORM] [PETSc's options]\n\n";
+                           "A line: [-solver ts|cvode|matmult] [-tol TOL] [-steps N] [-span FRACTION] [-limit SECONDS] [-form FORM] [PETSc's options]\n\n";
 
 #include "bench.h"
 
@@ -16,6 +16,7 @@ static PetscErrorCode SolveWithTS(Problem problem, const Request *request, Vec u
 {
   const PetscInt    patience = 100000; /* rejections and failed solves only cost time */
   ProblemForm       form     = PROBLEM_RHS;
+  PetscInt          steps    = 1000; /* the first step, or all under -ts_adapt_type none, as a part of the interval */
   TSConvergedReason reason;
   PetscReal         final_time;
   TS                ts;
@@ -23,11 +24,12 @@ static PetscErrorCode SolveWithTS(Problem problem, const Request *request, Vec u
 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetEnum(NULL, NULL, "-form", ProblemForms, (PetscEnum *)&form, NULL));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-steps", &steps, NULL));
   PetscCall(ProblemGetFinalTime(problem, &final_time));
   PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
   PetscCall(ProblemSetUpTS(problem, ts, form));
   PetscCall(TSSetMaxTime(ts, request->span * final_time));
-  PetscCall(TSSetTimeStep(ts, 1e-3 * final_time));
+  PetscCall(TSSetTimeStep(ts, final_time / steps));
   PetscCall(TSSetTolerances(ts, request->tol, NULL, request->tol, NULL));
   PetscCall(TSSetMaxStepRejections(ts, patience));
   PetscCall(TSSetMaxSNESFailures(ts, patience));
