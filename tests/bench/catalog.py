@@ -1,11 +1,15 @@
-"""What is measured: the cases, the solvers, and the settings that each peer may choose from."""
+"""The model problems: their cases, the solvers, and the settings that each peer may choose from."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from enum import Enum
+
+from options import DIRECT, GAMG, HYPRE, LIGHT_SMOOTHER, MATRIX_FREE, ONE_FACTORIZATION, ONE_NEWTON_STEP, Axis, alternatives
 
 ERRORS = (1e-4, 1e-6, 1e-8)
-MAIN_ERROR = 1e-6  # linear solvers are chosen, and parallel runs made, at this error
+JUDGED_ERRORS = (1e-6, 1e-8)
+MAIN_ERROR = 1e-6  # linear solvers are chosen, and cold and parallel runs made, at this error
 LARGE = 100_000  # unknowns
 
 # Spatial dimensions (0 for a spectral problem), and the size on which schemes are compared.
@@ -20,6 +24,16 @@ PROBLEMS = {
     "kuramoto-sivashinsky": (0, 4096),
     "kdv": (0, 256),
 }
+
+
+class Kind(Enum):
+    NONLINEAR_ELEMENTS = "nonlinear finite elements"
+    LINEAR_ELEMENTS = "linear finite elements"
+    GRID = "2-D grids"
+    MODEL_GRID = "2-D and 3-D models"
+    BANDED = "1-D, with a banded LU"
+    SPECTRAL = "spectral"
+    NOT_STIFF = "not stiff"
 
 
 @dataclass(frozen=True, order=True)
@@ -41,6 +55,10 @@ class Case:
     @property
     def dimensions(self) -> int:
         return PROBLEMS[self.problem][0]
+
+    @property
+    def kind(self) -> Kind:
+        return {0: Kind.SPECTRAL, 1: Kind.BANDED}.get(self.dimensions, Kind.MODEL_GRID)
 
     @property
     def coarse(self) -> Case:
@@ -82,8 +100,6 @@ FULL = {
 }
 MEMORY_CASES = (Case("allen-cahn", 200), Case("allen-cahn", 632))
 
-Axis = tuple[str, ...]  # alternative options, the likeliest first
-
 
 @dataclass(frozen=True)
 class Solver:
@@ -95,20 +111,22 @@ class Solver:
 
 
 OUR_TYPES = ("exprb43", "lexpadams", "etdrk", "expadams", "phi")
-IMPLICIT_PEERS = ("bdf", "arkimex", "rosw")
+HEADLINE_TYPES = ("lexpadams", "exprb43")
+CVODE_PEERS = ("cvode", "cvode-pc")
 
 
 def is_ours(solver_name: str) -> bool:
     return solver_name.split("+")[0] in OUR_TYPES
 
 
-def alternatives(option: str, *values: object) -> Axis:
-    return tuple(f"{option} {value}" for value in values)
+def plain_name(solver_name: str) -> str:
+    """That of the same run without our own kernels."""
+    return f"{solver_name}+plain"
 
 
 def our_solvers(case: Case) -> list[Solver]:
     """Default options, but for -phi_type. The likely winner comes first, since it limits the time of the rest."""
-    relinearized = [Solver(name, f"-ts_type {name}") for name in ("lexpadams", "exprb43")]
+    relinearized = [Solver(name, f"-ts_type {name}") for name in HEADLINE_TYPES]
     fixed = [Solver(name, f"-ts_type {name} -form imex") for name in ("expadams", "etdrk")]
 
     def with_evaluator(solvers: list[Solver], evaluator: str) -> list[Solver]:
@@ -121,22 +139,55 @@ def our_solvers(case: Case) -> list[Solver]:
     return relinearized + (fixed if case.dimensions == 0 else [])
 
 
-def linear_solvers(case: Case) -> tuple[Axis, ...]:
-    if case.dimensions == 0:
-        return (("-pc_type none",), alternatives("-ksp_type", "gmres", "bcgs")) if case.problem == "laser" else (("-pc_type jacobi",),)
-    if case.dimensions == 1:
-        return (alternatives("-ksp_type preonly -pc_type lu -pc_factor_mat_ordering_type", "natural", "nd"),)
-    lagged = "-snes_lag_preconditioner 12 -snes_lag_preconditioner_persists"
-    # The diagonal is nearly constant, so Jacobi is no better than none. Block Jacobi is ILU(0) on each rank.
-    preconditioners = ["-pc_type none", "-pc_type bjacobi", f"-pc_type bjacobi {lagged}"]
+def multilevel_preconditioners(case: Case) -> Axis:
+    """Those that are dear to set up, and so are kept for many steps."""
     cells = case.n - case.n % 2
     halvings = min((cells & -cells).bit_length() - 1, 3)
-    preconditioners.append(f"-pc_type mg -pc_mg_levels {halvings + 1} -pc_mg_galerkin -mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1 {lagged}")
-    if case.dimensions == 2:
-        preconditioners.append(f"-pc_type lu {lagged}")
+    geometric = f"-pc_type mg -pc_mg_levels {halvings + 1} -pc_mg_galerkin {LIGHT_SMOOTHER}"
+    return (geometric, GAMG, HYPRE) + (("-pc_type lu",) if case.dimensions == 2 else ())
+
+
+def krylov_methods(case: Case) -> Axis:
     # Only the mirrored boundary rows and the reaction break symmetry, which CG mostly survives; advection is another matter.
-    methods = ("gmres", "bcgs") if case.problem == "adr" else ("cg", "gmres", "bcgs")
-    return (tuple(preconditioners), alternatives("-ksp_type", *methods))
+    return alternatives("-ksp_type", *(("gmres", "bcgs") if case.problem == "adr" or case.dimensions == 0 else ("cg", "gmres", "bcgs")))
+
+
+def linear_solvers(case: Case) -> tuple[Axis, ...]:
+    if case.dimensions == 0:
+        return (("-pc_type none",), krylov_methods(case)) if case.problem == "laser" else (("-pc_type jacobi",),)
+    if case.dimensions == 1:
+        return (alternatives(f"{DIRECT} -pc_factor_mat_ordering_type", "natural", "nd"),)
+    lagged = "-snes_lag_preconditioner 12 -snes_lag_preconditioner_persists"
+    # The diagonal is nearly constant, so Jacobi is no better than none. Block Jacobi is ILU(0) on each rank.
+    kept = (f"{preconditioner} {lagged}" for preconditioner in ("-pc_type bjacobi", *multilevel_preconditioners(case)))
+    return (("-pc_type none", "-pc_type bjacobi", *kept), krylov_methods(case))
+
+
+def cvode_peers(case: Case) -> list[Solver]:
+    """CVODE decides by itself how long to keep a preconditioner."""
+    tunings = (alternatives("-cvode_maxl", 10, 5, 20, 40), ("", "-cvode_assembled"), ("", "-cvode_classical"))
+    preconditioners: Axis = ("-pc_type jacobi",)
+    if case.dimensions:
+        preconditioners = ("-pc_type bjacobi", *multilevel_preconditioners(case))
+    if case.dimensions == 1:
+        preconditioners = ("-pc_type lu -pc_factor_mat_ordering_type natural",)
+    preconditioned = Solver("cvode-pc", "-solver cvode -cvode_preconditioned -cvode_maxl 15", tunings=(preconditioners, *tunings[1:]))
+    return [Solver("cvode", "-solver cvode", tunings=tunings), preconditioned]
+
+
+def shortcut_peers(case: Case) -> list[Solver]:
+    """They do without a matrix, without Newton's iteration, or without a second factorization."""
+    orders = alternatives("-ts_bdf_order", 5, 4, 3)
+    matrix_free = Solver("bdf-mf", f"-ts_type bdf -form rhs_no_jacobian {MATRIX_FREE}", (orders, alternatives("-ksp_rtol", 1e-2, 1e-1, 1e-3)),
+                         (krylov_methods(case),))
+    if case.dimensions not in (1, 2):
+        return [matrix_free]
+    ordering = f"-pc_factor_mat_ordering_type {'natural' if case.dimensions == 1 else 'nd'}"
+    # The linear part is constant, and ra34pw2 keeps its order with any matrix.
+    schemes = (*alternatives("-form imex -ts_type arkimex -ts_arkimex_type", 4, 5, 3), "-form implicit -ts_type rosw -ts_rosw_type ra34pw2")
+    direct = Solver("bdf-lu", f"-ts_type bdf -form implicit {ONE_NEWTON_STEP} {DIRECT} {ordering}", (orders,))
+    # In one dimension bdf has LU already.
+    return [matrix_free, Solver("equal-steps", f"{ONE_FACTORIZATION} {ordering}", (schemes,)), *([direct] if case.dimensions == 2 else [])]
 
 
 def peers(case: Case) -> list[Solver]:
@@ -144,7 +195,7 @@ def peers(case: Case) -> list[Solver]:
     # BDF only corrects a good predictor; Runge-Kutta stages need accurate solves to show their order.
     loose: Axis = alternatives("-ksp_rtol", 1e-3, 1e-2, 1e-4)
     tight: Axis = alternatives("-ksp_rtol", 1e-6, 1e-4, 1e-3, 1e-5, 1e-8)
-    newton: Axis = ("-snes_type ksponly", "-snes_rtol 1e-3 -snes_linesearch_type basic")
+    newton: Axis = (ONE_NEWTON_STEP, "-snes_rtol 1e-3 -snes_linesearch_type basic")
     bdf = alternatives("-form implicit -ts_bdf_order", 5, 4, 3)
     rosw = alternatives("-form implicit -ts_rosw_type", "grk4t", "ra34pw2", "rodas3", "4l", "shamp4")
     arkimex = alternatives("-form imex -snes_type ksponly -ts_arkimex_type", 5, 4, 3)
@@ -156,10 +207,10 @@ def peers(case: Case) -> list[Solver]:
         bdf += ("-form imex -ksp_type preonly -ts_bdf_order 5",)
     if case.dimensions == 1:
         loose = tight = ("",)
-    cvode = (alternatives("-cvode_maxl", 10, 5, 20, 40), ("", "-cvode_assembled"), ("", "-cvode_classical"))
     rk = alternatives("-ts_rk_type", "5dp", "3bs", "5bs", "2a", "5f", "6vr", "8vr")
     return [
-        Solver("cvode", "-solver cvode", tunings=cvode),
+        *cvode_peers(case),
+        *shortcut_peers(case),
         Solver("rk", "-ts_type rk -form rhs_no_jacobian", (rk,), explicit=True),
         Solver("bdf", "-ts_type bdf", (bdf, newton, loose), linear),
         Solver("arkimex", "-ts_type arkimex", (arkimex, ("", "-ts_arkimex_initial_guess_extrapolate"), tight), linear),

@@ -13,7 +13,7 @@ from catalog import Case
 
 @dataclass(frozen=True)
 class Run:
-    """A row from one of the C programs. The status is finished, stopped (out of time) or failed."""
+    """What one solve cost. The status is finished, stopped (out of time) or failed."""
 
     status: str
     tol: float
@@ -31,10 +31,13 @@ class Run:
     basis: float = 0
     operator_share: float = 0
     unused_options: float = 0
+    jacobians: float = 0
+    resident_bytes: float = 0
 
     @staticmethod
     def parse(row: Mapping[str, str]) -> Run:
-        values: dict[str, Any] = {field.name: row[field.name] if field.type == "str" else float(row[field.name]) for field in fields(Run)}
+        given = (field for field in fields(Run) if field.name in row)
+        values: dict[str, Any] = {field.name: row[field.name] if field.type == "str" else float(row[field.name]) for field in given}
         return Run(**values)
 
     @property
@@ -58,6 +61,10 @@ class Result:
     def of(run: Run, target: float) -> Result:
         return Result(target, math.inf if run.status == "failed" else run.seconds, run)
 
+    def retimed(self, run: Run) -> Result:
+        """With another timing of the same steps, which scales a time that was interpolated."""
+        return Result(self.target, math.inf if run.status == "failed" else self.time * run.seconds / self.run.seconds, run)
+
 
 Table = dict[str, dict[float, Result]]  # by solver, then target error
 
@@ -68,10 +75,10 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
-    def _case_folder(self, part: str, case: Case) -> Path:
+    def _case_folder(self, part: str, case: object) -> Path:
         return self.folder / part / str(case).replace(":", "_")
 
-    def save(self, part: str, case: Case, solver: str, results: list[Result]) -> None:
+    def save(self, part: str, case: object, solver: str, results: list[Result]) -> None:
         folder = self._case_folder(part, case)
         folder.mkdir(parents=True, exist_ok=True)
         with (folder / f"{solver}.csv").open("w", newline="") as file:
@@ -79,12 +86,19 @@ class Store:
             writer.writeheader()
             writer.writerows({"target": result.target, "time": result.time, **asdict(result.run)} for result in results)
 
-    def load(self, part: str, case: Case) -> Table:
+    def discard(self, part: str, case: object, solver: str) -> None:
+        (self._case_folder(part, case) / f"{solver}.csv").unlink(missing_ok=True)
+
+    def load(self, part: str, case: object) -> Table:
         table: Table = {}
         for path in sorted(self._case_folder(part, case).glob("*.csv")):
             rows = csv.DictReader(path.read_text().splitlines())
             table[path.stem] = {float(row["target"]): Result(float(row["target"]), float(row["time"]), Run.parse(row)) for row in rows}
         return table
+
+    def load_single(self, part: str, case: object) -> dict[str, Result]:
+        """For the parts that have one target error."""
+        return {name: result for name, results in self.load(part, case).items() for result in results.values()}
 
     def load_all(self, part: str) -> dict[Case, Table]:
         cases = sorted(Case.parse(path.name.replace("_", ":")) for path in self.folder.glob(f"{part}/*"))

@@ -7,12 +7,15 @@ import os
 import platform
 import re
 from pathlib import Path
-from typing import Iterable, Sequence
+from typing import Iterable, Mapping, Sequence
 
-import model
+import scaling
+import speedups
 import targets
 from catalog import MAIN_ERROR, Case, is_ours
-from records import Result, Store, Table
+from options import EQUAL_STEPS, PLAIN_KERNELS
+from records import Result, Run, Store, Table
+from speedups import Entry, Ratio
 
 
 def number(value: float) -> str:
@@ -30,7 +33,7 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines) if len(lines) > 2 else "Not measured.\n"
 
 
-def ours_first(table: Table) -> list[str]:
+def ours_first(table: Mapping[str, object]) -> list[str]:
     return sorted(table, key=lambda name: not is_ours(name))
 
 
@@ -40,12 +43,75 @@ def machine() -> str:
     return f"{match[1] if match else platform.machine()}, {os.cpu_count()} cores"
 
 
+def settings(run: Run) -> tuple[str, str, str]:
+    """The tolerance, the error and the options."""
+    return "equal steps" if EQUAL_STEPS in run.options else f"{run.tol:.1e}", f"{run.error:.1e}" if run.finished else run.status, f"`{run.options}`"
+
+
+def mean_and_range(ratios: dict[str, Ratio]) -> str:
+    """A case without a ratio cannot enter the mean, so it is named."""
+    known = sorted((name for name in ratios if ratios[name].value > 0), key=lambda name: ratios[name].value)
+    mean = speedups.geometric_mean([ratios[name] for name in known])
+    ends = " to ".join(f"{speedups.text(ratios[name])} ({name})" for name in (known[0], known[-1])) if known else "–"
+    missing = ", ".join(name for name in ratios if name not in known)
+    return f"**{speedups.text(mean)}** in the geometric mean of {len(known)} cases, from {ends}" + (f". Ours gave no time on {missing}" if missing else "")
+
+
+def headline(store: Store) -> str:
+    entries = speedups.entries(store)
+    ratios = {entry.name: entry.speedup.ratio for entry in entries if entry.speedup}
+    if not ratios:
+        return "No case has cold runs of both ours and a peer.\n"
+    plain = {entry.name: entry.plain_speedup.ratio for entry in entries if entry.plain_speedup}
+    ahead = sum(ratio.value > 1 and ratio.sign != "<" for ratio in ratios.values())
+    return (
+        f"Our speed over that of the best tuned peer is {mean_and_range(ratios)}. We are ahead on {ahead} of {len(ratios)}. "
+        "Ours is the better of `exprb43` and `lexpadams`, given only `-ts_type` and tolerances; the runs are cold, on one rank and at equal error.\n\n"
+        f"With `{PLAIN_KERNELS}`, which leaves out our copy by diagonals and our fused vector operations, it is {mean_and_range(plain)}.\n"
+    )
+
+
+def speedups_section(entries: list[Entry]) -> str:
+    rows = [
+        (entry.kind.value, entry.name, f"{entry.results[speedup.peer].target:.0e}", speedup.ours, seconds(entry.results[speedup.ours]), speedup.peer,
+         seconds(entry.results[speedup.peer]), speedups.text(speedup.ratio), speedups.text(plain.ratio))
+        for entry in entries
+        if (speedup := entry.speedup) and (plain := entry.plain_speedup)
+    ]
+    return "## Cold speed-ups\n\n" + markdown(["kind", "case", "error", "ours", "seconds", "peer", "seconds", "speed-up", "without our kernels"], rows)
+
+
+def cold_section(entry: Entry) -> str:
+    rows = [
+        (name, seconds(result), *(number(count or math.nan) for count in (run.steps, run.functions, run.jacobians, run.products)), *settings(run))
+        for name in ours_first(entry.results)
+        for result in [entry.results[name]]
+        for run in [result.run]
+    ]
+    return f"### {entry.name}\n\n" + markdown(["solver", "seconds", "steps", "F", "Jacobians", "MatMult", "tolerance", "error", "options"], rows)
+
+
+def scaling_section(store: Store) -> str:
+    rows = []
+    for growth in scaling.growths(store):
+        small, large = growth.small, growth.large
+        megabytes = [(run.resident_bytes - growth.empty.resident_bytes) / 1e6 if run.finished else math.nan for run in (small, large)]
+        pairs = [(small.unknowns, large.unknowns or math.nan), (small.steps, large.steps or math.nan), (small.seconds, large.seconds), megabytes]
+        ratios = (number(growth.time), number(growth.memory)) if large.finished else (large.status, "–")
+        rows.append([growth.program, growth.ranks, growth.solver, *(" / ".join(map(number, pair)) for pair in pairs), *ratios])
+    return (
+        "## Finite elements at ten times the unknowns\n\nBoth sizes have the tolerance of the smaller. Memory is the peak that is resident "
+        "on all ranks, less that of the same run on a mesh of three cells a side.\n\n"
+        + markdown(["case", "ranks", "solver", "unknowns", "steps", "seconds", "MB", "ratio of times", "ratio of memory"], rows)
+    )
+
+
 def targets_section(store: Store) -> str:
     rows = [
-        (v.what, v.case, v.detail, f"{v.sign} {number(v.value)}".strip(), f"{'≤' if v.at_most else '≥'} {v.needed:g}", v.outcome)
+        (v.what, v.case, v.detail, f"{v.ratio.sign} {number(v.ratio.value)}".strip(), f"{'≤' if v.at_most else '≥'} {v.needed:g}", v.outcome)
         for v in targets.verdicts(store)
     ]
-    return "## Targets\n\n" + markdown(["target", "case", "error: solvers", "measured", "needed", "outcome"], rows)
+    return "## Targets\n\n" + markdown(["target", "case", "solvers", "measured", "needed", "outcome"], rows)
 
 
 def case_section(case: Case, table: Table) -> str:
@@ -79,13 +145,6 @@ def parallel_section(store: Store) -> str:
     )
 
 
-def model_section(store: Store) -> str:
-    ranks = (1, 10, 100, 1000, 10_000)
-    rows = [[case, name, *(number(1e3 * curve(p)) for p in ranks)] for case, curves in model.curves(store).items() for name, curve in curves.items()]
-    table = markdown(["case", "solver", *(f"P = {p:,}" for p in ranks)], rows)
-    return f"## Strong scaling: a model, not a measurement\n\n{model.DESCRIPTION} Milliseconds to an error of {MAIN_ERROR:.0e}:\n\n{table}"
-
-
 def memory_section(store: Store) -> str:
     rows = [
         [case, name if run.finished else f"{name} ({run.status})", *map(number, (run.unknowns, run.vectors, run.basis, run.vectors - run.basis))]
@@ -98,26 +157,35 @@ def memory_section(store: Store) -> str:
 
 def settings_section(serial: dict[Case, Table]) -> str:
     rows = [
-        (case, name, f"{error:.0e}", f"{run.tol:.1e}", f"{run.error:.1e}" if run.finished else run.status, f"`{run.options}`")
+        (case, name, f"{error:.0e}", *settings(run))
         for case, table in serial.items()
         for name in ours_first(table)
         for error, run in ((error, result.run) for error, result in table[name].items())
     ]
-    return "## Settings chosen\n\n" + markdown(["case", "solver", "target", "tolerance", "error", "options"], rows)
+    return "## Settings of the warm runs\n\n" + markdown(["case", "solver", "target", "tolerance", "error", "options"], rows)
 
 
-def write(store: Store, figures: list[Path]) -> str:
-    serial = store.load_all("serial")
+def figure(path: Path) -> str:
+    return f"![{path.stem}]({path.name})\n" if path.exists() else ""
+
+
+def write(store: Store, folder: Path) -> str:
+    serial, entries = store.load_all("serial"), speedups.entries(store)
     sections = [
-        f"# Benchmark\n\n{machine()}. `tests/bench/bench.py --help` describes the method.\n",
+        f"# Benchmark\n\n{headline(store)}",
+        figure(folder / "speedups.png"),
+        f"{machine()}. `tests/bench/bench.py --help` describes the method.\n",
         targets_section(store),
-        *(f"![{figure.stem}]({figure.name})\n" for figure in figures),
-        "## Time to error\n\nSeconds on one rank; \">\" marks a run that was stopped, at the tolerance predicted for that error. "
+        speedups_section(entries),
+        scaling_section(store),
+        "## Cold runs\n\nSeconds on one rank; \">\" marks a run that was stopped. The other columns describe the run nearest to the target.\n",
+        *map(cold_section, entries),
+        "## The model problems, warm\n\nSeconds on one rank; \">\" marks a run that was stopped, at the tolerance predicted for that error. "
         f"The other columns describe the run nearest to {MAIN_ERROR:.0e}. \"Vectors\" is the peak of what the solver allocates through PETSc, "
         "factors included, beyond the state and the program's Jacobian.\n",
+        figure(folder / "work-precision.png"),
         *(case_section(case, table) for case, table in serial.items()),
         parallel_section(store),
-        model_section(store),
         memory_section(store),
         settings_section(serial),
     ]

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Callable
+from typing import Callable, Protocol
 
-from catalog import MAIN_ERROR, Axis, Solver
+from catalog import MAIN_ERROR, Solver
+from options import Axis, usable_tolerance
 from records import Result, Run
 from server import Budget, Server
 
@@ -15,6 +16,12 @@ LOOSEST, TIGHTEST = 1e-1, 1e-14
 MAX_RUNS = 5
 TRIAL_SPAN = 0.2
 REPEAT_SECONDS = 0.2
+
+
+class Runner(Protocol):
+    history: dict[str, list[Run]]  # the runs over the whole interval, by options
+
+    def measure(self, options: str, tol: float, limit: float, repeat_for: float = 0) -> Run: ...
 
 
 def log_slope(x0: float, y0: float, x1: float, y1: float, low: float, high: float) -> float:
@@ -47,22 +54,22 @@ def interpolate(runs: list[Run], target: float) -> Result | None:
     return Result.of(loose, target) if loose and loose.error < NEAR * target else None
 
 
-def is_settled(runs: list[Run], target: float) -> bool:
+def is_settled(runs: list[Run], target: float, near: float) -> bool:
     runs = by_nearness(runs, target)
-    if runs and target / NEAR < runs[0].error < target * NEAR:
+    if runs and target / near < runs[0].error < target * near:
         return True
     # Where stability sets the step, a looser tolerance saves nothing.
     accurate = sorted((run for run in runs if run.error <= target), key=lambda run: -run.tol)
     return len(accurate) > 1 and accurate[0].tol > 3 * accurate[1].tol and accurate[0].seconds > 0.95 * accurate[1].seconds
 
 
-def time_to_error(server: Server, options: str, target: float, guess: float, limit: float, budget: Budget, repeat_for: float = 0) -> Result:
+def time_to_error(server: Runner, options: str, target: float, guess: float, limit: float, budget: Budget, repeat_for: float = 0, near: float = NEAR) -> Result:
     runs = server.history.setdefault(options, [])
     last = Run("stopped", guess, 0, options)
     for attempt in range(MAX_RUNS):
-        if is_settled(runs, target) or budget.left == 0:
+        if is_settled(runs, target, near) or budget.left == 0:
             break
-        tol = predict_tolerance(runs, target) if attempt and last.finished and by_nearness(runs, target) else guess
+        tol = usable_tolerance(options, predict_tolerance(runs, target) if attempt and last.finished and by_nearness(runs, target) else guess)
         if any(run.finished and math.isclose(run.tol, tol, rel_tol=0.05) for run in runs):
             break
         last = server.measure(options, tol, min(limit, budget.left), repeat_for)

@@ -10,6 +10,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from options import EQUAL_STEPS, steps_of
 from records import Run
 
 STARTUP_SECONDS = 15
@@ -91,7 +92,7 @@ class Server:
         if self._process is None:
             self.start()
         assert self._process and self._process.stdin
-        request = f"{options} -tol {tol:.3e} -limit {limit:.3e} -span {span}"
+        request = f"{options} -tol {tol:.3e} -limit {limit:.3e} -span {span}" + (f" -steps {steps_of(tol)}" if EQUAL_STEPS in options else "")
         self._process.stdin.write(f"{request}\n".encode())
         # The program stops itself between steps; the margin is for set-up and for a step in progress.
         line = self._read_line(("finished,", "stopped,", "failed,"), Budget.of(1.1 * limit + 0.5))

@@ -4,74 +4,91 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Iterable, Iterator
+from typing import Iterator
 
-from catalog import IMPLICIT_PEERS, LARGE, MAIN_ERROR, Case, is_ours
-from records import Result, Store, Table
+import scaling
+import speedups
+from catalog import CVODE_PEERS, HEADLINE_TYPES, JUDGED_ERRORS, LARGE, MAIN_ERROR, Case, Kind, is_ours
+from program_catalog import BDF_PEERS, PROGRAMS
+from records import Store, Table
+from speedups import Entry, Ratio, compare, fastest, geometric_mean
 
-JUDGED_ERRORS = (1e-6, 1e-8)
 SPARE_VECTORS = 20
+TIME_GROWTH = 15  # at ten times the unknowns
+MEMORY_GROWTH = 1.15  # times that of the unknowns; linear, but for the noise in resident pages
+STIFF_MULTIDIMENSIONAL = (Kind.NONLINEAR_ELEMENTS, Kind.LINEAR_ELEMENTS, Kind.GRID)
 
 
 @dataclass(frozen=True)
 class Verdict:
     what: str
-    case: Case
+    case: str
     detail: str
-    value: float
+    ratio: Ratio
     needed: float
-    sign: str = ""  # ">" or "<" if the value is only a bound
     at_most: bool = False
 
     @property
     def outcome(self) -> str:
-        met = self.value <= self.needed if self.at_most else self.value >= self.needed
-        if math.isnan(self.value) or self.sign == ("<" if met else ">"):
+        met = self.ratio.value <= self.needed if self.at_most else self.ratio.value >= self.needed
+        if math.isnan(self.ratio.value) or self.ratio.sign == ("<" if met != self.at_most else ">"):
             return "undecided"
         return "met" if met else "**missed**"
 
 
-def best(table: Table, names: Iterable[str], error: float) -> tuple[str, Result] | None:
-    """The fastest of the named solvers. A bound below every measured time wins, since that solver may be the fastest."""
-    found = [(name, table[name][error]) for name in names if error in table.get(name, {}) and table[name][error].time < math.inf]
-    return sorted(found, key=lambda entry: entry[1].time)[0] if found else None
+def required_cold(entry: Entry) -> Iterator[tuple[str, list[str], float]]:
+    if entry.kind in STIFF_MULTIDIMENSIONAL:
+        yield "a stiff 2-D or 3-D program, over its best peer", entry.peers, 1
+    if entry.kind == Kind.NONLINEAR_ELEMENTS:
+        yield "nonlinear finite elements, over bdf", list(BDF_PEERS), 2
+    if entry.kind == Kind.BANDED:
+        yield "1-D with a banded LU, over its best peer", entry.peers, 0.7
+    if entry.kind == Kind.NOT_STIFF:
+        yield "not stiff, over rk", ["rk"], 0.3
+    if entry.name.startswith(("brusselator", "allen-cahn")):
+        yield "brusselator and allen-cahn, over the best peer", entry.peers, 2
 
 
-def best_finished(table: Table, names: Iterable[str], error: float) -> tuple[str, Result] | None:
-    return best(table, [name for name in names if name in table and table[name][error].run.finished], error)
+def cold_speedups(entries: list[Entry]) -> Iterator[Verdict]:
+    stiff = [entry.speedup.ratio for entry in entries if entry.kind in STIFF_MULTIDIMENSIONAL and entry.speedup]
+    if stiff:
+        total = sum(program.kind in STIFF_MULTIDIMENSIONAL for program in PROGRAMS)
+        yield Verdict("the stiff 2-D and 3-D programs", f"{len(stiff)} of {total}", "geometric mean", geometric_mean(stiff), 2)
+    for entry in entries:
+        for what, peers, needed in required_cold(entry):
+            if speedup := compare(entry.results, HEADLINE_TYPES, peers):
+                yield Verdict(what, entry.name, f"{speedup.ours}, {speedup.peer}", speedup.ratio, needed)
 
 
-def our_best(table: Table, error: float) -> tuple[str, Result] | None:
-    ours = [name for name in table if is_ours(name)]
-    return best_finished(table, ours, error) or best(table, ours, error)
+def growth_with_size(store: Store) -> Iterator[Verdict]:
+    for growth in (growth for growth in scaling.growths(store) if is_ours(growth.solver)):
+        case, detail, large = growth.program.name, f"{growth.solver}, {growth.ranks} rank(s)", growth.large
+        time = Ratio(math.inf if large.status == "failed" else growth.time, ">" if large.status == "stopped" else "")
+        yield Verdict("time at ten times the unknowns", case, detail, time, TIME_GROWTH, at_most=True)
+        if large.finished:
+            per_unknown = Ratio(growth.memory * growth.small.unknowns / large.unknowns)
+            yield Verdict("memory per unknown at ten times as many", case, detail, per_unknown, MEMORY_GROWTH, at_most=True)
 
 
-def required_speedups(case: Case) -> list[tuple[str, tuple[str, ...], float]]:
+def required_warm(case: Case, table: Table) -> list[tuple[str, list[str], float]]:
     if case.tau:
-        return [("MFN", ("mfn",), 3)]
+        return [("MFN", ["mfn"], 3)]
     if case.dimensions > 1:
         barely_stiff = case == Case("adr", 101)
-        return [("CVODE", ("cvode",), 2), ("PETSc implicit or IMEX", IMPLICIT_PEERS, 4), ("PETSc rk", ("rk",), 0.5 if barely_stiff else 1)]
-    if case.dimensions == 0:
-        return [("PETSc's best", (*IMPLICIT_PEERS, "rk"), 5)]
-    return [("bdf with LU", ("bdf",), 1)] if case.n >= LARGE else []
+        return [("CVODE", list(CVODE_PEERS), 2), ("rk", ["rk"], 0.5 if barely_stiff else 1)]
+    return [("the best peer", [name for name in table if not is_ours(name)], 5)] if case.dimensions == 0 else []
 
 
-def speedups(case: Case, table: Table) -> Iterator[Verdict]:
-    for label, peers, needed in required_speedups(case):
+def warm_speedups(case: Case, table: Table) -> Iterator[Verdict]:
+    for label, peers, needed in required_warm(case, table):
         for error in JUDGED_ERRORS:
-            ours, peer = our_best(table, error), best(table, peers, error)
-            if peer and not ours and any(map(is_ours, table)):
-                yield Verdict(f"speed-up over {label}", case, f"{error:.0e}: ours failed, {peer[0]}", 0, needed)
-            if ours and peer:
-                # One peer's weak bound must not hide a measured loss to another.
-                measured = best_finished(table, peers, error)
-                if measured and measured[1].time < needed * ours[1].time:
-                    peer = measured
-                unknown = ours[1].is_bound and (peer[1].is_bound or ours[1].time == 0)
-                ratio = math.nan if unknown else peer[1].time / ours[1].time
-                sign = "" if unknown else ">" if peer[1].is_bound else "<" if ours[1].is_bound else ""
-                yield Verdict(f"speed-up over {label}", case, f"{error:.0e}: {ours[0]}, {peer[0]}", ratio, needed, sign)
+            results = {name: by_error[error] for name, by_error in table.items() if error in by_error}
+            if speedup := compare(results, filter(is_ours, results), peers):
+                # A peer that ran out of its share of the time may be the fastest, but must not hide a measured loss.
+                earliest = min((peer for peer in peers if peer in results), key=lambda peer: results[peer].time)
+                if speedup.ratio.value >= needed:
+                    speedup = compare(results, [speedup.ours], [earliest]) or speedup
+                yield Verdict(f"warm, over {label}", str(case), f"{error:.0e}: {speedup.ours}, {speedup.peer}", speedup.ratio, needed)
 
 
 def parallel_gain(serial: Table, parallel: Table, name: str) -> float:
@@ -88,23 +105,21 @@ def matmult_gain(store: Store, case: Case) -> float:
 
 
 def efficiency(store: Store, case: Case, table: Table) -> Iterator[Verdict]:
-    ours = our_best(table, MAIN_ERROR)
-    if not ours or not ours[1].run.finished or ours[1].run.unknowns < LARGE:
+    name = fastest({name: results[MAIN_ERROR] for name, results in table.items()}, filter(is_ours, table))
+    if not name or not (run := table[name][MAIN_ERROR].run).finished or run.unknowns < LARGE:
         return
-    name, run = ours[0], ours[1].run
-    detail = f"{MAIN_ERROR:.0e}: {name}"
-    yield Verdict("share of time in callbacks and MatMult", case, detail, run.operator_share, 0.75)
-    yield Verdict("vectors beyond the basis", case, detail, run.vectors - run.basis, SPARE_VECTORS, at_most=True)
+    yield Verdict("vectors beyond the basis", str(case), name, Ratio(run.vectors - run.basis), SPARE_VECTORS, at_most=True)
     if case.dimensions > 1:
         gain = parallel_gain(table, store.load("parallel", case), name)
-        yield Verdict("gain on two ranks over MatMult's", case, detail, gain / matmult_gain(store, case), 0.9)
+        yield Verdict("gain on two ranks over MatMult's", str(case), name, Ratio(gain / matmult_gain(store, case)), 0.9)
 
 
 def verdicts(store: Store) -> list[Verdict]:
-    found: list[Verdict] = []
+    found = [*cold_speedups(speedups.entries(store)), *growth_with_size(store)]
     for case, table in store.load_all("serial").items():
-        found += [*speedups(case, table), *efficiency(store, case, table)]
-    for case, table in store.load_all("memory").items():
-        runs = [(name, result.run) for name, results in table.items() for result in results.values() if result.run.finished]
-        found += [Verdict("vectors beyond the basis", case, name, run.vectors - run.basis, SPARE_VECTORS, at_most=True) for name, run in runs]
-    return sorted(found, key=lambda verdict: (not verdict.what.startswith("speed-up"), verdict.what))
+        found += [*warm_speedups(case, table), *efficiency(store, case, table)]
+    for case in store.load_all("memory"):
+        runs = [(name, result.run) for name, result in store.load_single("memory", case).items() if result.run.finished]
+        found += [Verdict("vectors beyond the basis", str(case), name, Ratio(run.vectors - run.basis), SPARE_VECTORS, at_most=True) for name, run in runs]
+    order = [verdict.what for verdict in found]
+    return sorted(found, key=lambda verdict: order.index(verdict.what))
