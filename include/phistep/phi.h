@@ -11,6 +11,7 @@ typedef struct _p_Phi *Phi;
 typedef const char *PhiType;
 #define PHIKRYLOV   "krylov"
 #define PHIRATIONAL "rational"
+#define PHIGALERKIN "galerkin"
 #define PHIDENSE    "dense"
 #define PHIDIAGONAL "diagonal"
 #define PHIMFN      "mfn"

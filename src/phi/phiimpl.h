@@ -5,6 +5,7 @@
 #define PHISTEP_PHIIMPL_H
 
 #include "phi/request.h"
+#include "sys/costs.h"
 
 #define PHI_MAX_RECORDS 24
 
@@ -23,10 +24,12 @@ struct _PhiOps {
   PetscErrorCode (*applyterms)(Phi, Vec, PetscInt, const PhiTerm[]);
   /* Optional: adds the sum over several vectors, some of them NULL, to outputs of which only tau and y are set */
   PetscErrorCode (*applysum)(Phi, PetscInt, const Vec[], PetscInt, const PhiTerm[]);
-  /* In place of both, for Pade: vector j is under term j, and all terms have the same tau and y */
+  /* Optional, or for Pade in place of both: vector j is under term j */
   PetscErrorCode (*applyjoined)(Phi, PetscInt, const Vec[], const PhiTerm[]);
   /* Optional: a quicker MatMult() with the operator of the present version, which the integrators may share */
   PetscErrorCode (*multiply)(Phi, Vec, Vec);
+  /* Optional: see PhiPrecondition() */
+  PetscErrorCode (*precondition)(Phi, Vec, Vec, PetscBool);
   PetscErrorCode (*setfromoptions)(Phi, PhistepOptionItems);
   PetscErrorCode (*view)(Phi, PetscViewer);
   PetscErrorCode (*save)(Phi, PetscViewer);
@@ -46,6 +49,8 @@ struct _p_Phi {
   PetscInt64       version;         /* grows whenever A or M may have changed */
   PetscInt64       callers_version; /* of PhiUseOperator() */
 
+  PhiPreconditioning preconditioning;
+
   PetscReal   rtol, atol;
   PetscBool   rtol_given;
   PetscInt    max_dim, max_substeps;
@@ -55,6 +60,7 @@ struct _p_Phi {
   PhiRequest         request; /* the one in progress, */
   PhiRecord         *record;  /* its past, */
   PhiStatistics      cost;    /* and what the type has spent on it */
+  PetscReal          work;    /* beyond the products in that */
   PhiConvergedReason reason;
   PetscReal          growth;         /* the most that a projection has shown exp(s A) to magnify a vector */
   PetscReal          rounding, size; /* as in PhiResult */
@@ -78,9 +84,15 @@ PETSC_INTERN void              PhiStatisticsAdd(PhiStatistics *, const PhiStatis
 PETSC_INTERN PetscErrorCode PhiRegisterAll(void);
 PETSC_INTERN PetscErrorCode PhiCreate_Krylov(Phi);
 PETSC_INTERN PetscErrorCode PhiCreate_Rational(Phi);
+PETSC_INTERN PetscErrorCode PhiCreate_Galerkin(Phi);
 PETSC_INTERN PetscErrorCode PhiCreate_Dense(Phi);
 PETSC_INTERN PetscErrorCode PhiCreate_Diagonal(Phi);
 PETSC_INTERN PetscErrorCode PhiCreate_MFN(Phi);
+
+static inline PetscErrorCode PhiReport(Phi phi)
+{
+  return phi->request.report ? phi->request.report(phi->request.ctx, &phi->request, &phi->cost) : PETSC_SUCCESS;
+}
 
 static inline PetscScalar PhiTermsLongest(PetscInt n, const PhiTerm terms[])
 {

@@ -4,8 +4,10 @@
 #define BLOCK_ROWS  1024
 #define MAX_INPUTS  32
 #define MAX_OUTPUTS 8
+/* Inner products end each block with a sum across the lanes, so theirs are sized for the second cache */
+#define DOT_ROWS 4096
 
-PetscBool PhistepFusedKernels = PETSC_TRUE;
+PetscBool PhistepFusedKernels = PETSC_TRUE, PhistepDiagonalCopy = PETSC_TRUE;
 
 static PetscErrorCode CanFuse(Vec v, PetscBool *fuse)
 {
@@ -41,6 +43,25 @@ PHISTEP_VECTORIZED static void UpdateRows(PetscInt first, PetscInt end, PetscSca
   // NOLINTEND(bugprone-branch-clone)
 }
 
+/* Adds four inputs to four outputs, for which it loads them once */
+PHISTEP_VECTORIZED static void UpdateSquare(PetscInt first, PetscInt end, PetscScalar *const y[], const PetscScalar c[], PetscInt stride,
+                                            const PetscScalar *const x[])
+{
+  const PetscScalar *x0 = x[0], *x1 = x[1], *x2 = x[2], *x3 = x[3];
+  PetscScalar       *y0 = y[0], *y1 = y[1], *y2 = y[2], *y3 = y[3], a[4][4];
+
+  for (PetscInt i = 0; i < 16; i++) a[i / 4][i % 4] = c[i / 4 * stride + i % 4];
+#pragma omp simd
+  for (PetscInt i = first; i < end; i++) {
+    const PetscScalar v0 = x0[i], v1 = x1[i], v2 = x2[i], v3 = x3[i];
+
+    y0[i] = y0[i] + a[0][0] * v0 + a[0][1] * v1 + a[0][2] * v2 + a[0][3] * v3;
+    y1[i] = y1[i] + a[1][0] * v0 + a[1][1] * v1 + a[1][2] * v2 + a[1][3] * v3;
+    y2[i] = y2[i] + a[2][0] * v0 + a[2][1] * v1 + a[2][2] * v2 + a[2][3] * v3;
+    y3[i] = y3[i] + a[3][0] * v0 + a[3][1] * v1 + a[3][2] * v2 + a[3][3] * v3;
+  }
+}
+
 static PetscErrorCode CombineFused(PetscInt ny, const Vec Y[], PetscScalar keep, PetscInt n, const PetscScalar c[], PetscInt stride, const Vec X[])
 {
   const PetscScalar *x[MAX_INPUTS];
@@ -51,10 +72,15 @@ static PetscErrorCode CombineFused(PetscInt ny, const Vec Y[], PetscScalar keep,
   PetscCall(VecGetLocalSize(Y[0], &rows));
   for (PetscInt j = 0; j < n; j++) PetscCall(VecGetArrayRead(X[j], &x[j]));
   for (PetscInt i = 0; i < ny; i++) PetscCall(VecGetArray(Y[i], &y[i]));
-  const PetscInt block = ny == 1 && n <= 4 ? rows : BLOCK_ROWS;
+  const PetscInt block = ny == 1 && n <= 4 ? rows : ny < 4 ? BLOCK_ROWS : BLOCK_ROWS / 2;
   for (PetscInt first = 0; first < rows; first += block)
-    for (PetscInt j = 0; j < n; j += 4)
-      for (PetscInt i = 0; i < ny; i++) UpdateRows(first, PetscMin(first + block, rows), y[i], j ? 1 : keep, PetscMin(4, n - j), &c[i * stride + j], &x[j]);
+    for (PetscInt j = 0; j < n; j += 4) {
+      const PetscInt end = PetscMin(first + block, rows);
+      PetscInt       i   = 0;
+
+      for (; j && j + 4 <= n && i + 4 <= ny; i += 4) UpdateSquare(first, end, &y[i], &c[i * stride + j], stride, &x[j]);
+      for (; i < ny; i++) UpdateRows(first, end, y[i], j ? 1 : keep, PetscMin(4, n - j), &c[i * stride + j], &x[j]);
+    }
   for (PetscInt i = 0; i < ny; i++) PetscCall(VecRestoreArray(Y[i], &y[i]));
   for (PetscInt j = 0; j < n; j++) PetscCall(VecRestoreArrayRead(X[j], &x[j]));
   PetscCall(PetscLogFlops(2.0 * (PetscLogDouble)rows * (PetscLogDouble)(n * ny)));
@@ -85,6 +111,50 @@ PetscErrorCode PhistepVecCombine(Vec y, PetscScalar keep, PetscInt n, const Pets
 {
   PetscFunctionBegin;
   PetscCall(PhistepVecsCombine(1, &y, keep, n, c, 0, X));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the inner products of one to four vectors with y, over some rows */
+PHISTEP_VECTORIZED static void DotRows(PetscInt first, PetscInt end, PetscInt n, const PetscScalar *const x[], const PetscScalar *y, PetscScalar dots[])
+{
+  const PetscScalar *x0 = x[0], *x1 = x[PetscMin(1, n - 1)], *x2 = x[PetscMin(2, n - 1)], *x3 = x[n - 1];
+  PetscScalar        d0 = 0, d1 = 0, d2 = 0, d3 = 0;
+
+#pragma omp simd reduction(+ : d0, d1, d2, d3)
+  for (PetscInt i = first; i < end; i++) {
+    d0 += PetscConj(x0[i]) * y[i];
+    d1 += PetscConj(x1[i]) * y[i];
+    d2 += PetscConj(x2[i]) * y[i];
+    d3 += PetscConj(x3[i]) * y[i];
+  }
+  const PetscScalar sums[] = {d0, d1, d2, d3};
+  for (PetscInt j = 0; j < n; j++) dots[j] += sums[j];
+}
+
+PetscErrorCode PhistepVecsDot(PetscInt nx, const Vec X[], PetscInt ny, const Vec Y[], PetscScalar dots[], PetscInt stride)
+{
+  const PetscScalar **x, **y;
+  PetscScalar        *sums;
+  PetscInt            rows;
+  PetscBool           fuse;
+
+  PetscFunctionBegin;
+  PetscCall(CanFuse(Y[0], &fuse));
+  for (PetscInt j = 0; j < ny && !fuse; j++) PetscCall(VecMDot(Y[j], nx, X, &dots[j * stride]));
+  if (!fuse) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetLocalSize(Y[0], &rows));
+  PetscCall(PetscCalloc3(nx, &x, ny, &y, nx * ny, &sums));
+  for (PetscInt i = 0; i < nx; i++) PetscCall(VecGetArrayRead(X[i], &x[i]));
+  for (PetscInt j = 0; j < ny; j++) PetscCall(VecGetArrayRead(Y[j], &y[j]));
+  for (PetscInt first = 0; first < rows; first += DOT_ROWS)
+    for (PetscInt i = 0; i < nx; i += 4)
+      for (PetscInt j = 0; j < ny; j++) DotRows(first, PetscMin(first + DOT_ROWS, rows), PetscMin(4, nx - i), &x[i], y[j], &sums[j * nx + i]);
+  for (PetscInt j = 0; j < ny; j++) PetscCall(VecRestoreArrayRead(Y[j], &y[j]));
+  for (PetscInt i = 0; i < nx; i++) PetscCall(VecRestoreArrayRead(X[i], &x[i]));
+  PetscCall(PetscLogFlops(2.0 * (PetscLogDouble)rows * (PetscLogDouble)(nx * ny)));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, (PetscMPIInt)(nx * ny), MPIU_SCALAR, MPIU_SUM, PetscObjectComm((PetscObject)Y[0])));
+  for (PetscInt j = 0; j < ny; j++) PetscCall(PetscArraycpy(&dots[j * stride], &sums[j * nx], nx));
+  PetscCall(PetscFree3(x, y, sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

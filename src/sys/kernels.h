@@ -24,12 +24,14 @@ typedef struct {
   PetscScalar qw, pw, pq, qq, ww;
 } PhistepGram;
 
-PETSC_INTERN PetscBool PhistepFusedKernels;
+PETSC_INTERN PetscBool PhistepFusedKernels, PhistepDiagonalCopy;
 
 /* y = keep y + sum_j c[j] X[j]; y is not read when keep is 0 */
 PETSC_INTERN PetscErrorCode PhistepVecCombine(Vec y, PetscScalar keep, PetscInt n, const PetscScalar c[], const Vec X[]);
 /* Y[i] = keep Y[i] + sum_j c[i * stride + j] X[j], reading X once. A vector may stand in Y twice when keep is 1. */
 PETSC_INTERN PetscErrorCode PhistepVecsCombine(PetscInt ny, const Vec Y[], PetscScalar keep, PetscInt n, const PetscScalar c[], PetscInt stride, const Vec X[]);
+/* dots[j * stride + i] = X[i]^H Y[j] */
+PETSC_INTERN PetscErrorCode PhistepVecsDot(PetscInt nx, const Vec X[], PetscInt ny, const Vec Y[], PetscScalar dots[], PetscInt stride);
 /* p may be NULL */
 PETSC_INTERN PetscErrorCode PhistepVecGram(Vec w, Vec q, Vec p, PhistepGram *gram);
 /* The 2-norms of X[j], and of their pointwise products with the weights, which may be NULL */

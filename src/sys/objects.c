@@ -136,3 +136,32 @@ PetscErrorCode PhistepCreateSubset(Vec whole, IS indices, IS *subset, Vec *part)
   PetscCall(VecSetType(*part, VECSTANDARD));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* What algebraic multigrid needs for elasticity, and a copy loses */
+PetscErrorCode PhistepMatShareHints(Mat from, Mat to)
+{
+  MatNullSpace modes;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetNearNullSpace(from, &modes));
+  if (modes && from != to) PetscCall(MatSetNearNullSpace(to, modes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A smaller system is solved sooner by every rank than by all together */
+#define MAX_REDUNDANT_SIZE 50000
+
+PetscErrorCode PhistepPCSetDirect(PC pc, Mat matrix)
+{
+  PetscMPIInt size;
+  PetscInt    N;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &size));
+  PetscCall(MatGetSize(matrix, &N, NULL));
+  const PetscBool distributed = size > 1 && N > MAX_REDUNDANT_SIZE && PetscDefined(HAVE_MUMPS) ? PETSC_TRUE : PETSC_FALSE;
+
+  PetscCall(PCSetType(pc, size > 1 && !distributed ? PCREDUNDANT : PCLU));
+  if (distributed) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

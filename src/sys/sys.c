@@ -58,7 +58,8 @@ PetscErrorCode PhistepSysInitialize(void)
   PetscCall(PetscLogEventRegister("PhistepLinearize", PHI_CLASSID, &PHISTEP_Linearize));
   PetscCall(PetscLogEventRegister("PhistepMassSolve", PHI_CLASSID, &PHISTEP_MassSolve));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-phistep_fused_kernels", &fused, NULL));
-  PhistepFusedKernels = fused;
+  PhistepFusedKernels = PhistepDiagonalCopy = fused;
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-phistep_diagonal_copy", &PhistepDiagonalCopy, NULL));
   PetscCall(PetscRegisterFinalize(ForgetCitations));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

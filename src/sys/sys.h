@@ -30,6 +30,8 @@ PETSC_INTERN PetscErrorCode PhistepVecEnsure(Vec, Vec *);
 PETSC_INTERN PetscErrorCode PhistepCreateSubset(Vec, IS, IS *, Vec *);
 PETSC_INTERN PetscErrorCode PhistepMatHasEntries(Mat, PetscBool *);
 PETSC_INTERN PetscErrorCode PhistepMatAsAIJ(Mat, Mat *);
+PETSC_INTERN PetscErrorCode PhistepMatShareHints(Mat, Mat);
+PETSC_INTERN PetscErrorCode PhistepPCSetDirect(PC, Mat);
 PETSC_INTERN PetscErrorCode PhistepMatCreateShell(Vec, void *, PetscErrorCode (*)(Mat, Vec, Vec), Mat *);
 
 /* The record of a binary viewer opens with the version of its format */

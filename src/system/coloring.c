@@ -28,23 +28,23 @@ static PetscErrorCode ColoredFunction(PETSC_UNUSED void *unused, Vec X, Vec G, v
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateColoring(System system)
+PetscErrorCode ColoringCreate(System system, Mat pattern, ColoredFn *function, PetscReal increment, MatFDColoring *coloring)
 {
-  Jacobian   *jacobian = &system->jacobian;
   MatColoring method;
   ISColoring  colors;
 
   PetscFunctionBegin;
-  PetscCall(MatColoringCreate(jacobian->colored, &method));
+  PetscCall(MatColoringCreate(pattern, &method));
   PetscCall(MatColoringSetDistance(method, 2));
   PetscCall(MatColoringSetType(method, MATCOLORINGSL));
   PetscCall(MatColoringApply(method, &colors));
   PetscCall(MatColoringDestroy(&method));
-  PetscCall(MatFDColoringCreate(jacobian->colored, colors, &jacobian->coloring));
-  PetscCall(MatFDColoringSetType(jacobian->coloring, MATMFFD_DS));
-  PetscCall(MatFDColoringSetFunction(jacobian->coloring, PhistepColoringFunction(ColoredFunction), system));
-  PetscCall(MatFDColoringSetParameters(jacobian->coloring, PhistepPowerOfTwo(SECOND_ORDER_STEP), 1));
-  PetscCall(MatFDColoringSetUp(jacobian->colored, colors, jacobian->coloring));
+  PetscCall(ISColoringGetColors(colors, NULL, &system->jacobian.colors, NULL));
+  PetscCall(MatFDColoringCreate(pattern, colors, coloring));
+  PetscCall(MatFDColoringSetType(*coloring, MATMFFD_DS));
+  PetscCall(MatFDColoringSetFunction(*coloring, PhistepColoringFunction(function), system));
+  PetscCall(MatFDColoringSetParameters(*coloring, increment, 1));
+  PetscCall(MatFDColoringSetUp(pattern, colors, *coloring));
   PetscCall(ISColoringDestroy(&colors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -58,7 +58,7 @@ PetscErrorCode ColoringCompute(System system)
   PetscFunctionBegin;
   PetscCall(PatternEnsure(system));
   if (!jacobian->colored) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!jacobian->coloring) PetscCall(CreateColoring(system));
+  if (!jacobian->coloring) PetscCall(ColoringCreate(system, jacobian->colored, ColoredFunction, PhistepPowerOfTwo(SECOND_ORDER_STEP), &jacobian->coloring));
   for (PetscInt i = 0; i < 2; i++) PetscCall(PhistepVecEnsure(origin, &differences->parts[i]));
   PetscCall(PhistepVecEnsure(origin, &differences->value));
   PetscCall(DifferencesSetMoves(system));

@@ -7,6 +7,8 @@
 #include "system/systemimpl.h"
 
 #define MAX_ITERATIONS 50
+/* While updates shrink by this factor, a new Jacobian would gain little */
+#define QUICK_CONTRACTION 0.1
 
 PetscErrorCode ConstraintsCreate(System system)
 {
@@ -16,51 +18,49 @@ PetscErrorCode ConstraintsCreate(System system)
   PetscReal    coupling;
 
   PetscFunctionBegin;
-  PetscCall(VecWhichGreaterThan(mass->massless, system->zero, &rows));
-  PetscCall(PhistepCreateSubset(system->zero, rows, &constraints->rows, &constraints->residual));
-  PetscCall(ISDestroy(&rows));
-  PetscCall(VecDuplicate(constraints->residual, &constraints->update));
   PetscCall(VecDuplicate(system->zero, &constraints->along));
   PetscCall(VecDuplicate(system->zero, &constraints->image));
   PetscCall(VecPointwiseMult(constraints->along, mass->massless, mass->probe));
   PetscCall(MatMult(mass->M, constraints->along, constraints->image));
   PetscCall(VecNorm(constraints->image, NORM_INFINITY, &coupling));
   constraints->coupled = mass->kind == MASS_GENERAL && coupling > 0 ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(VecWhichGreaterThan(constraints->coupled ? mass->probe : mass->massless, system->zero, &rows));
+  PetscCall(PhistepCreateSubset(system->zero, rows, &constraints->rows, &constraints->residual));
+  PetscCall(ISDestroy(&rows));
+  PetscCall(VecDuplicate(constraints->residual, &constraints->update));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* constraints->along = N x */
-static PetscErrorCode Spread(System system, Vec x)
+static PetscErrorCode Embed(Constraints *constraints, Vec x)
 {
-  Constraints *constraints = &system->constraints;
-  Vec          embedded    = constraints->coupled ? constraints->image : constraints->along;
-
   PetscFunctionBegin;
-  PetscCall(VecZeroEntries(embedded));
-  PetscCall(VecISCopy(embedded, constraints->rows, SCATTER_FORWARD, x));
-  if (!constraints->coupled) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecScale(embedded, system->mass.size));
-  PetscCall(MassSolve(system, embedded, constraints->along));
+  PetscCall(VecZeroEntries(constraints->along));
+  PetscCall(VecISCopy(constraints->along, constraints->rows, SCATTER_FORWARD, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MultAlongNullSpace(Mat S, Vec x, Vec y)
+static PetscErrorCode MultNewton(Mat S, Vec x, Vec y)
 {
   System system;
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(S, &system));
-  PetscCall(Spread(system, x));
-  PetscCall(MatMult(system->jacobian.K, system->constraints.along, system->constraints.image));
-  PetscCall(VecISCopy(system->constraints.image, system->constraints.rows, SCATTER_REVERSE, y));
+  Constraints *constraints = &system->constraints;
+
+  PetscCall(Embed(constraints, x));
+  PetscCall(MatMult(system->jacobian.K, constraints->along, constraints->image));
+  PetscCall(VecPointwiseMult(constraints->image, constraints->image, system->mass.massless));
+  PetscCall(VecISCopy(constraints->image, constraints->rows, SCATTER_REVERSE, y));
+  if (constraints->coupled) PetscCall(MatMultAdd(system->mass.M, x, y, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ConstraintsLinearize(System system)
+PetscErrorCode ConstraintsTakeBlock(System system)
 {
   Constraints    *constraints = &system->constraints;
   const Jacobian *jacobian    = &system->jacobian;
-  PetscBool       entries, solves;
+  const Mass     *mass        = &system->mass;
+  PetscBool       entries;
   Mat             source, aij;
 
   PetscFunctionBegin;
@@ -69,13 +69,37 @@ PetscErrorCode ConstraintsLinearize(System system)
   if (!entries) source = NULL;
   if (jacobian->route == ROUTE_DIFFERENCES) PetscCall(SystemImplicitMatrix(system, jacobian->t, jacobian->u, 0, &source)); /* to precondition with */
   PetscCall(MatDestroy(&constraints->block));
-  if (source) {
-    PetscCall(PhistepMatAsAIJ(source, &aij));
+  constraints->pivots = PETSC_TRUE;
+  if (!source) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhistepMatAsAIJ(source, &aij));
+  if (constraints->coupled) {
+    PetscCall(MatDuplicate(aij, MAT_COPY_VALUES, &constraints->block));
+    PetscCall(MatDiagonalScale(constraints->block, mass->massless, NULL));
+    PetscCall(MatSetOption(constraints->block, MAT_NEW_NONZERO_LOCATIONS, PETSC_TRUE));
+    PetscCall(MatSetOption(constraints->block, MAT_NEW_NONZERO_LOCATION_ERR, PETSC_FALSE));
+    PetscCall(MatSetOption(constraints->block, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
+    /* For a mass matrix without entries, a diagonal of its size stands in */
+    PetscCall(PhistepMatHasEntries(mass->M, &entries));
+    if (entries) PetscCall(MatAXPY(constraints->block, 1, mass->M, UNKNOWN_NONZERO_PATTERN));
+    else PetscCall(MatDiagonalSet(constraints->block, mass->image, ADD_VALUES));
+  } else {
     PetscCall(MatCreateSubMatrix(aij, constraints->rows, constraints->rows, MAT_INITIAL_MATRIX, &constraints->block));
-    PetscCall(MatDestroy(&aij));
-    PetscCall(SystemHasPivots(constraints->block, constraints->residual, &constraints->pivots));
-  } else constraints->pivots = PETSC_TRUE;
-  if (!constraints->S) PetscCall(PhistepMatCreateShell(constraints->residual, system, MultAlongNullSpace, &constraints->S));
+    PetscCall(MatScale(constraints->block, mass->size));
+  }
+  PetscCall(MatDestroy(&aij));
+  PetscCall(SystemHasPivots(constraints->block, constraints->residual, &constraints->pivots));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ConstraintsSetUpSolver(System system)
+{
+  Constraints    *constraints = &system->constraints;
+  const Jacobian *jacobian    = &system->jacobian;
+  PetscBool       entries, solves;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepMatHasEntries(jacobian->K, &entries));
+  if (!constraints->S) PetscCall(PhistepMatCreateShell(constraints->residual, system, MultNewton, &constraints->S));
   PetscCall(SystemSetUpSolver(system, "constraint_", entries && !constraints->coupled ? constraints->block : constraints->S, constraints->block,
                               constraints->residual, jacobian->route == ROUTE_DIFFERENCES ? 0.01 * PETSC_SQRT_MACHINE_EPSILON : 5e3 * PETSC_MACHINE_EPSILON,
                               &constraints->ksp, &solves));
@@ -87,19 +111,20 @@ PetscErrorCode ConstraintsLinearize(System system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* constraints->along = N inv(S) r, over the rows without mass of r; unless *size, the norm of the solution, is 0 */
+/* constraints->along = the change that leaves M u as it is and changes the rows without mass of K u by r; unless *size, its norm, is 0 */
 static PetscErrorCode Respond(System system, Vec r, PetscReal *size)
 {
   Constraints *constraints = &system->constraints;
 
   PetscFunctionBegin;
   PetscCall(JacobianGuard(system));
-  PetscCall(VecISCopy(r, constraints->rows, SCATTER_REVERSE, constraints->residual));
+  PetscCall(VecPointwiseMult(constraints->image, r, system->mass.massless));
+  PetscCall(VecISCopy(constraints->image, constraints->rows, SCATTER_REVERSE, constraints->residual));
   PetscCall(VecNorm(constraints->residual, NORM_2, size));
   if (*size == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SystemSolve(constraints->ksp, constraints->residual, constraints->update));
   PetscCall(VecNorm(constraints->update, NORM_2, size));
-  PetscCall(Spread(system, constraints->update));
+  PetscCall(Embed(constraints, constraints->update));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -154,9 +179,15 @@ static PetscErrorCode FindUpdate(System system, PetscReal t, Vec U, PetscReal *u
 
 PetscErrorCode ConstraintsNewtonStep(System system, PetscReal t, Vec U, PetscReal *update)
 {
+  PetscReal size, before;
+
   PetscFunctionBegin;
   PetscCall(FindUpdate(system, t, U, update));
-  if (*update != 0) PetscCall(VecAXPY(U, -system->jacobian.sign, system->constraints.along));
+  for (size = *update, before = INFINITY; size != 0 && (before == INFINITY || size < QUICK_CONTRACTION * before);) {
+    PetscCall(VecAXPY(U, -system->jacobian.sign, system->constraints.along));
+    if (!((before = size) > CONSTRAINTS_SETTLED)) break;
+    PetscCall(FindUpdate(system, t, U, &size));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -172,7 +203,7 @@ PetscErrorCode ConstraintsProject(System system, PetscReal t, Vec U)
     if (update == 0 || stalls || i == MAX_ITERATIONS) break;
     PetscCall(VecAXPY(U, -system->jacobian.sign, system->constraints.along));
   }
-  if (update < 0.01 * PETSC_SQRT_MACHINE_EPSILON) PetscFunctionReturn(PETSC_SUCCESS);
+  if (update < CONSTRAINTS_SETTLED) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhistepVecSetNaN(U));
   PetscCall(PhistepVecSetNaN(system->G));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,5 +1,5 @@
 /*
-  The Jacobian by differences of G: as products, and as a check of the program's own.
+  The Jacobian by differences of G: as products.
 
   MATMFFD is not used: it has no central form, and its increment assumes unknowns of about unit size.
 */
@@ -86,8 +86,7 @@ static PetscErrorCode OneSidedDifference(System system, PetscReal epsilon, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Moves each unknown by about the given share of its typical size. A forward difference finds G(u) in differences->G. */
-static PetscErrorCode Difference(System system, PetscReal share, PetscBool second_order, Vec v, Vec y)
+PetscErrorCode DifferencesApply(System system, PetscReal share, PetscBool second_order, Vec v, Vec y)
 {
   Differences *differences = &system->differences;
   PetscReal    norm;
@@ -117,7 +116,7 @@ static PetscErrorCode MultDifferences(Mat shell, Vec v, Vec y)
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(shell, &system));
-  PetscCall(Difference(system, system->differences.second_order ? SECOND_ORDER_STEP : FIRST_ORDER_STEP, system->differences.second_order, v, y));
+  PetscCall(DifferencesApply(system, system->differences.second_order ? SECOND_ORDER_STEP : FIRST_ORDER_STEP, system->differences.second_order, v, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -176,8 +175,7 @@ PetscErrorCode DifferencesPrepare(System system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Scattered entries of either sign, in proportion to the typical sizes */
-static PetscErrorCode SetDirection(System system, Vec v)
+PetscErrorCode DifferencesSetDirection(System system, Vec v)
 {
   PetscFunctionBegin;
   PetscCall(DifferencesPrepare(system));
@@ -192,7 +190,7 @@ PetscErrorCode DifferencesAreFinite(System system, PetscBool *finite)
   PetscReal norm = 0;
 
   PetscFunctionBegin;
-  PetscCall(SetDirection(system, system->work[0]));
+  PetscCall(DifferencesSetDirection(system, system->work[0]));
   for (PetscInt i = 0; i < 2 && PhistepIsFinite(norm); i++) {
     PetscCall(VecScale(system->work[0], -1));
     PetscCall(MatMult(system->jacobian.K, system->work[0], system->work[1]));
@@ -209,7 +207,7 @@ PetscErrorCode DifferencesDisturb(System system, Mat K, PetscBool *changes)
   PetscReal       norms[2];
 
   PetscFunctionBegin;
-  PetscCall(SetDirection(system, v));
+  PetscCall(DifferencesSetDirection(system, v));
   PetscCall(MatMult(K, v, before));
   PetscCall(VecDuplicate(v, &after));
   PetscCall(DifferencesSetMoves(system));
@@ -220,44 +218,6 @@ PetscErrorCode DifferencesDisturb(System system, Mat K, PetscBool *changes)
   PetscCall(PhistepVecNorms(2, (Vec[]){after, before}, NULL, norms, NULL));
   PetscCall(VecDestroy(&after));
   *changes = norms[0] > 100 * PETSC_MACHINE_EPSILON * norms[1] ? PETSC_TRUE : PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DifferencesCompare(System system, PetscReal tolerance, PetscReal *mismatch)
-{
-  Differences *differences = &system->differences;
-  Vec          v = system->work[0], difference = system->work[1];
-  PetscReal    norms[3], error;
-  PetscInt     N;
-
-  PetscFunctionBegin;
-  *mismatch = 0;
-  PetscCall(VecGetSize(v, &N));
-  PetscCall(SetDirection(system, v));
-  PetscCall(Difference(system, SECOND_ORDER_STEP, PETSC_TRUE, v, difference));
-  PetscCall(JacobianGuard(system));
-  if (system->jacobian.route == ROUTE_DIFFERENCES) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatMult(system->jacobian.K, v, differences->U));
-  PetscCall(VecAYPX(differences->U, -system->jacobian.sign, difference));
-  PetscCall(PhistepVecNorms(3, (Vec[]){differences->U, difference, differences->G}, differences->weights, NULL, norms));
-  if (!PhistepIsFinite(norms[1]) && differences->side == SIDE_ANY) {
-    differences->side = SIDE_TOWARD_ZERO;
-    PetscCall(DifferencesCompare(system, tolerance, mismatch));
-  }
-  if (!PhistepIsFinite(norms[0])) PetscFunctionReturn(PETSC_SUCCESS);
-  const PetscReal rounding = 100 * PETSC_MACHINE_EPSILON * norms[2] * PetscSqrtReal((PetscReal)N) / SECOND_ORDER_STEP;
-
-  if (!(norms[0] <= tolerance * norms[1] + rounding)) { /* a shorter, one-sided difference shows curvature, noise, and a kink at u */
-    Vec one_sided;
-
-    PetscCall(VecDuplicate(v, &one_sided));
-    PetscCall(SystemComputeG(system, system->jacobian.t, system->jacobian.u, system->jacobian.implicit_only, differences->G));
-    PetscCall(Difference(system, SECOND_ORDER_STEP / 4, PETSC_FALSE, v, one_sided));
-    PetscCall(VecAXPY(one_sided, -1, difference));
-    PetscCall(PhistepVecNorms(1, &one_sided, differences->weights, NULL, &error));
-    PetscCall(VecDestroy(&one_sided));
-    if (PhistepIsFinite(error) && !(norms[0] <= 10 * error)) *mismatch = norms[0] < norms[1] ? norms[0] / norms[1] : 1;
-  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,135 +1,52 @@
 /*
-  Which of PETSc's ways to a Jacobian gives the right one for this program. No single call does for all:
-  TSComputeRHSJacobian() omits the implicit part, and TSComputeIJacobian() an explicit part that has no Jacobian.
+  Where the operator comes from: the program, if its Jacobian agrees with its function; else coloring, or products by differences.
 */
 #include "system/systemimpl.h"
-
-/* The matrices that the program's callback fills. A matrix that only a SNES can apply comes back as NULL. */
-static PetscErrorCode ProgramMatrices(System system, Mat *A, Mat *P)
-{
-  Mat *matrices[] = {A, P};
-
-  PetscFunctionBegin;
-  PetscCall(TSGetIJacobian(system->ts, A, P, NULL, NULL));
-  for (PetscInt i = 0; i < 2; i++) {
-    PetscBool differenced;
-
-    PetscCall(PetscObjectTypeCompare((PetscObject)*matrices[i], MATMFFD, &differenced));
-    if (differenced) *matrices[i] = NULL;
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SystemImplicitMatrix(System system, PetscReal t, Vec u, PetscReal shift, Mat *matrix)
-{
-  Mat       A, P;
-  PetscBool entries;
-
-  PetscFunctionBegin;
-  *matrix = NULL;
-  if (!system->implicit_jacobian) PetscFunctionReturn(PETSC_SUCCESS);
-  if (system->implicit_jacobian == TSComputeIJacobianConstant && shift == 0) PetscFunctionReturn(PETSC_SUCCESS); /* it would destroy its matrix */
-  PetscCall(ProgramMatrices(system, &A, &P));
-  if (!P) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(TSComputeIJacobian(system->ts, t, u, system->zero, shift, A ? A : P, P, PETSC_TRUE));
-  PetscCall(PhistepMatHasEntries(A, &entries));
-  if (!entries) PetscCall(PhistepMatHasEntries(A = P, &entries));
-  if (entries) *matrix = A;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The route to the program's own Jacobian of the part that is wanted, or ROUTE_DIFFERENCES if it has none */
-static Route ProgramRoute(System system)
-{
-  const PetscBool constant = system->implicit_jacobian == TSComputeIJacobianConstant ? PETSC_TRUE : PETSC_FALSE;
-
-  /* Beside a bare mass term the RHSJacobian is all there is, provided that it does not share its matrix with an IJacobian */
-  if (!system->implicit_function || (system->mass.alone && (!system->implicit_jacobian || (constant && system->ts->Arhs))))
-    return system->rhs_jacobian ? ROUTE_RHS : ROUTE_DIFFERENCES;
-  if (!system->implicit_jacobian || constant) return ROUTE_DIFFERENCES;
-  return system->jacobian.implicit_only || !system->rhs_function || system->rhs_jacobian ? ROUTE_IMPLICIT : ROUTE_DIFFERENCES;
-}
-
-static PetscErrorCode ComputeRHSJacobian(System system, Mat *K)
-{
-  TS  ts = system->ts;
-  Mat A = ts->Arhs, P = ts->Brhs ? ts->Brhs : ts->Arhs;
-
-  PetscFunctionBegin;
-  if (!A) PetscCall(ProgramMatrices(system, &A, &P));
-  else {
-    PetscBool differenced;
-
-    PetscCall(PetscObjectTypeCompare((PetscObject)A, MATMFFD, &differenced));
-    if (differenced) A = NULL;
-  }
-  *K = A;
-  if (!A) PetscFunctionReturn(PETSC_SUCCESS);
-  if (ts->rhsjacobian.reuse) { /* an implicit type before us has shifted the entries that the program counts on */
-    for (PetscInt i = 0; i < (A == P ? 1 : 2); i++) {
-      if (ts->rhsjacobian.shift != 0) PetscCall(MatShift(i ? P : A, -ts->rhsjacobian.shift));
-      if (ts->rhsjacobian.scale == -1) PetscCall(MatScale(i ? P : A, -1));
-    }
-    ts->rhsjacobian.shift = 0;
-  }
-  PetscCall(TSComputeRHSJacobian(ts, system->jacobian.t, system->jacobian.u, A, P));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* A term that the Jacobian leaves out may vanish at first, so the check recurs, ever more rarely */
 static PetscBool CheckIsDue(System system)
 {
   const PetscInt count = system->jacobian.count;
 
-  return (count & (count - 1)) == 0 || count % 32 == 0 ? PETSC_TRUE : PETSC_FALSE;
+  return count == 2 || count == 8 || count % 32 == 0 ? PETSC_TRUE : PETSC_FALSE;
 }
 
-/* *K is NULL if the program's Jacobian turns out to be of no use */
-static PetscErrorCode ComputeSupplied(System system, Route route, Mat *K)
+/* Tells how far sign K is from the derivative, relative to its size; 0 if differences cannot tell them apart */
+static PetscErrorCode Compare(System system, PetscReal tolerance, PetscReal *mismatch)
 {
-  Jacobian *jacobian = &system->jacobian;
-  PetscBool entries;
-  Mat       P;
+  Differences *differences = &system->differences;
+  Vec          v = system->work[0], difference = system->work[1];
+  PetscReal    norms[3], error;
+  PetscInt     N;
 
   PetscFunctionBegin;
-  system->ts->rhsjacobian.time = PETSC_MIN_REAL; /* PETSc's cache knows neither the matrix nor the program's parameters */
-  jacobian->sign               = route == ROUTE_RHS ? 1 : -1;
-  if (route == ROUTE_RHS) PetscCall(ComputeRHSJacobian(system, K));
-  else {
-    PetscCall(ProgramMatrices(system, K, &P));
-    if (*K) PetscCall(TSComputeIJacobian(system->ts, jacobian->t, jacobian->u, system->zero, 0, *K, P, jacobian->implicit_only));
+  *mismatch = 0;
+  PetscCall(VecGetSize(v, &N));
+  PetscCall(DifferencesSetDirection(system, v));
+  PetscCall(DifferencesApply(system, SECOND_ORDER_STEP, PETSC_TRUE, v, difference));
+  PetscCall(JacobianGuard(system));
+  if (system->jacobian.route == ROUTE_DIFFERENCES) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatMult(system->jacobian.K, v, differences->U));
+  PetscCall(VecAYPX(differences->U, -system->jacobian.sign, difference));
+  PetscCall(PhistepVecNorms(3, (Vec[]){differences->U, difference, differences->G}, differences->weights, NULL, norms));
+  if (!PhistepIsFinite(norms[1]) && differences->side == SIDE_ANY) {
+    differences->side = SIDE_TOWARD_ZERO;
+    PetscCall(Compare(system, tolerance, mismatch));
   }
-  /* This helper makes the matrix anew at every evaluation of F */
-  if (system->rhs_function == TSComputeRHSFunctionLinear && route == ROUTE_RHS && system->rhs_jacobian != TSComputeRHSJacobianConstant)
-    jacobian->overwritten = PETSC_TRUE;
-  PetscCall(PhistepMatHasEntries(*K, &entries));
-  /* The state of a shell does not show that it shares data with the function */
-  if (*K && !entries && !jacobian->overwritten && jacobian->count < 2) PetscCall(DifferencesDisturb(system, *K, &jacobian->overwritten));
-  if (!*K || !jacobian->overwritten) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatDestroy(&jacobian->copy));
-  if (entries) PetscCall(MatDuplicate(*K, MAT_COPY_VALUES, &jacobian->copy));
-  *K = jacobian->copy;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  if (!PhistepIsFinite(norms[0])) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscReal rounding = 100 * PETSC_MACHINE_EPSILON * norms[2] * PetscSqrtReal((PetscReal)N) / SECOND_ORDER_STEP;
 
-static PetscErrorCode Hold(System system, Route route, Mat K)
-{
-  Jacobian        *jacobian = &system->jacobian;
-  PetscObjectState state;
+  if (!(norms[0] <= tolerance * norms[1] + rounding)) { /* a shorter, one-sided difference shows curvature, noise, and a kink at u */
+    Vec one_sided;
 
-  PetscFunctionBegin;
-  PetscCall(PetscObjectStateGet((PetscObject)K, &state));
-  const PetscBool constant = route == ROUTE_GIVEN || (route == ROUTE_RHS && system->rhs_jacobian == TSComputeRHSJacobianConstant) ? PETSC_TRUE : PETSC_FALSE;
-  if (!constant || K != jacobian->K || state != jacobian->state) {
-    jacobian->version++;
-    PetscCall(PreciseDestroy(&jacobian->precise));
+    PetscCall(VecDuplicate(v, &one_sided));
+    PetscCall(SystemComputeG(system, system->jacobian.t, system->jacobian.u, system->jacobian.implicit_only, differences->G));
+    PetscCall(DifferencesApply(system, SECOND_ORDER_STEP / 4, PETSC_FALSE, v, one_sided));
+    PetscCall(VecAXPY(one_sided, -1, difference));
+    PetscCall(PhistepVecNorms(1, &one_sided, differences->weights, NULL, &error));
+    PetscCall(VecDestroy(&one_sided));
+    if (PhistepIsFinite(error) && !(norms[0] <= 10 * error)) *mismatch = norms[0] < norms[1] ? norms[0] / norms[1] : 1;
   }
-  PetscCall(PetscObjectReference((PetscObject)K));
-  PetscCall(MatDestroy(&jacobian->K));
-  jacobian->K     = K;
-  jacobian->state = state;
-  jacobian->route = route;
-  if (route != ROUTE_RHS && route != ROUTE_IMPLICIT) jacobian->sign = 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -137,7 +54,7 @@ static PetscErrorCode TrySupplied(System system, PetscBool *taken)
 {
   Jacobian                     *jacobian = &system->jacobian;
   const TSPhistepJacobianSource source   = system->settings->jacobian_source;
-  const Route                   route    = ProgramRoute(system);
+  const Route                   route    = SuppliedRoute(system);
   PetscBool                     free_operator, free_all;
   Mat                           K = NULL;
 
@@ -145,21 +62,24 @@ static PetscErrorCode TrySupplied(System system, PetscBool *taken)
   PetscCall(SNESGetUseMatrixFree(system->ts->snes, &free_operator, &free_all));
   const PetscBool unfit    = jacobian->not_finite || (jacobian->distrusted && !jacobian->needs.approximate) ? PETSC_TRUE : PETSC_FALSE;
   const PetscBool declined = source == TS_PHISTEP_JACOBIAN_AUTO && (unfit || ((free_operator || free_all) && !jacobian->needs.entries));
-  if (route != ROUTE_DIFFERENCES && source != TS_PHISTEP_JACOBIAN_MATRIX_FREE && !declined) PetscCall(ComputeSupplied(system, route, &K));
-  *taken = K ? PETSC_TRUE : PETSC_FALSE;
+  *taken                   = PETSC_FALSE;
+  if (source == TS_PHISTEP_JACOBIAN_AUTO && jacobian->needs.differences) PetscFunctionReturn(PETSC_SUCCESS);
+  if (route != ROUTE_DIFFERENCES && source != TS_PHISTEP_JACOBIAN_MATRIX_FREE && !declined) PetscCall(SuppliedCompute(system, route, &K));
+  *taken = jacobian->supplied = K ? PETSC_TRUE : PETSC_FALSE;
   PetscCheck(K || source != TS_PHISTEP_JACOBIAN_SUPPLIED, SystemComm(system), PETSC_ERR_USER,
              "-ts_phistep_jacobian is supplied, but the program supplies no Jacobian for one of its functions, or -snes_mf has replaced it. Use auto");
   if (!K) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Hold(system, route, K));
+  PetscCall(JacobianHold(system, route, K));
+  if (jacobian->needs.timed) PetscCall(TimingNoteProduct(system, K));
   if (source == TS_PHISTEP_JACOBIAN_SUPPLIED || jacobian->needs.fixed || jacobian->distrusted || !CheckIsDue(system)) PetscFunctionReturn(PETSC_SUCCESS);
 
-  PetscCall(DifferencesCompare(system, PETSC_SQRT_MACHINE_EPSILON, &jacobian->mismatch));
+  PetscCall(Compare(system, PETSC_SQRT_MACHINE_EPSILON, &jacobian->mismatch));
   if (jacobian->mismatch == 0) {
     if (jacobian->route != ROUTE_DIFFERENCES) PetscCall(DifferencesReset(&system->differences)); /* checks are too rare to hold vectors for */
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  *taken               = PETSC_FALSE;
-  jacobian->distrusted = PETSC_TRUE;
+  *taken = jacobian->supplied = PETSC_FALSE;
+  jacobian->distrusted        = PETSC_TRUE;
   PetscCall(
     PetscFPrintf(SystemComm(system), PETSC_STDERR,
                  "phistep: at t = %g the program's Jacobian disagrees with its function by %.1e, so the solve goes on with differences of the function, "
@@ -178,8 +98,9 @@ static PetscErrorCode Color(System system, PetscBool check, PetscReal *mismatch)
   PetscFunctionBegin;
   PetscCall(ColoringCompute(system));
   if (!system->jacobian.colored) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Hold(system, ROUTE_COLORING, system->jacobian.colored));
-  if (check) PetscCall(DifferencesCompare(system, 1e3 * PETSC_SQRT_MACHINE_EPSILON, mismatch));
+  PetscCall(JacobianHold(system, ROUTE_COLORING, system->jacobian.colored));
+  if (system->jacobian.needs.timed) PetscCall(TimingNoteProduct(system, system->jacobian.K));
+  if (check) PetscCall(Compare(system, 1e3 * PETSC_SQRT_MACHINE_EPSILON, mismatch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -211,22 +132,38 @@ static PetscErrorCode Choose(System system)
   jacobian->implicit_only = jacobian->needs.fixed && system->implicit_function && system->rhs_function && !system->mass.alone ? PETSC_TRUE : PETSC_FALSE;
   if (jacobian->needs.fixed && system->settings->linear_operator) {
     jacobian->implicit_only = PETSC_FALSE;
-    PetscCall(Hold(system, ROUTE_GIVEN, system->settings->linear_operator));
+    PetscCall(JacobianHold(system, ROUTE_GIVEN, system->settings->linear_operator));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (jacobian->needs.nothing) {
+    PetscInt n, N;
+
+    PetscCall(VecGetLocalSize(jacobian->u, &n));
+    PetscCall(VecGetSize(jacobian->u, &N));
+    if (!jacobian->zero) PetscCall(MatCreateConstantDiagonal(SystemComm(system), n, n, N, N, 0, &jacobian->zero));
+    PetscCall(JacobianHold(system, ROUTE_NONE, jacobian->zero));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(TrySupplied(system, &taken));
   if (taken) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DifferencesPrepare(system));
   if (jacobian->needs.entries && MayColor(system)) PetscCall(TryColoring(system, &taken));
-  if (!taken) PetscCall(Hold(system, ROUTE_DIFFERENCES, system->differences.shell));
+  if (!taken) PetscCall(JacobianHold(system, ROUTE_DIFFERENCES, system->differences.shell));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode JacobianCompute(System system)
 {
+  Steady *steady = &system->jacobian.steady;
+
   PetscFunctionBegin;
+  if (system->jacobian.needs.lagging && SystemIsLinear(system) && steady->left > 0) {
+    steady->left--;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(Choose(system));
   system->jacobian.count++;
+  system->jacobian.left.matrix = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -248,6 +185,38 @@ PetscErrorCode SystemGetPattern(System system, Mat *pattern)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscBool SystemTakesDifferences(System system)
+{
+  const Route route = system->jacobian.route;
+
+  return (route == ROUTE_DIFFERENCES || route == ROUTE_COLORING || route == ROUTE_NONE) && system->settings->jacobian_source == TS_PHISTEP_JACOBIAN_AUTO
+           ? PETSC_TRUE
+           : PETSC_FALSE;
+}
+
+PetscErrorCode SystemColoringEvaluations(System system, PetscInt *evaluations)
+{
+  Jacobian *jacobian = &system->jacobian;
+  PetscBool free_operator, free_all;
+
+  PetscFunctionBegin;
+  *evaluations = 0;
+  PetscCall(SNESGetUseMatrixFree(system->ts->snes, &free_operator, &free_all));
+  if (!MayColor(system) || !SystemTakesDifferences(system) || (jacobian->route != ROUTE_COLORING && (free_operator || free_all)))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PatternEnsure(system));
+  if (jacobian->colored && !jacobian->colors) {
+    MatInfo  info;
+    PetscInt N;
+
+    PetscCall(MatGetInfo(jacobian->colored, MAT_GLOBAL_SUM, &info));
+    PetscCall(MatGetSize(jacobian->colored, &N, NULL));
+    jacobian->colors = (PetscInt)(1.5 * info.nz_used / N) + 1;
+  }
+  *evaluations = 2 * jacobian->colors;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SystemMendOperator(System system, PetscBool *mended)
 {
   Jacobian *jacobian = &system->jacobian;
@@ -266,26 +235,6 @@ PetscErrorCode SystemMendOperator(System system, PetscBool *mended)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode JacobianGuard(System system)
-{
-  Jacobian        *jacobian = &system->jacobian;
-  PetscObjectState state;
-  Mat              K;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectStateGet((PetscObject)jacobian->K, &state));
-  if (state == jacobian->state) PetscFunctionReturn(PETSC_SUCCESS);
-  if (jacobian->route != ROUTE_RHS && jacobian->route != ROUTE_IMPLICIT) {
-    PetscCall(Hold(system, jacobian->route, jacobian->K));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  jacobian->overwritten = PETSC_TRUE;
-  PetscCall(ComputeSupplied(system, jacobian->route, &K));
-  if (!K) PetscCall(DifferencesPrepare(system));
-  PetscCall(Hold(system, K ? jacobian->route : ROUTE_DIFFERENCES, K ? K : system->differences.shell));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode JacobianReset(Jacobian *jacobian)
 {
   PetscFunctionBegin;
@@ -294,6 +243,7 @@ PetscErrorCode JacobianReset(Jacobian *jacobian)
   PetscCall(MatDestroy(&jacobian->copy));
   PetscCall(PreciseDestroy(&jacobian->precise));
   PetscCall(MatDestroy(&jacobian->colored));
+  PetscCall(MatDestroy(&jacobian->zero));
   PetscCall(MatFDColoringDestroy(&jacobian->coloring));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -107,8 +107,8 @@ static PetscErrorCode CheckLinear(System system, PetscReal h, PetscReal state_te
   PetscReal   state, offset, force, image;
 
   PetscFunctionBegin;
-  PetscCall(SystemComputeG(system, mass->t, mass->u, PETSC_FALSE, system->work[0]));
-  PetscCall(VecNorm(system->work[0], NORM_2, &force));
+  if (system->rhs_function) PetscCall(SystemComputeG(system, mass->t, mass->u, PETSC_FALSE, system->work[0]));
+  PetscCall(VecNorm(system->rhs_function ? system->work[0] : mass->offset, NORM_2, &force));
   PetscCall(VecNorm(mass->u, NORM_INFINITY, &state));
   PetscCall(VecNorm(mass->offset, NORM_2, &offset));
   PetscCall(VecNorm(mass->image, NORM_2, &image));
@@ -142,7 +142,7 @@ static PetscErrorCode FindMasslessRows(Mass *mass)
   PetscCall(VecGetLocalSize(mass->image, &n));
   PetscCall(VecGetArrayRead(mass->image, &image));
   PetscCall(VecGetArrayWrite(mass->massless, &massless));
-  if (mass->size == 0) mass->size = 1;
+  mass->size = mass->size > 0 ? PhistepPowerOfTwo(mass->size) : 1; /* so that masking by it rounds nothing */
   for (PetscInt i = 0; i < n; i++) massless[i] = image[i] == 0 ? mass->size : 0;
   PetscCall(VecRestoreArrayWrite(mass->massless, &massless));
   PetscCall(VecRestoreArrayRead(mass->image, &image));
@@ -167,43 +167,86 @@ static PetscErrorCode SetUpDiagonal(System system, Vec diagonal)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The difference of the IJacobian at two shifts, the second so large that its mass term outweighs the rest; or NULL */
-static PetscErrorCode Assemble(System system, Mat *M)
+/* The difference of the IJacobian at two shifts, the first so large that its mass term outweighs the rest; or NULL */
+static PetscErrorCode Assemble(System system, PetscReal state_terms, Mat *M)
 {
-  const Mass     *mass  = &system->mass;
-  const PetscReal first = system->implicit_jacobian == TSComputeIJacobianConstant ? 1 : 0;
-  PetscReal       norm;
-  Mat             J, before;
+  const Mass *mass = &system->mass;
+  PetscReal   state;
+  Mat         J;
 
   PetscFunctionBegin;
   *M = NULL;
-  PetscCall(SystemImplicitMatrix(system, mass->t, mass->u, first, &J));
-  if (!J) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatConvert(J, MATAIJ, MAT_INITIAL_MATRIX, &before));
-  PetscCall(MatNorm(before, NORM_INFINITY, &norm));
-  const PetscReal shift = PhistepPowerOfTwo(1024 * PetscMax(norm / mass->size, 1));
-  PetscCall(SystemImplicitMatrix(system, mass->t, mass->u, shift, &J));
+  if (system->implicit_jacobian == TSComputeIJacobianConstant) PetscFunctionReturn(PETSC_SUCCESS); /* it knows no mass but the identity */
+  PetscCall(VecNorm(mass->u, NORM_INFINITY, &state));
+  const PetscReal shift = PhistepPowerOfTwo(1024 * PetscMax(state_terms / ((1 + state) * mass->size), 1));
+
+  if (PhistepIsFinite(shift)) PetscCall(SystemImplicitMatrix(system, mass->t, mass->u, shift, &J));
+  if (!PhistepIsFinite(shift) || !J) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatConvert(J, MATAIJ, MAT_INITIAL_MATRIX, M));
+  PetscCall(SystemImplicitMatrix(system, mass->t, mass->u, 0, &system->jacobian.left.matrix));
+  PetscCall(PetscObjectStateGet((PetscObject)system->jacobian.left.matrix, &system->jacobian.left.state));
+  PetscCall(PhistepMatAsAIJ(system->jacobian.left.matrix, &J));
   PetscCall(MatSetOption(*M, MAT_NEW_NONZERO_LOCATIONS, PETSC_TRUE));
   PetscCall(MatSetOption(*M, MAT_NEW_NONZERO_LOCATION_ERR, PETSC_FALSE));
   PetscCall(MatSetOption(*M, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
-  PetscCall(MatAXPY(*M, -1, before, DIFFERENT_NONZERO_PATTERN));
-  PetscCall(MatScale(*M, 1 / (shift - first)));
-  PetscCall(MatDestroy(&before));
+  PetscCall(MatAXPY(*M, -1, J, UNKNOWN_NONZERO_PATTERN));
+  PetscCall(MatScale(*M, 1 / shift));
+  PetscCall(MatDestroy(&J));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUpGeneral(System system)
+static PetscErrorCode ColoredProbe(PETSC_UNUSED void *unused, Vec x, Vec y, void *ctx)
 {
-  Mass     *mass  = &system->mass;
-  PetscBool exact = PETSC_FALSE, solves;
+  const System system = (System)ctx;
 
   PetscFunctionBegin;
-  PetscCall(Assemble(system, &mass->P));
-  if (mass->P) {
-    PetscCall(MatMult(mass->P, mass->probe, system->work[0]));
-    PetscCall(Agree(system, 1 / mass->amplitude, system->work[0], mass->image, AGREEMENT, &exact));
-  }
+  PetscCall(Probe(system, x, 1, system->work[1])); /* the coloring's vectors lack the program's DM */
+  PetscCall(VecCopy(system->work[1], y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* By a probe for each color of the program's pattern; or NULL */
+static PetscErrorCode Color(System system, Mat *M)
+{
+  MatFDColoring coloring;
+
+  PetscFunctionBegin;
+  *M = NULL;
+  PetscCall(PatternTakeGiven(system, system->mass.t, system->mass.u, M));
+  if (!*M) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ColoringCreate(system, *M, ColoredProbe, 1, &coloring));
+  PetscCall(VecZeroEntries(system->work[0]));
+  PetscCall(MatFDColoringApply(*M, coloring, system->work[0], NULL));
+  PetscCall(MatFDColoringDestroy(&coloring));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode IsExact(System system, Mat M, PetscBool *exact)
+{
+  PetscFunctionBegin;
+  *exact = PETSC_FALSE;
+  if (!M) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatMult(M, system->mass.probe, system->work[0]));
+  PetscCall(Agree(system, 1 / system->mass.amplitude, system->work[0], system->mass.image, AGREEMENT, exact));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUpGeneral(System system, PetscReal state_terms)
+{
+  Mass     *mass    = &system->mass;
+  Mat       colored = NULL;
+  PetscBool exact, solves;
+
+  PetscFunctionBegin;
+  PetscCall(Assemble(system, state_terms, &mass->P));
+  PetscCall(IsExact(system, mass->P, &exact));
+  if (!exact && system->settings->jacobian_source != TS_PHISTEP_JACOBIAN_MATRIX_FREE) PetscCall(Color(system, &colored));
+  if (!exact) PetscCall(IsExact(system, colored, &exact));
+  if (exact && colored) {
+    PetscCall(MatDestroy(&mass->P));
+    mass->P = colored;
+    PetscCall(MatSetOption(mass->P, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
+  } else PetscCall(MatDestroy(&colored));
   if (exact) PetscCall(MatDuplicate(mass->P, MAT_COPY_VALUES, &mass->M));
   else PetscCall(PhistepMatCreateShell(mass->u, system, MultByProbe, &mass->M));
   if (mass->massless) {
@@ -232,7 +275,8 @@ PetscErrorCode MassDetect(System system, PetscReal t, Vec u, PetscReal h)
   PetscCall(VecCopy(u, mass->u));
   mass->t         = t;
   mass->amplitude = PetscPowReal(2, PetscCeilReal(PetscLog2Real(PETSC_MAX_REAL) / 3));
-  PetscCall(TSComputeIFunction(system->ts, t, u, system->zero, mass->offset, PETSC_TRUE));
+  PetscCall(SystemComputeG(system, t, u, PETSC_TRUE, mass->offset));
+  PetscCall(VecScale(mass->offset, -1));
   PetscCall(VecNorm(mass->offset, NORM_2, &offset));
   if (!PhistepIsFinite(offset)) { /* no step from here will succeed, and the next start must probe anew */
     PetscCall(MassReset(mass));
@@ -259,7 +303,7 @@ PetscErrorCode MassDetect(System system, PetscReal t, Vec u, PetscReal h)
     PetscCall(VecDestroy(&second));
     mass->kind = agree ? MASS_DIAGONAL : MASS_GENERAL;
     if (agree) PetscCall(SetUpDiagonal(system, diagonal));
-    else PetscCall(SetUpGeneral(system));
+    else PetscCall(SetUpGeneral(system, state_terms));
   }
   if (mass->kind == MASS_GENERAL) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDestroy(&mass->u));
@@ -283,7 +327,7 @@ PetscErrorCode MassSolve(System system, Vec r, Vec x)
 
 PetscErrorCode MassReset(Mass *mass)
 {
-  Vec *vectors[] = {&mass->u, &mass->probe, &mass->image, &mass->offset, &mass->inverse, &mass->massless, &mass->work};
+  Vec *vectors[] = {&mass->u, &mass->probe, &mass->image, &mass->offset, &mass->inverse, &mass->massless, &mass->work, &mass->rate};
 
   PetscFunctionBegin;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
@@ -292,6 +336,6 @@ PetscErrorCode MassReset(Mass *mass)
   PetscCall(MatDestroy(&mass->B));
   PetscCall(MatDestroy(&mass->P));
   mass->kind  = MASS_IDENTITY;
-  mass->alone = PETSC_FALSE;
+  mass->alone = mass->carrying = mass->carried = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

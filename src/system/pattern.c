@@ -10,7 +10,7 @@
 /* The share of their typical sizes by which probes move the unknowns: far, so that weak couplings outlast the rounding */
 #define PROBE_STEP 1e-3
 
-static PetscErrorCode TakeGivenPattern(System system)
+PetscErrorCode PatternTakeGiven(System system, PetscReal t, Vec u, Mat *pattern)
 {
   PetscBool no_mesh, usable;
   Mat       matrix = NULL;
@@ -20,13 +20,14 @@ static PetscErrorCode TakeGivenPattern(System system)
   PetscCall(TSGetDM(system->ts, &dm));
   PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMSHELL, &no_mesh));
   if (no_mesh) {
-    if (system->implicit_function) PetscCall(SystemImplicitMatrix(system, system->jacobian.t, system->jacobian.u, 1, &matrix));
+    if (system->implicit_function) PetscCall(SystemImplicitMatrix(system, t, u, 1, &matrix));
     if (!matrix) PetscCall(SNESGetJacobian(system->ts->snes, NULL, &matrix, NULL, NULL));
     PetscCall(PetscObjectReference((PetscObject)matrix));
   } else PetscCall(DMCreateMatrix(dm, &matrix));
   PetscCall(PhistepMatHasEntries(matrix, &usable));
   if (usable) PetscCall(MatAssembled(matrix, &usable));
-  if (usable) PetscCall(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, &system->jacobian.colored));
+  if (usable) PetscCall(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, pattern));
+  if (usable) PetscCall(PhistepMatShareHints(matrix, *pattern));
   PetscCall(MatDestroy(&matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -126,7 +127,7 @@ PetscErrorCode PatternProbe(System system)
 PetscErrorCode PatternEnsure(System system)
 {
   PetscFunctionBegin;
-  if (!system->jacobian.colored) PetscCall(TakeGivenPattern(system));
+  if (!system->jacobian.colored) PetscCall(PatternTakeGiven(system, system->jacobian.t, system->jacobian.u, &system->jacobian.colored));
   if (!system->jacobian.colored) PetscCall(PatternProbe(system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,7 +3,8 @@
 */
 #include "system/system.h"
 
-#define DEFAULT_SAMPLES 25
+#define DEFAULT_SAMPLES   25
+#define DEFAULT_LONG_STEP 10
 
 const char *const TSPhistepJacobianSources[] = {"auto", "supplied", "matrix_free", "TSPhistepJacobianSource", "TS_PHISTEP_JACOBIAN_", NULL};
 
@@ -30,7 +31,9 @@ PetscErrorCode SystemGetSettings(TS ts, SystemSettings **settings)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(PetscNew(settings));
-  (*settings)->samples = DEFAULT_SAMPLES;
+  (*settings)->samples   = DEFAULT_SAMPLES;
+  (*settings)->long_step = DEFAULT_LONG_STEP;
+  (*settings)->costs[0] = (*settings)->costs[1] = PETSC_DECIDE;
   PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
   PetscCall(PetscContainerSetPointer(container, *settings));
   PetscCall(PhistepContainerSetDestroy(container, DestroySettings));
@@ -275,10 +278,99 @@ PetscErrorCode TSPhistepGetStiffIS(TS ts, IS *stiff)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*@C
+  TSPhistepSetCosts - Tells what the callbacks cost, so that no choice depends on the clock and a run can be repeated exactly
+
+  Logically Collective
+
+  Input Parameters:
++ ts         - the `TS`
+. assembly   - the time of one Jacobian, in products with it; 0 if that is negligible
+- evaluation - the same for the function; 0 for that of a simple stencil
+
+  Options Database Key:
+. -ts_phistep_costs <assembly,evaluation> - both, as `TSView()` prints them
+
+  Note:
+  By default, or with `PETSC_DECIDE` for both, they are timed in the first step. The accuracy does not depend on them.
+@*/
+PetscErrorCode TSPhistepSetCosts(TS ts, PetscReal assembly, PetscReal evaluation)
+{
+  SystemSettings *settings;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetSettings(ts, &settings));
+  PetscCheck((assembly >= 0 && evaluation >= 0 && PhistepIsFinite(assembly + evaluation)) || (assembly == PETSC_DECIDE && evaluation == PETSC_DECIDE),
+             PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE, "The costs must be finite and at least 0, or both PETSC_DECIDE");
+  settings->costs[0] = assembly;
+  settings->costs[1] = evaluation;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSPhistepGetCosts - Gets the settings of `TSPhistepSetCosts()`
+
+  Not Collective
+@*/
+PetscErrorCode TSPhistepGetCosts(TS ts, PetscReal *assembly, PetscReal *evaluation)
+{
+  SystemSettings *settings;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetSettings(ts, &settings));
+  *assembly   = settings->costs[0];
+  *evaluation = settings->costs[1];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSPhistepSetLongStep - Sets the time after which a step says on standard error what it is doing
+
+  Logically Collective
+
+  Input Parameters:
++ ts      - the `TS`
+- seconds - 10 by default; 0 for never
+
+  Options Database Key:
+. -ts_phistep_long_step <seconds> - the same
+
+  Note:
+  The step must also have run four times as long as any before it.
+@*/
+PetscErrorCode TSPhistepSetLongStep(TS ts, PetscReal seconds)
+{
+  SystemSettings *settings;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetSettings(ts, &settings));
+  PetscCheck(seconds >= 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
+             "The seconds of a long step must be at least 0, which turns the notice off");
+  settings->long_step = seconds;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSPhistepGetLongStep - Gets the setting of `TSPhistepSetLongStep()`
+
+  Not Collective
+@*/
+PetscErrorCode TSPhistepGetLongStep(TS ts, PetscReal *seconds)
+{
+  SystemSettings *settings;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetSettings(ts, &settings));
+  *seconds = settings->long_step;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SystemSettingsFromOptions(TS ts, PhistepOptionItems PetscOptionsObject)
 {
   SystemSettings *settings;
-  PetscInt        refresh, samples;
+  PetscInt        refresh, samples, count = 2;
+  PetscReal       seconds, costs[] = {PETSC_DECIDE, PETSC_DECIDE};
+  PetscBool       given;
 
   PetscFunctionBegin;
   PetscCall(SystemGetSettings(ts, &settings));
@@ -290,6 +382,13 @@ PetscErrorCode SystemSettingsFromOptions(TS ts, PhistepOptionItems PetscOptionsO
   samples = settings->samples;
   PetscCall(PetscOptionsInt("-ts_phistep_samples", "Least number of looks at the function in a solve", "TSPhistepSetSamples", samples, &samples, NULL));
   PetscCall(TSPhistepSetSamples(ts, samples));
+  PetscCall(PetscOptionsRealArray("-ts_phistep_costs", "Of an assembly and an evaluation, in products", "TSPhistepSetCosts", costs, &count, &given));
+  PetscCheck(!given || count == 2, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_SIZ,
+             "-ts_phistep_costs takes two numbers, as -ts_view prints them: assembly,evaluation");
+  if (given) PetscCall(TSPhistepSetCosts(ts, costs[0], costs[1]));
+  seconds = settings->long_step;
+  PetscCall(PetscOptionsReal("-ts_phistep_long_step", "Seconds after which a step says what it is doing", "TSPhistepSetLongStep", seconds, &seconds, NULL));
+  PetscCall(TSPhistepSetLongStep(ts, seconds));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

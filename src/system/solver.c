@@ -3,6 +3,10 @@
 */
 #include "system/systemimpl.h"
 
+/* With PETSc's default preconditioner before a factorization is tried, and at all */
+#define QUICK_ITERATIONS 60
+#define MAX_ITERATIONS   2000
+
 PetscErrorCode SystemSolve(KSP ksp, Vec b, Vec x)
 {
   KSPConvergedReason reason;
@@ -51,13 +55,44 @@ PetscErrorCode SystemHasPivots(Mat P, Vec like, PetscBool *has)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The solver that has served so far; then PETSc's default preconditioner; then none, which needs no pivots on the diagonal */
+/* In the order in which they are tried. The last needs no pivots on the diagonal. */
+typedef enum {
+  SOLVER_QUICK,
+  SOLVER_DIRECT,
+  SOLVER_PATIENT,
+  SOLVER_BARE
+} SolverKind;
+
+static PetscErrorCode Create(System system, const char prefix[], Mat A, Mat P, SolverKind kind, PetscReal rtol, KSP *ksp)
+{
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPDestroy(ksp));
+  PetscCall(KSPCreate(SystemComm(system), ksp));
+  PetscCall(PhistepAdopt((PetscObject)system->ts, (PetscObject)*ksp, prefix));
+  PetscCall(KSPSetOperators(*ksp, A, P ? P : A));
+  PetscCall(KSPSetType(*ksp, KSPGMRES));
+  PetscCall(KSPSetTolerances(*ksp, rtol, PETSC_REAL_MIN, PETSC_DEFAULT, kind == SOLVER_QUICK ? QUICK_ITERATIONS : MAX_ITERATIONS));
+  PetscCall(KSPGMRESSetCGSRefinementType(*ksp, KSP_GMRES_CGS_REFINE_IFNEEDED));
+  PetscCall(KSPGetPC(*ksp, &pc));
+  if (kind == SOLVER_DIRECT) PetscCall(PhistepPCSetDirect(pc, P));
+  if (kind == SOLVER_BARE) {
+    PetscCall(PCSetType(pc, PCNONE));
+    PetscCall(KSPGMRESSetRestart(*ksp, 200));
+  }
+  PetscCall(KSPSetFromOptions(*ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The solver that has served so far, or else the first that solves a trial */
 PetscErrorCode SystemSetUpSolver(System system, const char prefix[], Mat A, Mat P, Vec like, PetscReal rtol, KSP *ksp, PetscBool *solves)
 {
   PetscBool preconditioned = PETSC_FALSE, bare;
   PC        pc;
 
   PetscFunctionBegin;
+  *solves = PETSC_FALSE;
   if (P) PetscCall(SystemHasPivots(P, like, &preconditioned));
   if (*ksp) {
     PetscCall(KSPGetPC(*ksp, &pc));
@@ -65,24 +100,18 @@ PetscErrorCode SystemSetUpSolver(System system, const char prefix[], Mat A, Mat 
     if (bare || preconditioned) {
       PetscCall(KSPSetOperators(*ksp, A, P ? P : A));
       PetscCall(SolvesTrial(*ksp, A, like, solves));
-      if (*solves) PetscFunctionReturn(PETSC_SUCCESS);
     }
   }
-  for (;; preconditioned = PETSC_FALSE) {
-    PetscCall(KSPDestroy(ksp));
-    PetscCall(KSPCreate(SystemComm(system), ksp));
-    PetscCall(PhistepAdopt((PetscObject)system->ts, (PetscObject)*ksp, prefix));
-    PetscCall(KSPSetOperators(*ksp, A, P ? P : A));
-    PetscCall(KSPSetType(*ksp, KSPGMRES));
-    PetscCall(KSPSetTolerances(*ksp, rtol, PETSC_REAL_MIN, PETSC_DEFAULT, 2000));
-    PetscCall(KSPGMRESSetCGSRefinementType(*ksp, KSP_GMRES_CGS_REFINE_IFNEEDED));
-    PetscCall(KSPGetPC(*ksp, &pc));
-    if (!preconditioned) {
-      PetscCall(PCSetType(pc, PCNONE));
-      PetscCall(KSPGMRESSetRestart(*ksp, 200));
-    }
-    PetscCall(KSPSetFromOptions(*ksp));
+  for (PetscInt kind = preconditioned ? SOLVER_QUICK : SOLVER_BARE; kind <= SOLVER_BARE && !*solves; kind++) {
+    PetscReal factor_cost = 0;
+
+    if (kind == SOLVER_DIRECT) PetscCall(PhistepMatFactorCost(P, &factor_cost));
+    if (factor_cost > MAX_FACTOR_COST) continue;
+    PetscCall(Create(system, prefix, A, P, (SolverKind)kind, rtol, ksp));
     PetscCall(SolvesTrial(*ksp, A, like, solves));
-    if (*solves || !preconditioned) PetscFunctionReturn(PETSC_SUCCESS);
+    if (kind != SOLVER_QUICK || !*solves) continue;
+    PetscCall(KSPSetTolerances(*ksp, rtol, PETSC_REAL_MIN, PETSC_DEFAULT, MAX_ITERATIONS));
+    PetscCall(KSPSetFromOptions(*ksp));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }

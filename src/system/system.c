@@ -2,7 +2,6 @@
   F, L and dF/dt from the program's callbacks.
 */
 #include "system/systemimpl.h"
-#include <petsc/private/snesimpl.h>
 
 #define MAX_NEWTON_STEPS 50
 
@@ -24,6 +23,7 @@ PetscErrorCode SystemDestroy(System *system)
 {
   PetscFunctionBegin;
   if (!*system) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SystemForgetStart(*system));
   PetscCall(MassReset(&(*system)->mass));
   PetscCall(ConstraintsReset(&(*system)->constraints));
   PetscCall(DifferencesReset(&(*system)->differences));
@@ -31,6 +31,8 @@ PetscErrorCode SystemDestroy(System *system)
   PetscCall(MatDestroy(&(*system)->L));
   PetscCall(VecDestroy(&(*system)->zero));
   PetscCall(VecDestroy(&(*system)->G));
+  PetscCall(VecDestroy(&(*system)->rows));
+  PetscCall(VecDestroy(&(*system)->emphasis));
   for (PetscInt i = 0; i < 2; i++) PetscCall(VecDestroy(&(*system)->work[i]));
   PetscCall(PetscFree(*system));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -43,48 +45,25 @@ PetscErrorCode SystemGetWork(System system, Vec *work)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FindCallbacks(System system)
-{
-  TS                   ts   = system->ts;
-  const char          *type = ((PetscObject)ts)->type_name;
-  PhistepI2FunctionFn *second_order;
-  PetscBool            transient;
-  DM                   dm;
-
-  PhistepRHSJacobianFn *const earlier_rhs      = system->rhs_jacobian;
-  PhistepIJacobianFn *const   earlier_implicit = system->implicit_jacobian;
-
-  PetscFunctionBegin;
-  PetscCall(TSGetDM(ts, &dm));
-  PetscCall(DMTSGetRHSFunction(dm, &system->rhs_function, NULL));
-  PetscCall(DMTSGetRHSJacobian(dm, &system->rhs_jacobian, NULL));
-  PetscCall(DMTSGetIFunction(dm, &system->implicit_function, NULL));
-  PetscCall(DMTSGetIJacobian(dm, &system->implicit_jacobian, NULL));
-  PetscCall(DMTSGetI2Function(dm, &second_order, NULL));
-  PetscCall(TSHasTransientVariable(ts, &transient));
-  if (system->implicit_jacobian == TSComputeIJacobianDefaultColor) system->implicit_jacobian = NULL; /* it differences through a SNES */
-  if (system->rhs_jacobian != earlier_rhs || system->implicit_jacobian != earlier_implicit) system->jacobian.distrusted = PETSC_FALSE;
-  PetscCheck(!ts->snes->usersetbounds && !ts->snes->ops->computevariablebounds, SystemComm(system), PETSC_ERR_SUP,
-             "TS type %s has no nonlinear solver to keep the bounds of a variational inequality. Use -ts_type bdf", type);
-  PetscCheck(!second_order, SystemComm(system), PETSC_ERR_SUP,
-             "TS type %s does not solve second-order (I2) problems. Write the problem as a first-order system, or use -ts_type alpha2", type);
-  PetscCheck(!transient, SystemComm(system), PETSC_ERR_SUP, "TS type %s needs a constant mass matrix, and a transient variable makes it vary. Use -ts_type bdf",
-             type);
-  PetscCheck(system->rhs_function || system->implicit_function, SystemComm(system), PETSC_ERR_USER,
-             "The TS has no problem to solve. Call TSSetRHSFunction() or TSSetIFunction()");
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode SystemStart(System system, PetscReal t, Vec u, PetscReal h)
 {
   PetscBool unchanged = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(FindCallbacks(system));
+  PetscCall(SystemFindCallbacks(system));
+  PetscCall(SystemForgetStart(system));
+  /* A post-stage callback gets to see the start, and may change anything */
+  if (system->implicit_function && !system->ts->poststage) {
+    PetscCall(VecDuplicate(u, &system->start.u));
+    PetscCall(VecCopy(u, system->start.u));
+  }
+  system->on_pencil       = PETSC_FALSE;
+  system->jacobian.steady = (Steady){0};
   if (system->implicit_function && system->mass.probe) PetscCall(MassIsUnchanged(system, t, u, &unchanged));
   if (unchanged) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MassReset(&system->mass));
   PetscCall(ConstraintsReset(&system->constraints));
+  PetscCall(VecDestroy(&system->emphasis));
   if (!system->implicit_function) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhistepVecEnsure(u, &system->zero));
   PetscCall(VecZeroEntries(system->zero));
@@ -95,12 +74,13 @@ PetscErrorCode SystemStart(System system, PetscReal t, Vec u, PetscReal h)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SystemCheckMass(System system, PetscReal t, Vec u)
+PetscErrorCode SystemCheckMass(System system, PetscReal t, Vec u, PetscBool suspect)
 {
   PetscBool unchanged = PETSC_TRUE;
 
   PetscFunctionBegin;
-  if (system->mass.probe) PetscCall(MassIsUnchanged(system, t, u, &unchanged));
+  if (system->mass.probe && (suspect || !system->mass.carried)) PetscCall(MassIsUnchanged(system, t, u, &unchanged));
+  system->mass.carried = PETSC_FALSE;
   PetscCheck(
     unchanged, SystemComm(system), PETSC_ERR_SUP,
     "TS type %s needs a constant mass matrix, and this one varies with time or state: it differs at t = %g. Divide the equations by it, or use -ts_type bdf",
@@ -113,9 +93,30 @@ PetscBool SystemHasConstraints(System system)
   return system->constraints.rows ? PETSC_TRUE : PETSC_FALSE;
 }
 
+PetscBool SystemNeedsSolves(System system)
+{
+  return system->constraints.rows || system->mass.kind == MASS_GENERAL ? PETSC_TRUE : PETSC_FALSE;
+}
+
+PetscBool SystemOnPencil(System system)
+{
+  return system->on_pencil;
+}
+
+/* Whether F is that of the unknowns with mass alone */
+static PetscBool Eliminates(System system)
+{
+  return system->constraints.rows && !system->on_pencil ? PETSC_TRUE : PETSC_FALSE;
+}
+
 PetscBool SystemIsMatrixFree(System system)
 {
   return system->jacobian.route == ROUTE_DIFFERENCES ? PETSC_TRUE : PETSC_FALSE;
+}
+
+PetscBool SystemHasJacobian(System system)
+{
+  return system->jacobian.supplied;
 }
 
 PetscBool SystemHasApproximation(System system)
@@ -123,27 +124,17 @@ PetscBool SystemHasApproximation(System system)
   return system->jacobian.distrusted && system->settings->jacobian_source == TS_PHISTEP_JACOBIAN_AUTO && !system->constraints.rows ? PETSC_TRUE : PETSC_FALSE;
 }
 
-PetscInt64 SystemEvaluations(System system)
+PetscErrorCode SystemCarryRate(System system, Vec from, Vec to, PetscReal time)
 {
-  return system->evaluations;
-}
+  Mass     *mass    = &system->mass;
+  PetscBool entries = PETSC_TRUE;
 
-PetscErrorCode SystemAnnounce(System system, PetscReal t)
-{
   PetscFunctionBegin;
-  PetscCall(TSPreStage(system->ts, system->announced = t));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SystemComputeG(System system, PetscReal t, Vec U, PetscBool implicit_only, Vec G)
-{
-  PetscFunctionBegin;
-  if (t != system->announced) PetscCall(SystemAnnounce(system, t));
-  system->evaluations++;
-  if (system->implicit_function) {
-    PetscCall(TSComputeIFunction(system->ts, t, U, system->zero, G, implicit_only));
-    PetscCall(VecScale(G, -1));
-  } else PetscCall(TSComputeRHSFunction(system->ts, t, U, G));
+  if (mass->M) PetscCall(PhistepMatHasEntries(mass->M, &entries));
+  if (!mass->probe || !entries || Eliminates(system)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhistepVecEnsure(from, &mass->rate));
+  PetscCall(PhistepVecCombine(mass->rate, 0, 2, (PetscScalar[]){-1 / time, 1 / time}, (Vec[]){from, to}));
+  mass->carrying = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -151,9 +142,14 @@ PetscErrorCode SystemComputeG(System system, PetscReal t, Vec U, PetscBool impli
 static PetscErrorCode Rate(System system, Vec r, Vec rate)
 {
   PetscFunctionBegin;
+  if (system->on_pencil) {
+    PetscCall(VecPointwiseDivide(rate, r, system->rows));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   if (system->constraints.rows && system->mass.kind == MASS_GENERAL) {
-    PetscCall(VecCopy(r, system->constraints.image));
-    PetscCall(VecISSet(r = system->constraints.image, system->constraints.rows, 0));
+    PetscCall(VecPointwiseMult(system->constraints.image, r, system->mass.massless));
+    PetscCall(VecAYPX(system->constraints.image, -1 / system->mass.size, r));
+    r = system->constraints.image;
   }
   PetscCall(MassSolve(system, r, rate));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -166,7 +162,7 @@ PetscErrorCode SystemEvaluate(System system, PetscReal t, Vec U, Vec F)
     PetscCall(SystemComputeG(system, t, U, PETSC_FALSE, F));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (system->constraints.rows) PetscCall(ConstraintsProject(system, t, U));
+  if (Eliminates(system)) PetscCall(ConstraintsProject(system, t, U));
   else PetscCall(SystemComputeG(system, t, U, PETSC_FALSE, system->G));
   PetscCall(Rate(system, system->G, F));
   system->evaluated.t = t;
@@ -178,40 +174,57 @@ PetscErrorCode SystemEvaluate(System system, PetscReal t, Vec U, Vec F)
 PetscErrorCode SystemConstrain(System system, PetscReal t, Vec U)
 {
   PetscFunctionBegin;
-  if (system->constraints.rows) PetscCall(ConstraintsProject(system, t, U));
+  if (Eliminates(system)) PetscCall(ConstraintsProject(system, t, U));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SystemConstrainChange(System system, Vec change)
 {
   PetscFunctionBegin;
-  if (system->constraints.rows) PetscCall(ConstraintsProjectChange(system, change));
+  if (Eliminates(system)) PetscCall(ConstraintsProjectChange(system, change));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SystemLinearize(System system, SystemNeeds needs, PetscReal t, Vec u, PetscReal h)
 {
-  Jacobian *jacobian = &system->jacobian;
-  PetscReal update   = 0;
+  Jacobian         *jacobian = &system->jacobian;
+  const PetscObject ts       = (PetscObject)system->ts;
+  PetscBool         named    = PETSC_FALSE;
+  PetscReal         update   = 0;
+  PetscBool         settled  = needs.pencil && system->on_pencil ? PETSC_TRUE : PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHISTEP_Linearize, system->ts, 0, 0, 0));
   if (system->constraints.rows) needs.fixed = PETSC_FALSE; /* Newton's method needs the true derivative */
   if (t != system->announced) PetscCall(SystemAnnounce(system, t));
   if (t != jacobian->t) jacobian->not_finite = PETSC_FALSE;
+  if (needs.fixed != jacobian->needs.fixed || needs.entries != jacobian->needs.entries || needs.approximate != jacobian->needs.approximate ||
+      needs.nothing != jacobian->needs.nothing)
+    needs.lagging = PETSC_FALSE;
+  /* A preconditioner that the program names for the constraints may need entries */
+  if (system->constraints.rows) PetscCall(PetscOptionsHasName(ts->options, ts->prefix, "-constraint_pc_type", &named));
+  if (named) needs.entries = PETSC_TRUE;
+  else if (system->constraints.rows) PetscCall(PetscOptionsHasName(ts->options, ts->prefix, "-constraint_ksp_type", &named));
   jacobian->needs = needs;
   jacobian->t     = t;
   jacobian->h     = h;
-  for (PetscInt step = 0; !step || update > 0.01 * PETSC_SQRT_MACHINE_EPSILON; step++) {
+  for (PetscInt step = 0; !step || update > CONSTRAINTS_SETTLED; step++) {
     PetscCall(VecCopy(u, jacobian->u));
     PetscCall(JacobianCompute(system));
-    if (!system->constraints.rows) break;
-    PetscCall(ConstraintsLinearize(system));
+    if (!system->constraints.rows || settled) break;
+    PetscCall(ConstraintsTakeBlock(system));
+    /* The pencil needs the solver only to get onto the constraints. One that is small, or that the program names, is made anyway: its trial shows the index. */
+    if (needs.pencil && system->constraints.pivots && ((system->constraints.coupled && !named) || step)) PetscCall(RowsAreConsistent(system, t, u, &settled));
+    if (settled) break;
+    PetscCall(ConstraintsSetUpSolver(system));
     PetscCall(ConstraintsNewtonStep(system, t, u, &update));
     if (step == MAX_NEWTON_STEPS && update < 10 * PETSC_SQRT_MACHINE_EPSILON) break;
     PetscCheck(step < MAX_NEWTON_STEPS, SystemComm(system), PETSC_ERR_NOT_CONVERGED,
                "Newton's method found no state near the given one that meets the rows without mass at t = %g. Start from a consistent state", (double)t);
   }
+  const PetscBool on_pencil = needs.pencil && SystemNeedsSolves(system) && (!system->constraints.rows || system->constraints.pivots) ? PETSC_TRUE : PETSC_FALSE;
+  if (on_pencil && !system->on_pencil) PetscCall(RowsSetUp(system));
+  system->on_pencil = on_pencil;
   PetscCall(PetscLogEventEnd(PHISTEP_Linearize, system->ts, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -267,12 +280,13 @@ PetscErrorCode SystemTimeDerivative(System system, PetscReal t, Vec u, Vec F, Pe
     PetscCallBack("TS callback time derivative", settings->time_derivative(system->ts, t, u, *derivative, settings->time_derivative_ctx));
     *nonzero = PETSC_TRUE;
   } else {
-    if (!plain) PetscCall(RecallG(system, t, u));
+    if (system->on_pencil && F) PetscCall(VecPointwiseMult(system->G, system->rows, F));
+    else if (!plain) PetscCall(RecallG(system, t, u));
     PetscCall(DifferenceInTime(system, t, u, plain ? F : system->G, h, derivative, nonzero));
   }
   if (plain || !*nonzero) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecCopy(*derivative, system->G));
-  if (system->constraints.rows) PetscCall(ConstraintsFollow(system, system->G));
+  if (Eliminates(system)) PetscCall(ConstraintsFollow(system, system->G));
   PetscCall(Rate(system, system->G, *derivative));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -284,7 +298,7 @@ static PetscErrorCode Multiply(System system, PreciseMatrix precise, Vec v, Vec 
   PetscFunctionBegin;
   if (precise) PetscCall(PreciseMultAdd(precise, 1, v, NULL, NULL, image));
   else PetscCall(MatMult(system->jacobian.K, v, image));
-  if (system->constraints.rows) PetscCall(ConstraintsFollow(system, system->G));
+  if (Eliminates(system)) PetscCall(ConstraintsFollow(system, system->G));
   if (system->mass.kind != MASS_IDENTITY) PetscCall(Rate(system, system->G, Lv));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -319,8 +333,11 @@ PetscErrorCode SystemGetOperator(System system, PetscBool pencil, SystemOperator
   PetscCall(JacobianGuard(system));
   *op = (SystemOperator){.A = jacobian->K, .sign = jacobian->sign, .version = jacobian->version};
   if (system->mass.kind == MASS_IDENTITY) PetscFunctionReturn(PETSC_SUCCESS);
-  if (pencil && (!system->constraints.rows || system->constraints.pivots)) op->M = system->mass.M;
-  else {
+  if (pencil && (!system->constraints.rows || system->constraints.pivots)) {
+    op->M        = system->mass.M;
+    op->rows     = system->on_pencil ? system->rows : NULL;
+    op->emphasis = system->on_pencil ? system->emphasis : NULL;
+  } else {
     if (!system->L) PetscCall(PhistepMatCreateShell(system->G, system, MultWithMass, &system->L));
     op->A = system->L;
   }
@@ -329,9 +346,11 @@ PetscErrorCode SystemGetOperator(System system, PetscBool pencil, SystemOperator
 
 PetscErrorCode SystemView(System system, PetscViewer viewer)
 {
-  static const char *const routes[] = {"the RHSJacobian", "the IJacobian", "as set by the program", "colored differences", "matrix-free differences"};
+  static const char *const routes[] = {"the RHSJacobian",     "the IJacobian",           "as set by the program",
+                                       "colored differences", "matrix-free differences", "none, since nothing is stiff"};
   static const char *const masses[] = {"identity", "diagonal", "general"};
   const Jacobian          *jacobian = &system->jacobian;
+  const char              *prefix   = ((PetscObject)system->ts)->prefix;
 
   PetscFunctionBegin;
   if (jacobian->count)
@@ -339,13 +358,16 @@ PetscErrorCode SystemView(System system, PetscViewer viewer)
                                      jacobian->implicit_only ? " (implicit part)" : "", jacobian->count));
   if (jacobian->distrusted)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  the program's Jacobian disagreed with its function by %.1e\n", (double)jacobian->mismatch));
+  if (system->timing.known)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "to repeat this run exactly: -%sts_phistep_costs %g,%g\n", prefix ? prefix : "", (double)system->timing.costs[0],
+                                     (double)system->timing.costs[1]));
   PetscCall(PetscViewerASCIIPrintf(viewer, "mass matrix: %s\n", masses[system->mass.kind]));
   if (system->mass.ksp) PetscCall(KSPView(system->mass.ksp, viewer));
   if (system->constraints.rows) {
-    PetscInt count;
+    PetscReal sum;
 
-    PetscCall(ISGetSize(system->constraints.rows, &count));
-    PetscCall(PetscViewerASCIIPrintf(viewer, "rows without mass: %" PetscInt_FMT "\n", count));
+    PetscCall(VecNorm(system->mass.massless, NORM_1, &sum));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "rows without mass: %.0f\n", (double)(sum / system->mass.size)));
     if (system->constraints.ksp) PetscCall(KSPView(system->constraints.ksp, viewer));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -3,6 +3,7 @@
 
   With G(t,u) = RHSFunction(t,u) - IFunction(t,u,0), the problem is M u' = G and F = inv(M) G.
   Rows without mass are constraints. F is then the rate of the other unknowns, and evaluating it puts its argument on the constraints.
+  On the pencil, F is G with scaled rows instead, and nothing is solved or moved; see rows.c.
 
   What fails for numerical reasons leaves NaN in its result, on all ranks.
 */
@@ -20,6 +21,8 @@ typedef struct {
   void                      *time_derivative_ctx;
   Mat                        linear_operator;
   PetscInt                   refresh, samples;
+  PetscReal                  long_step; /* seconds */
+  PetscReal                  costs[2];  /* of an assembly and an evaluation; negative if they are to be timed */
   IS                         stiff;
 } SystemSettings;
 
@@ -28,11 +31,23 @@ typedef struct {
   PetscBool entries;     /* the evaluator would rather have matrices than products */
   PetscBool precise;     /* differences of F are to be of second order */
   PetscBool approximate; /* the program's Jacobian will do, though it disagrees with its function */
+  PetscBool differences; /* are cheaper than the program's Jacobian */
+  PetscBool timed;       /* SystemGetCosts() will be asked */
+  PetscBool nothing;     /* the operator may be zero */
+  PetscBool pencil;      /* the evaluator needs no inverse of M */
+  PetscBool lagging;     /* a Jacobian that has not been changing need not be looked at */
 } SystemNeeds;
+
+/* As in costs.h. An assembly that is too short to time is free. */
+typedef struct {
+  PetscReal assembly, evaluation;
+} SystemCosts;
 
 /* L = sign inv(M) A, where M may be NULL */
 typedef struct {
   Mat        A, M;
+  Vec        rows;     /* on the pencil, G = rows .* F; else NULL */
+  Vec        emphasis; /* for PhiRequest */
   PetscReal  sign;
   PetscInt64 version; /* grows whenever L may have changed */
 } SystemOperator;
@@ -50,10 +65,25 @@ PETSC_INTERN PetscErrorCode SystemGetWork(System, Vec *);
 
 /* At the start and at each restart: finds the form of the problem, or refuses it */
 PETSC_INTERN PetscErrorCode SystemStart(System, PetscReal t, Vec u, PetscReal h);
-/* Refuses a mass matrix that is not what SystemStart() found */
-PETSC_INTERN PetscErrorCode SystemCheckMass(System, PetscReal t, Vec u);
+/* Refuses a mass matrix that is not what SystemStart() found. Unless it is suspect, an evaluation with a rate since the last call will do. */
+PETSC_INTERN PetscErrorCode SystemCheckMass(System, PetscReal t, Vec u, PetscBool suspect);
+/* The next evaluation gives the IFunction the rate (to - from) / time, if it can, and takes M times that off again. A change of M then shows in F. */
+PETSC_INTERN PetscErrorCode SystemCarryRate(System, Vec from, Vec to, PetscReal time);
 PETSC_INTERN PetscBool      SystemHasConstraints(System);
-PETSC_INTERN PetscBool      SystemIsMatrixFree(System);
+/* Whether inv(M) is more than a scaling */
+PETSC_INTERN PetscBool SystemNeedsSolves(System);
+PETSC_INTERN PetscBool SystemOnPencil(System);
+/* Whether the Jacobian has not been changing; whether the last linearization has relied on that */
+PETSC_INTERN PetscBool SystemIsLinear(System);
+PETSC_INTERN PetscBool SystemKeptOperator(System);
+PETSC_INTERN PetscBool SystemIsMatrixFree(System);
+/* Whether the operator comes from differences, as products or colored, and we may choose so */
+PETSC_INTERN PetscBool SystemTakesDifferences(System);
+/* Whether the program has a Jacobian that we take, or would but for its cost */
+PETSC_INTERN PetscBool      SystemHasJacobian(System);
+PETSC_INTERN PetscErrorCode SystemGetCosts(System, SystemCosts *);
+/* About how many it takes to color the Jacobian; 0 if that cannot be done */
+PETSC_INTERN PetscErrorCode SystemColoringEvaluations(System, PetscInt *);
 /* Whether the program has a Jacobian that disagrees with its function */
 PETSC_INTERN PetscBool SystemHasApproximation(System);
 /* Of the program's function, so far */
@@ -67,7 +97,14 @@ PETSC_INTERN PetscErrorCode SystemEvaluate(System, PetscReal t, Vec U, Vec F);
 PETSC_INTERN PetscErrorCode SystemConstrain(System, PetscReal t, Vec U);
 /* Makes a small change of the state, such as an error estimate, one that keeps the constraints */
 PETSC_INTERN PetscErrorCode SystemConstrainChange(System, Vec change);
-/* *derivative is allocated when the problem first turns out to depend on time, and is not to be used unless *nonzero */
+/* On the pencil: G in the rows without mass, and 0 in the others */
+PETSC_INTERN PetscErrorCode SystemConstraintResidual(System, Vec F, Vec residual);
+/* The PC that the program has chosen, or NULL, and if asked a function of the system for its matrix; see PhiPreconditioning */
+PETSC_INTERN PetscErrorCode SystemGetPreconditioner(System, PC *, PetscErrorCode (**assemble)(void *, PetscReal, PetscBool, Mat *));
+/* The matrix that the program assembles for its preconditioner, or NULL */
+PETSC_INTERN PetscErrorCode SystemGetPreconditioningMatrix(System, Mat *);
+/* *derivative is allocated when the problem first turns out to depend on time, and is not to be used unless *nonzero.
+   On the pencil F may be NULL. */
 PETSC_INTERN PetscErrorCode SystemTimeDerivative(System, PetscReal t, Vec u, Vec F, PetscReal h, Vec *derivative, PetscBool *nonzero);
 /* Without pencil, or if that could not be factored, M is NULL and A applies its inverse too.
    Ask again after evaluating F, which may have overwritten A. */

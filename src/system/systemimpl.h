@@ -2,6 +2,7 @@
 #define PHISTEP_SYSTEMIMPL_H
 
 #include "system/system.h"
+#include "sys/costs.h"
 #include "sys/precise.h"
 
 typedef enum {
@@ -20,15 +21,20 @@ typedef struct {
   Vec       inverse;            /* of a diagonal */
   Vec       massless;           /* B - M, or NULL without constraints */
   Vec       work;
+  Vec       rate;              /* for the next evaluation */
+  PetscBool carrying, carried; /* it is set; one has had it since the last check */
   Mat       M, B, P;
   KSP       ksp;
 } Mass;
 
-/* The unknowns of the rows without mass move along the null space N of M. S is the constraints' derivative along N. */
+/* The relative size of a Newton update that ends the search for a state on the constraints */
+#define CONSTRAINTS_SETTLED (0.01 * PETSC_SQRT_MACHINE_EPSILON)
+
+/* Newton's matrix S is M, with the derivative of the constraints in the rows without mass. block has its entries, or is NULL. */
 typedef struct {
-  IS        rows;
-  PetscBool coupled; /* M has entries in their columns, so N is more than their embedding */
-  PetscBool pivots;  /* block, if there is one, can be factored without exchanging rows */
+  IS        rows; /* of S: all if M has entries in the columns of those without mass, which is to be coupled; else those alone */
+  PetscBool coupled;
+  PetscBool pivots; /* block, if there is one, can be factored without exchanging rows */
   Vec       residual, update, along, image;
   Mat       S, block;
   KSP       ksp;
@@ -39,7 +45,8 @@ typedef enum {
   ROUTE_IMPLICIT,
   ROUTE_GIVEN,
   ROUTE_COLORING,
-  ROUTE_DIFFERENCES
+  ROUTE_DIFFERENCES,
+  ROUTE_NONE
 } Route;
 
 /* Where differences may move an unknown. One that is about zero moves away from zero, whichever side is chosen. */
@@ -60,6 +67,13 @@ typedef struct {
   Mat       shell;
 } Differences;
 
+typedef struct {
+  uint64_t  digest;       /* of this rank's entries */
+  PetscBool known, holds; /* the digest is that of the last assembly; and of the one before */
+  PetscInt  pause, left;  /* linearizations without assembly, and how many remain */
+  PetscInt  wait;         /* assemblies until the next digest */
+} Steady;
+
 /* sign K is the derivative of G, or of its implicit part, at (t,u) */
 typedef struct {
   Route         route;
@@ -67,18 +81,31 @@ typedef struct {
   PetscBool     implicit_only;
   PetscReal     t, h, sign;
   Vec           u;
-  Mat           K, copy, colored;
+  Mat           K, copy, colored, zero;
   PreciseMatrix precise;    /* K, for precise products; NULL until they are asked for */
   PetscBool     not_finite; /* the program's Jacobian, at this point */
   MatFDColoring coloring;
   PetscBool     overwritten; /* the program changes its matrix within a step, so K is a copy */
   PetscBool     distrusted, no_coloring;
-  PetscReal     mismatch;
-  PetscInt      count;
-  PetscInt64    version;
+  PetscBool     supplied; /* the program's was taken when last wanted */
+  PetscInt      colors;   /* exactly, or by estimate, or 0 */
+  struct {
+    Mat              matrix;
+    PetscObjectState state;
+  } left; /* the IJacobian at the first point, as finding the mass has left it; not owned */
+  PetscReal  mismatch;
+  PetscInt   count;
+  Steady     steady;
+  PetscInt64 version;
 
   PetscObjectState state;
 } Jacobian;
+
+typedef struct {
+  PetscLogDouble assembly, evaluation, product; /* the least seconds so far */
+  PetscReal      costs[2];
+  PetscBool      known, has_product;
+} Timing;
 
 struct _n_System {
   TS              ts;
@@ -90,6 +117,11 @@ struct _n_System {
   PhistepRHSJacobianFn *rhs_jacobian;
   PhistepIFunctionFn   *implicit_function;
   PhistepIJacobianFn   *implicit_jacobian;
+
+  /* G at the start, which several probes and the first step all need; G is NULL until it is known, and u once it is out of date */
+  struct {
+    Vec u, G;
+  } start;
 
   /* G is still that of the last SystemEvaluate() while its state is this one */
   struct {
@@ -104,6 +136,9 @@ struct _n_System {
   Differences differences;
   Jacobian    jacobian;
   Mat         L;
+  Timing      timing;
+  PetscBool   on_pencil;
+  Vec         rows, emphasis;
 };
 
 /* The shares of their typical sizes by which differences of first and of second order move the unknowns */
@@ -115,25 +150,86 @@ static inline MPI_Comm SystemComm(System system)
   return PetscObjectComm((PetscObject)system->ts);
 }
 
+/* Each file calls only those that stand before it here, and system.c comes last. */
+
+/* timing.c */
+PETSC_INTERN void           TimingNote(PetscLogDouble *least, PetscLogDouble start);
+PETSC_INTERN PetscErrorCode TimingNoteProduct(System, Mat);
+
+/* callbacks.c */
+PETSC_INTERN PetscErrorCode SystemFindCallbacks(System);
 PETSC_INTERN PetscErrorCode SystemComputeG(System, PetscReal t, Vec U, PetscBool implicit_only, Vec G);
+PETSC_INTERN PetscErrorCode SystemForgetStart(System);
+/* The matrices that the program's callback fills. A matrix that only a SNES can apply comes back as NULL. */
+PETSC_INTERN PetscErrorCode JacobianProgramMatrices(System, Mat *A, Mat *P);
 /* The program's IJacobian, without its RHSJacobian, in a matrix with entries; or NULL if there is none to be had */
 PETSC_INTERN PetscErrorCode SystemImplicitMatrix(System, PetscReal t, Vec u, PetscReal shift, Mat *);
 
+/* solver.c */
 /* Whether the diagonal has no zero, as PETSc's own factorizations require */
 PETSC_INTERN PetscErrorCode SystemHasPivots(Mat, Vec like, PetscBool *);
 /* Sets up *ksp, which may exist, for A, and tells whether it solves a trial system like the given vector */
 PETSC_INTERN PetscErrorCode SystemSetUpSolver(System, const char prefix[], Mat A, Mat P, Vec like, PetscReal rtol, KSP *ksp, PetscBool *solves);
 PETSC_INTERN PetscErrorCode SystemSolve(KSP, Vec b, Vec x);
 
+/* differences.c */
+PETSC_INTERN PetscErrorCode DifferencesPrepare(System);
+/* G at u + epsilon v, or NaN if the program's check of its domain refuses that point */
+PETSC_INTERN PetscErrorCode DifferencesEvaluate(System, PetscScalar epsilon, Vec v, Vec G);
+PETSC_INTERN PetscErrorCode DifferencesSetMoves(System);
+/* Moves each unknown by about the given share of its typical size. A forward difference finds G(u) in differences->G. */
+PETSC_INTERN PetscErrorCode DifferencesApply(System, PetscReal share, PetscBool second_order, Vec v, Vec y);
+/* Prepares, and gives scattered entries of either sign, in proportion to the typical sizes */
+PETSC_INTERN PetscErrorCode DifferencesSetDirection(System, Vec v);
+/* Tells whether K gives finite products, in a scattered direction and its opposite */
+PETSC_INTERN PetscErrorCode DifferencesAreFinite(System, PetscBool *);
+/* Tells whether evaluating the function elsewhere changes what K does */
+PETSC_INTERN PetscErrorCode DifferencesDisturb(System, Mat K, PetscBool *changes);
+PETSC_INTERN PetscErrorCode DifferencesReset(Differences *);
+
+/* pattern.c and coloring.c. These come after DifferencesPrepare(), and leave jacobian.colored NULL if there is no pattern to be had now. */
+PETSC_INTERN PetscErrorCode PatternEnsure(System);
+/* Adds the entries that the function shows now to the pattern */
+PETSC_INTERN PetscErrorCode PatternProbe(System);
+PETSC_INTERN PetscErrorCode ColoringCompute(System);
+
+/* A copy of the DM's matrix or of the program's, if there is one; this needs no preparation */
+PETSC_INTERN PetscErrorCode PatternTakeGiven(System, PetscReal t, Vec u, Mat *);
+/* For differences of a function about the origin */
+typedef PetscErrorCode      ColoredFn(void *unused, Vec X, Vec value, void *system);
+PETSC_INTERN PetscErrorCode ColoringCreate(System, Mat pattern, ColoredFn *, PetscReal increment, MatFDColoring *);
+
+/* mass.c */
 PETSC_INTERN PetscErrorCode MassDetect(System, PetscReal t, Vec u, PetscReal h);
 PETSC_INTERN PetscErrorCode MassIsUnchanged(System, PetscReal t, Vec u, PetscBool *);
 /* x = inv(B) r. A diagonal mass gives 0 in its rows without mass. */
 PETSC_INTERN PetscErrorCode MassSolve(System, Vec r, Vec x);
 PETSC_INTERN PetscErrorCode MassReset(Mass *);
 
+/* steady.c: tells whether the matrix that the program has just filled is what it was */
+PETSC_INTERN PetscErrorCode SteadyCompare(System, Mat, PetscBool *same);
+
+/* supplied.c */
+/* The route to the program's own Jacobian of the part that is wanted, or ROUTE_DIFFERENCES if it has none */
+PETSC_INTERN Route SuppliedRoute(System);
+/* *K is NULL if the program's Jacobian turns out to be of no use */
+PETSC_INTERN PetscErrorCode SuppliedCompute(System, Route, Mat *K);
+/* Makes K the operator */
+PETSC_INTERN PetscErrorCode JacobianHold(System, Route, Mat K);
+/* Makes K good again if the program has overwritten it */
+PETSC_INTERN PetscErrorCode JacobianGuard(System);
+/* After we have had the program fill its matrices with something else */
+PETSC_INTERN PetscErrorCode JacobianRestore(System);
+
+/* jacobian.c */
+PETSC_INTERN PetscErrorCode JacobianCompute(System);
+PETSC_INTERN PetscErrorCode JacobianReset(Jacobian *);
+
+/* constraints.c */
 PETSC_INTERN PetscErrorCode ConstraintsCreate(System);
-PETSC_INTERN PetscErrorCode ConstraintsLinearize(System);
-/* One Newton step, with the size of its update relative to U */
+PETSC_INTERN PetscErrorCode ConstraintsTakeBlock(System);
+PETSC_INTERN PetscErrorCode ConstraintsSetUpSolver(System);
+/* Newton steps with the present Jacobian, while they converge quickly. Gives the size of the first update relative to U. */
 PETSC_INTERN PetscErrorCode ConstraintsNewtonStep(System, PetscReal t, Vec U, PetscReal *update);
 /* Leaves G(t,U) in system->G */
 PETSC_INTERN PetscErrorCode ConstraintsProject(System, PetscReal t, Vec U);
@@ -142,27 +238,9 @@ PETSC_INTERN PetscErrorCode ConstraintsFollow(System, Vec r);
 PETSC_INTERN PetscErrorCode ConstraintsProjectChange(System, Vec change);
 PETSC_INTERN PetscErrorCode ConstraintsReset(Constraints *);
 
-PETSC_INTERN PetscErrorCode DifferencesPrepare(System);
-/* G at u + epsilon v, or NaN if the program's check of its domain refuses that point */
-PETSC_INTERN PetscErrorCode DifferencesEvaluate(System, PetscScalar epsilon, Vec v, Vec G);
-PETSC_INTERN PetscErrorCode DifferencesSetMoves(System);
-/* Tells whether K gives finite products, in a scattered direction and its opposite */
-PETSC_INTERN PetscErrorCode DifferencesAreFinite(System, PetscBool *);
-/* Tells how far sign K is from the derivative, relative to its size; 0 if differences cannot tell them apart */
-PETSC_INTERN PetscErrorCode DifferencesCompare(System, PetscReal tolerance, PetscReal *mismatch);
-/* Tells whether evaluating the function elsewhere changes what K does */
-PETSC_INTERN PetscErrorCode DifferencesDisturb(System, Mat K, PetscBool *changes);
-PETSC_INTERN PetscErrorCode DifferencesReset(Differences *);
-
-/* These come after DifferencesPrepare(), and leave jacobian.colored NULL if there is no pattern to be had now */
-PETSC_INTERN PetscErrorCode PatternEnsure(System);
-PETSC_INTERN PetscErrorCode ColoringCompute(System);
-/* Adds the entries that the function shows now to the pattern */
-PETSC_INTERN PetscErrorCode PatternProbe(System);
-
-PETSC_INTERN PetscErrorCode JacobianCompute(System);
-/* Makes K good again if the program has overwritten it */
-PETSC_INTERN PetscErrorCode JacobianGuard(System);
-PETSC_INTERN PetscErrorCode JacobianReset(Jacobian *);
+/* rows.c */
+PETSC_INTERN PetscErrorCode RowsSetUp(System);
+/* Whether u meets the constraints up to rounding */
+PETSC_INTERN PetscErrorCode RowsAreConsistent(System, PetscReal t, Vec u, PetscBool *);
 
 #endif

@@ -57,7 +57,7 @@ static PetscErrorCode Try(PhiType type, Seed seed, PetscBool graded_vector, Pets
 
 int main(int argc, char **argv)
 {
-  const PhiType types[] = {PHIKRYLOV, PHIRATIONAL};
+  const PhiType types[] = {PHIKRYLOV, PHIRATIONAL, PHIGALERKIN};
 
   PetscCall(TapBegin(&argc, &argv));
   for (PetscInt i = 0; i < 4; i++) {

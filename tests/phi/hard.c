@@ -180,7 +180,9 @@ static PetscErrorCode CheckScales(PhiType type)
   PetscCall(Solve(type, SIZE, 1e-8, 1, excess, work));
   PetscCall(TapCheck(excess[0] <= 1, "%s: phi_k of an operator of norm 1e-8 to every digit (excess %.2g)", type, (double)excess[0]));
   PetscCall(Solve(type, 1, 3, 1, excess, work));
-  PetscCall(TapCheck(excess[0] <= 1 && (work[0] <= 2 || strcmp(type, PHIMFN) == 0), "%s: one unknown, at once", type));
+  PetscCall(TapCheck(excess[0] <= 1 && (work[0] <= (strcmp(type, PHIGALERKIN) ? 2 : 8) /* it tries its preconditioner, and leaves a decay to rational */ ||
+                                        strcmp(type, PHIMFN) == 0),
+                     "%s: one unknown, at once", type));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -240,7 +242,7 @@ static PetscErrorCode CheckGrowth(PhiType type)
     PetscCall(PhiSetMaxDimension(phi, 40));
     PetscCall(ExactJudgeApply(phi, A, 2, (Vec[]){b, b}, 1, &(PetscScalar){10}, &excess));
     PetscCall(PhiGetConvergedReason(phi, &reason));
-    PetscCall(TapCheck(excess <= 1 || (reason < 0 && strcmp(type, PHIRATIONAL) == 0), "%s: %s at tau = 10 (%s)", type,
+    PetscCall(TapCheck(excess <= 1 || (reason < 0 && (!strcmp(type, PHIRATIONAL) || !strcmp(type, PHIGALERKIN))), "%s: %s at tau = 10 (%s)", type,
                        jordan ? "a Jordan block" : "I plus a random sparse matrix", PhiConvergedReasons[reason]));
     PetscCall(PhiDestroy(&phi));
     PetscCall(VecDestroy(&b));
@@ -251,7 +253,7 @@ static PetscErrorCode CheckGrowth(PhiType type)
 
 int main(int argc, char **argv)
 {
-  const PhiType types[] = {PHIKRYLOV, PHIRATIONAL, PHIDENSE, PHIDIAGONAL, PHIMFN};
+  const PhiType types[] = {PHIKRYLOV, PHIRATIONAL, PHIGALERKIN, PHIDENSE, PHIDIAGONAL, PHIMFN};
 
   PetscCall(TapBegin(&argc, &argv));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(types); i++) {

@@ -104,7 +104,7 @@ static PetscErrorCode Check(PhiType type, const Case *problem, PetscInt copies, 
 
 int main(int argc, char **argv)
 {
-  const PhiType types[] = {PHIKRYLOV, PHIRATIONAL, PHIDENSE};
+  const PhiType types[] = {PHIKRYLOV, PHIRATIONAL, PHIGALERKIN, PHIDENSE};
   const Case    cases[] = {Chain("a chain at rates 1 and 1e3", 1e3),
                            Chain("a chain at rates 1 and 1e12", 1e12),
                            Chain("a chain at rates 1 and 1e18", 1e18),

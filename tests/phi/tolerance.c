@@ -17,7 +17,7 @@ typedef struct {
 } Subject;
 
 static const Subject subjects[] = {
-  {PHIKRYLOV, 16, 1e4}, {PHIRATIONAL, 4, 1e8}, {PHIDENSE, 2, 1e8}, {PHIMFN, 1, 1e3}, {PHIDIAGONAL, 8, 0},
+  {PHIKRYLOV, 16, 1e4}, {PHIRATIONAL, 4, 1e8}, {PHIGALERKIN, 4, 1e8}, {PHIDENSE, 2, 1e8}, {PHIMFN, 1, 1e3}, {PHIDIAGONAL, 8, 0},
 };
 
 /* Requests that longer searches found to be hard: results far smaller than what precedes them, invariant subspaces, huge resolvents */

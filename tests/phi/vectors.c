@@ -98,6 +98,7 @@ int main(int argc, char **argv)
   PetscCall(CheckRequest(PHIKRYLOV, PHI_ORTHOGONALIZATION_SHORT, A, nested, b));
   PetscCall(CheckRequest(PHIKRYLOV, PHI_ORTHOGONALIZATION_FULL, A, nested, b));
   PetscCall(CheckRequest(PHIRATIONAL, PHI_ORTHOGONALIZATION_AUTO, A, nested, b));
+  PetscCall(CheckRequest(PHIGALERKIN, PHI_ORTHOGONALIZATION_AUTO, A, nested, b));
   PetscCall(CheckRequest(PHIDENSE, PHI_ORTHOGONALIZATION_AUTO, A, nested, b));
   PetscCall(CheckRequest(PHIDIAGONAL, PHI_ORTHOGONALIZATION_AUTO, A, nested, b));
   PetscCall(CheckRequest(PHIMFN, PHI_ORTHOGONALIZATION_AUTO, A, nested, b));

@@ -10,7 +10,7 @@ ours_in_help() {
 
 {
   for type in exprb etdrk lexpadams expadams adamspade mts; do ours_in_help -ts_type "$type"; done
-  for evaluator in rational dense diagonal mfn; do ours_in_help -ts_type exprb -phi_type "$evaluator"; done
+  for evaluator in rational galerkin dense diagonal mfn; do ours_in_help -ts_type exprb -phi_type "$evaluator"; done
 } | sort -u >"$SCRATCH/help"
 sed -n '/^## Options/,/^One switch/p' docs/api.md | cut -s -d'|' -f2 | grep -oE -- '-[a-z]+_[a-z_]+' | sort -u >"$SCRATCH/page"
 

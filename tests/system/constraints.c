@@ -69,13 +69,14 @@ int main(int argc, char **argv)
   PetscCall(MethodsBegin(&argc, &argv));
   for (size_t f = 0; f < PETSC_STATIC_ARRAY_LENGTH(forms); f++) {
     for (size_t m = 0; m < METHODS; m++) {
-      const PhiType evaluator = (f + m) % 2 ? PHIRATIONAL : PHIKRYLOV;
-      Outcome       outcome;
+      const PhiType   evaluator = (PhiType[]){PHIKRYLOV, PHIRATIONAL, PHIGALERKIN}[(f + 2 * m + f / 3) % 3];
+      const PetscReal slack     = strcmp(evaluator, PHIGALERKIN) ? 1e-13 : 1e-8; /* rounding, or a hundredth of the tolerance */
+      Outcome         outcome;
 
       if (!HasTurn(f, m)) continue;
       PetscCall(CheckOrder(&forms[f], m, NULL, &outcome.error));
       PetscCall(Run(&forms[f], m, evaluator, 0, Watch, &outcome));
-      PetscCall(TapCheck(outcome.error < 5e-5 && interpolation_error < 5e-5 && violation < 1e-13 && samples,
+      PetscCall(TapCheck(outcome.error < 5e-5 && interpolation_error < 5e-5 && violation < slack && samples,
                          "%s, %s, %s, adaptive: error %.1e, interpolated %.1e, constraints met to %.1e at %" PetscInt_FMT " times", forms[f].name,
                          methods[m].options, evaluator, (double)outcome.error, (double)interpolation_error, (double)violation, samples));
     }

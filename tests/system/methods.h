@@ -1,5 +1,5 @@
 /*
-  Runs a form of the model through every family, with the polynomial and with the rational evaluator.
+  Runs a form of the model through every family, with the evaluators krylov, rational and galerkin.
 */
 #ifndef METHODS_H
 #define METHODS_H
@@ -60,21 +60,25 @@ static inline PetscBool HasTurn(size_t form, size_t method)
   return all_families || (form + method) % 3 == 0 ? PETSC_TRUE : PETSC_FALSE;
 }
 
-/* The method has its full order, or is exact; both evaluators give one answer; no Jacobian is accused. *error is that of the coarse run. */
+/* The method has its full order, or is exact; the evaluators give one answer; no Jacobian is accused. *error is that of the coarse run. */
 static inline PetscErrorCode CheckOrder(const Form *form, size_t m, PetscErrorCode (*prepare)(TS), PetscReal *error)
 {
   const PetscReal noise = 2e-9;
-  Outcome         coarse, fine, rational;
+  Outcome         coarse, fine, rational, galerkin;
 
   PetscFunctionBeginUser;
   PetscCall(Run(form, m, PHIKRYLOV, COARSE, prepare, &coarse));
   PetscCall(Run(form, m, PHIKRYLOV, 2 * COARSE, prepare, &fine));
   PetscCall(Run(form, m, PHIRATIONAL, COARSE, prepare, &rational));
+  PetscCall(Run(form, m, PHIGALERKIN, 2 * COARSE, prepare, &galerkin));
   const PetscReal order = PetscLog2Real(coarse.error / fine.error);
   PetscCall(
     TapCheck(coarse.error < 0.01 && (order > methods[m].order - 0.4 || coarse.error + fine.error < noise) &&
                PetscAbsReal(rational.error - coarse.error) < 0.01 * coarse.error + noise && !(coarse.complaints + fine.complaints + rational.complaints),
              "%s, %s: error %.3e, rational %.3e, order %.2f", form->name, methods[m].options, (double)coarse.error, (double)rational.error, (double)order));
+  /* On the pencil constraints are met in another way, so the errors are only alike */
+  PetscCall(TapCheck(galerkin.error < 3 * fine.error + noise && !galerkin.complaints, "%s, %s: at half the step %.3e, galerkin %.3e", form->name,
+                     methods[m].options, (double)fine.error, (double)galerkin.error));
   *error = coarse.error;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

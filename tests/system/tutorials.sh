@@ -64,6 +64,9 @@ tutorial ex3.c 1 "$explicit" -m 20 -ts_max_time 0.01
 tutorial ex16.c 1 "$implicit" -ts_max_time 0.5
 tutorial ex17.c 1 "$implicit" -boundary 1 -ts_max_time 0.05
 tutorial ex25.c 1 "$implicit -snes_fd" -ts_max_time 2
+tutorial ex26.c 1 "$implicit -ts_dt 1e-6 -ts_adapt_dt_min 1e-6" -da_grid_x 9 -da_grid_y 9 -lidvelocity 10 -ts_max_time 1
+# Its constraint has the wrong sign and size for a plain Galerkin projection.
+tutorial phasefield/biharmonic2.c 1 "$implicit -ts_dt 1e-12" -da_refine 6 -kappa .00001 -cahn-hillard -ts_max_time 1e-4
 tutorial ex40.c 1 "-ts_type rosw -ts_adapt_dt_max 0.01" -ts_max_time 8 -ts_event_tol 1e-9
 tutorial ex45.c 1 "$implicit" -dm_plex_simplex 0 -dm_plex_box_faces 3,3 -temp_petscspace_degree 1 -sol_type trig_trig -ts_max_time 0.5
 tap_end

@@ -1,4 +1,4 @@
-/* Where the program names no evaluator, a stiff operator with a narrow band gets the rational one, and nothing else does */
+/* Where the program names no evaluator, an operator that is too stiff for polynomials gets one that solves */
 #include "model.h"
 
 static PetscErrorCode EndsWith(TS ts, PhiType type, PetscBool *same)
@@ -14,21 +14,22 @@ static PetscErrorCode EndsWith(TS ts, PhiType type, PetscBool *same)
 /* Polynomials would take millions of products here. The solution is exact. */
 static PetscErrorCode CheckChange(ProblemForm form, PetscReal steps_or_tolerance, const char options[])
 {
-  PetscBool rational, krylov;
-  Outcome   outcome, named;
-  Model     model;
+  const PhiType type = steps_or_tolerance > 1 ? PHIRATIONAL : PHIGALERKIN; /* which is quicker at few digits */
+  PetscBool     changed, krylov;
+  Outcome       outcome, named;
+  Model         model;
 
   PetscFunctionBeginUser;
   PetscCall(ModelCreate(&model, "parabolic", 10000, form, 1));
-  PetscCall(ModelRun(&model, steps_or_tolerance, &named, "%s -phi_type rational", options));
+  PetscCall(ModelRun(&model, steps_or_tolerance, &named, "%s -phi_type %s", options, type));
   PetscCall(ModelRun(&model, steps_or_tolerance, &outcome, "%s", options));
   const PetscInt attempts = outcome.steps + outcome.rejections;
-  PetscCall(EndsWith(model.ts, PHIRATIONAL, &rational));
+  PetscCall(EndsWith(model.ts, type, &changed));
   PetscCall(TSReset(model.ts));
   PetscCall(EndsWith(model.ts, PHIKRYLOV, &krylov));
-  PetscCall(TapCheck(rational && krylov && outcome.error < 1e-5 && outcome.cost.products < 20000 &&
+  PetscCall(TapCheck(changed && krylov && outcome.error < 1e-5 && outcome.cost.products < 20000 &&
                        (steps_or_tolerance > 1 ? !outcome.rejections : attempts <= named.steps + named.rejections + 3),
-                     "%s, %s: rational until a reset, with an error of %.1e after %" PetscInt64_FMT " products", ProblemForms[form], options,
+                     "%s, %s: %s until a reset, with an error of %.1e after %" PetscInt64_FMT " products", ProblemForms[form], options, type,
                      (double)outcome.error, outcome.cost.products));
   PetscCall(ModelDestroy(&model));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -140,8 +140,8 @@ static PetscErrorCode ChangeOfType(Method method)
 
 static PetscErrorCode ChangeOfSettings(void)
 {
-  const char *const changes[] = {"-ts_expadams_steps 6", "-ts_adapt_type none",  "-ts_expadams_steps 4",
-                                 "-phi_type dense",      "-ts_adapt_type basic", "-phi_type rational"};
+  const char *const changes[] = {"-ts_expadams_steps 6", "-ts_adapt_type none", "-ts_expadams_steps 4", "-phi_type dense",
+                                 "-ts_adapt_type basic", "-phi_type rational",  "-phi_type galerkin"};
   Trial             trial;
   PetscReal         error;
 

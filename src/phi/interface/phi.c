@@ -31,6 +31,7 @@ PetscErrorCode PhiRegisterAll(void)
   PetscFunctionBegin;
   PetscCall(PhiRegister(PHIKRYLOV, PhiCreate_Krylov));
   PetscCall(PhiRegister(PHIRATIONAL, PhiCreate_Rational));
+  PetscCall(PhiRegister(PHIGALERKIN, PhiCreate_Galerkin));
   PetscCall(PhiRegister(PHIDENSE, PhiCreate_Dense));
   PetscCall(PhiRegister(PHIDIAGONAL, PhiCreate_Diagonal));
   PetscCall(PhiRegister(PHIMFN, PhiCreate_MFN));
@@ -155,13 +156,13 @@ PetscErrorCode PhiReplaceType(Phi phi, const char name[], PetscErrorCode (*creat
 
   Input Parameters:
 + phi  - the evaluator
-- type - `PHIKRYLOV` (the default), `PHIRATIONAL`, `PHIDENSE`, `PHIDIAGONAL`, `PHIMFN`, or a registered one
+- type - `PHIKRYLOV` (the default), `PHIGALERKIN`, `PHIRATIONAL`, `PHIDENSE`, `PHIDIAGONAL`, `PHIMFN`, or a registered one
 
   Options Database Key:
 . -phi_type <type> - the method
 
   Note:
-  Until a type is set, a `TS` may change from `PHIKRYLOV` to `PHIRATIONAL` where that is far cheaper.
+  Until a type is set, a `TS` may change from `PHIKRYLOV` to `PHIGALERKIN` or `PHIRATIONAL` where that is far cheaper.
 @*/
 PetscErrorCode PhiSetType(Phi phi, PhiType type)
 {
@@ -182,7 +183,7 @@ PetscErrorCode PhiChooseType(Phi phi, PhiType type)
   if (same) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFunctionListFind(types, type, &create));
   PetscCheck(create, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_UNKNOWN_TYPE,
-             "Unknown Phi type %s. Choose krylov, rational, dense, diagonal or mfn, or call PhiRegister() first", type);
+             "Unknown Phi type %s. Choose krylov, rational, galerkin, dense, diagonal or mfn, or call PhiRegister() first", type);
   PetscCall(PhiReplaceType(phi, type, create));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -283,7 +284,7 @@ PetscErrorCode PhiGetOperator(Phi phi, Mat *A)
   Collective
 
   Input Parameters:
-+ phi - the evaluator, which must be of type `PHIRATIONAL` when it is applied
++ phi - the evaluator, which must be of type `PHIGALERKIN` or `PHIRATIONAL` when it is applied
 - M   - the mass matrix, or `NULL` for none
 @*/
 PetscErrorCode PhiSetMassMatrix(Phi phi, Mat M)
@@ -298,10 +299,25 @@ PetscErrorCode PhiSetMassMatrix(Phi phi, Mat M)
 PetscErrorCode PhiUseOperator(Phi phi, Mat A, Mat M, PetscInt64 version)
 {
   PetscFunctionBegin;
-  if (phi->callers_version == version && phi->A == A && phi->M == M) PetscFunctionReturn(PETSC_SUCCESS);
+  if (phi->callers_version == version && phi->A == A && phi->M == M) {
+    PetscCall(PetscObjectStateGet((PetscObject)A, &phi->A_state)); /* it may have been filled with the same entries */
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   phi->callers_version = version;
   PetscCall(PhiSetOperator(phi, A));
   PetscCall(PhiSetMassMatrix(phi, M));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void PhiSetPreconditioning(Phi phi, PhiPreconditioning preconditioning)
+{
+  phi->preconditioning = preconditioning;
+}
+
+PetscErrorCode PhiPrecondition(Phi phi, Vec r, Vec x, PetscBool better)
+{
+  PetscFunctionBegin;
+  PetscUseTypeMethod(phi, precondition, r, x, better);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -22,8 +22,8 @@ static PetscErrorCode CheckReady(Phi phi)
   PetscFunctionBegin;
   PetscCheck(phi->A, comm, PETSC_ERR_ARG_WRONGSTATE, "The evaluator has no operator. Call PhiSetOperator() first");
   PetscCall(PhiSetDefaultType(phi, PHIKRYLOV));
-  PetscCheck(!phi->M || phi->solves, comm, PETSC_ERR_SUP, "Phi type %s takes no mass matrix. Use -phi_type rational, or apply its inverse in a shell operator",
-             ((PetscObject)phi)->type_name);
+  PetscCheck(!phi->M || phi->solves, comm, PETSC_ERR_SUP,
+             "Phi type %s takes no mass matrix. Use -phi_type rational or galerkin, or apply its inverse in a shell operator", ((PetscObject)phi)->type_name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -44,7 +44,8 @@ static PetscErrorCode BeginRequest(Phi phi, const PhiRequest *request)
   phi->request  = *request;
   phi->cost     = (PhiStatistics){.requests = 1};
   phi->reason   = PHI_CONVERGED_ITERATING;
-  phi->rounding = phi->size = 0;
+  phi->rounding = phi->size = phi->work = 0;
+  PetscCall(PhiReport(phi));
   PetscCall(PetscLogEventBegin(PHI_Apply, phi, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -130,8 +131,12 @@ static PetscErrorCode ProtectInput(Vec b, PetscInt nterms, const PhiTerm terms[]
 
 static PhiResult Result(Phi phi)
 {
-  return (PhiResult){
-    .reason = phi->reason, .rounding = phi->rounding, .size = phi->size, .dimension = phi->cost.max_dim ? phi->record->needed_dim : 0, .cost = phi->cost};
+  return (PhiResult){.reason    = phi->reason,
+                     .rounding  = phi->rounding,
+                     .size      = phi->size,
+                     .dimension = phi->cost.max_dim ? phi->record->needed_dim : 0,
+                     .work      = phi->work + COST_KRYLOV_VECTOR * (PetscReal)phi->cost.products,
+                     .cost      = phi->cost};
 }
 
 PetscErrorCode PhiApplyRequest(Phi phi, const PhiRequest *request, Vec b, PetscInt nterms, const PhiTerm terms[], PhiResult *result)
@@ -156,11 +161,11 @@ PetscErrorCode PhiTakeIfNegligible(Phi phi, Vec b, PetscReal norm, PetscInt nter
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PhiApplyJoined(Phi phi, const char name[], PetscInt n, const Vec b[], const PhiTerm terms[], PhiResult *result)
+PetscErrorCode PhiApplyJoined(Phi phi, const PhiRequest *request, PetscInt n, const Vec b[], const PhiTerm terms[], PhiResult *result)
 {
   PetscFunctionBegin;
   PetscCall(CheckReady(phi));
-  PetscCall(BeginRequest(phi, &(PhiRequest){.name = name}));
+  PetscCall(BeginRequest(phi, request));
   PetscUseTypeMethod(phi, applyjoined, n, b, terms);
   PetscCall(EndRequest(phi, n, terms));
   *result = Result(phi);

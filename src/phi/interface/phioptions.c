@@ -8,6 +8,7 @@ PhiSettings PhiGetSettings(Phi phi)
   return (PhiSettings){.type_given   = phi->type_given,
                        .rtol_given   = phi->rtol_given,
                        .solves       = phi->solves,
+                       .joins        = phi->solves && phi->ops->precondition ? PETSC_TRUE : PETSC_FALSE,
                        .rtol         = phi->rtol,
                        .atol         = phi->atol,
                        .max_dim      = phi->max_dim,

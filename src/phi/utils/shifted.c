@@ -21,23 +21,15 @@ static PetscErrorCode Configure(Shifted *shifted, PetscBool entries)
 {
   PetscObject ksp = (PetscObject)shifted->ksp;
   PC          pc;
-  PetscMPIInt size;
-  PetscInt    N;
   PetscBool   pc_chosen;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(shifted->ksp, &pc));
-  PetscCallMPI(MPI_Comm_size(PetscObjectComm(ksp), &size));
-  PetscCall(VecGetSize(shifted->rhs, &N));
-  /* A small system is solved sooner by every rank than by all together */
-  const PetscBool distributed = size > 1 && N > 50000 && PetscDefined(HAVE_MUMPS) ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(PetscOptionsHasName(ksp->options, ksp->prefix, "-pc_type", &pc_chosen));
   shifted->default_solver = !pc_chosen && !((PetscObject)pc)->type_name ? PETSC_TRUE : PETSC_FALSE;
   if (shifted->default_solver) {
-    if (!entries) PetscCall(PCSetType(pc, PCNONE));
-    else if (size > 1 && !distributed) PetscCall(PCSetType(pc, PCREDUNDANT));
-    else PetscCall(PCSetType(pc, PCLU));
-    if (entries && distributed) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
+    if (entries) PetscCall(PhistepPCSetDirect(pc, shifted->matrix));
+    else PetscCall(PCSetType(pc, PCNONE));
     if (!ksp->type_name) PetscCall(KSPSetType(shifted->ksp, entries ? KSPPREONLY : KSPGMRES));
     if (!entries) PetscCall(KSPGMRESSetRestart(shifted->ksp, 200));
   }
@@ -141,63 +133,16 @@ static PetscErrorCode AssembleDoubled(Shifted *shifted, Mat A, Mat M)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AssembleSingle(Shifted *shifted, Mat A, Mat M)
-{
-  const PetscBool first = shifted->matrix ? PETSC_FALSE : PETSC_TRUE;
-
-  PetscFunctionBegin;
-  if (first) {
-    PetscCall(MatDuplicate(A, MAT_COPY_VALUES, &shifted->matrix));
-    PetscCall(MatSetOption(shifted->matrix, MAT_NEW_NONZERO_LOCATIONS, PETSC_TRUE));
-    PetscCall(MatSetOption(shifted->matrix, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
-    PetscCall(MatSetOption(shifted->matrix, MAT_NEW_NONZERO_LOCATION_ERR, PETSC_FALSE));
-  } else {
-    MatInfo ours, theirs;
-
-    PetscCall(MatGetInfo(shifted->matrix, MAT_GLOBAL_SUM, &ours));
-    PetscCall(MatGetInfo(A, MAT_GLOBAL_SUM, &theirs));
-    PetscCall(MatCopy(A, shifted->matrix, ours.nz_used == theirs.nz_used ? SAME_NONZERO_PATTERN : SUBSET_NONZERO_PATTERN));
-  }
-  PetscCall(MatScale(shifted->matrix, -shifted->tau));
-  if (M) PetscCall(MatAXPY(shifted->matrix, SmallToScalar(shifted->z), M, first ? DIFFERENT_NONZERO_PATTERN : SUBSET_NONZERO_PATTERN));
-  else PetscCall(MatShift(shifted->matrix, SmallToScalar(shifted->z)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Assemble(Shifted *shifted)
 {
-  Mat       sources[] = {shifted->phi->A, shifted->phi->M}, aij[2] = {NULL, NULL};
-  PetscReal norms[] = {0, 1};
+  Mat aij[2];
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < 2 && sources[i]; i++) {
-    PetscCall(PhistepMatAsAIJ(sources[i], &aij[i]));
-    if (aij[i] != sources[i]) PetscCall(MatDestroy(&shifted->matrix)); /* a conversion drops zeros, so the pattern may have changed */
-    PetscCall(MatNorm(aij[i], NORM_INFINITY, &norms[i]));
-  }
-  shifted->noise = PETSC_MACHINE_EPSILON * PetscAbsScalar(shifted->tau) * norms[0] / norms[1];
-  if (shifted->doubled) PetscCall(AssembleDoubled(shifted, aij[0], aij[1]));
-  else PetscCall(AssembleSingle(shifted, aij[0], aij[1]));
-  for (PetscInt i = 0; i < 2; i++) PetscCall(MatDestroy(&aij[i]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Drops the matrix unless A and M are the objects, with the patterns, that it was made from */
-static PetscErrorCode CheckPattern(Shifted *shifted)
-{
-  const Mat sources[] = {shifted->phi->A, shifted->phi->M};
-
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < 2; i++) {
-    PetscObjectId    id      = 0;
-    PetscObjectState pattern = 0;
-
-    if (sources[i]) PetscCall(PetscObjectGetId((PetscObject)sources[i], &id));
-    if (sources[i]) PetscCall(MatGetNonzeroState(sources[i], &pattern));
-    if (id != shifted->pattern_of[i] || pattern != shifted->pattern[i]) PetscCall(MatDestroy(&shifted->matrix));
-    shifted->pattern_of[i] = id;
-    shifted->pattern[i]    = pattern;
-  }
+  if (shifted->doubled) {
+    PetscCall(PencilGetEntries(shifted->phi, shifted->tau, &shifted->matrix, aij, &shifted->noise));
+    PetscCall(AssembleDoubled(shifted, aij[0], aij[1]));
+    for (PetscInt i = 0; i < 2; i++) PetscCall(MatDestroy(&aij[i]));
+  } else PetscCall(PencilAssemble(&shifted->pencil, shifted->phi, SmallToScalar(shifted->z), shifted->tau, &shifted->matrix, &shifted->noise));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -228,7 +173,7 @@ PetscErrorCode ShiftedSetUp(Shifted *shifted, Phi phi, Vec like, PetscComplex z,
   if (shifted->matrix && shifted->version == phi->version && shifted->z == z && shifted->tau == tau) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscLogEventBegin(PHI_SetUp, phi, 0, 0, 0));
   shifted->phi = phi;
-  PetscCall(CheckPattern(shifted));
+  PetscCall(PencilCheckPattern(&shifted->pencil, phi, &shifted->matrix));
   const PetscBool same_shift = shifted->matrix && shifted->z == z && shifted->tau == tau ? PETSC_TRUE : PETSC_FALSE;
 
   if (shifted->version != phi->version) PetscCall(PreciseDestroy(&shifted->precise));
@@ -295,7 +240,8 @@ PetscErrorCode ShiftedSolve(Shifted *shifted, Vec b, Vec b_imaginary, Vec x)
     PetscCall(Solve(shifted, shifted->rhs, shifted->solution));
     PetscCall(VecStrideGather(shifted->solution, 0, x, INSERT_VALUES));
   } else {
-    if (shifted->phi->M) PetscCall(MatMult(shifted->phi->M, b, shifted->rhs));
+    if (shifted->phi->request.rows && b == shifted->input) PetscCall(VecPointwiseMult(shifted->rhs, shifted->phi->request.rows, b));
+    else if (shifted->phi->M) PetscCall(MatMult(shifted->phi->M, b, shifted->rhs));
     PetscCall(Solve(shifted, shifted->phi->M ? shifted->rhs : b, x));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -5,7 +5,7 @@
 #ifndef PHISTEP_SHIFTED_H
 #define PHISTEP_SHIFTED_H
 
-#include "phi/phiimpl.h"
+#include "phi/utils/pencil.h"
 #include "sys/precise.h"
 
 typedef struct {
@@ -22,9 +22,8 @@ typedef struct {
   PetscReal     noise;   /* eps |tau A| / |M|: the relative error that a solve may leave in a slow mode; 0 without entries */
   PreciseMatrix precise; /* A, for residuals */
   Vec           residual, correction;
-
-  PetscObjectId    pattern_of[2]; /* A and M when the matrix was made, and their nonzero states */
-  PetscObjectState pattern[2];
+  Pencil        pencil;
+  Vec           input; /* the vector of the request, to which its rows apply; not owned */
 } Shifted;
 
 PETSC_INTERN PetscErrorCode ShiftedGetKSP(Shifted *, Phi, KSP *);

@@ -39,7 +39,8 @@ static PetscErrorCode WeighDefect(Stepper stepper, const char name[], PhiTerm te
   PetscCall(PhistepVecNorms(1, &stepper->defect, stepper->trial_weights, NULL, error));
   *error *= PhiTermBound(&term);
   if (*error <= harmless) *error = 0;
-  else if (PhistepIsFinite(*error)) PetscCall(StepperEffect(stepper, name, stepper->defect, term, stepper->trial_weights, harmless / 2, error));
+  else if (PhistepIsFinite(*error))
+    PetscCall(StepperEffect(stepper, (PhiRequest){.name = name, .weights = stepper->trial_weights, .atol = harmless / 2}, stepper->defect, term, error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -65,6 +66,24 @@ static void CountContraction(Stepper stepper, PetscReal change, PetscReal furthe
   if (excess > 1) Count(stepper, TRIAL_NONLINEARITY, ErrorForShortening(stepper, excess));
 }
 
+/* From the defect at a result that has been corrected by the error estimate */
+static PetscErrorCode MeasureDrift(Stepper stepper)
+{
+  const PetscReal correction = PetscMax(stepper->verdict.truncation, NEGLIGIBLE_ERROR);
+  PetscReal       further;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecNorms(1, &stepper->defect, stepper->trial_weights, NULL, &further));
+  further *= stepper->h / 3;
+  if (further > MAX_DRIFT * correction / MAX_INTERVAL && PhistepIsFinite(further)) {
+    const PhiRequest request = {.name = "drift", .weights = stepper->trial_weights, .atol = MAX_DRIFT * correction / 2, .rough = PETSC_TRUE};
+
+    PetscCall(StepperEffect(stepper, request, stepper->defect, Quadratic(stepper), &further));
+  }
+  stepper->verdict.drift = PhistepIsFinite(further) ? further / correction : 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Where the polynomial has a node at the end, the defect there comes from the error of that stage. The scheme's order accounts for
    its integral, but stiff unknowns feel its value: it is taken to be 4 theta^3 - 3 theta^2 times that. Such a defect changes slowly
    unless F is curved. So one that was far from mattering is taken to double with each step, and is measured again when it might matter. */
@@ -78,16 +97,18 @@ static PetscErrorCode CheckResult(Stepper stepper, const Path *path)
   PetscFunctionBegin;
   for (PetscInt j = 0; j < path->n; j++)
     if (path->theta[j] == 1 && path->u[j] != stepper->trial) node = path->u[j];
-  if (node && !stepper->rejections && last_h > 0) {
+  const PetscBool watched = node && StepperWatchesDrift(stepper) ? PETSC_TRUE : PETSC_FALSE;
+  if (node && !watched && !stepper->rejections && last_h > 0) {
     stepper->final_defect *= 2 * PetscSqr(PetscMax(h / last_h, 1)) * (1 + h * stepper->curvature);
     if (stepper->final_defect < 1) PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(stepper->family->ops->defect(stepper, 1, stepper->trial, stepper->trial_F, stepper->defect));
+  if (watched) PetscCall(MeasureDrift(stepper));
   PetscCall(PhistepVecNorms(1, &stepper->defect, stepper->trial_weights, NULL, &error));
   error *= PhiTermBound(&term);
   if (node) term = (PhiTerm){.tau = h, .weight = {0, 0, 0, -6 * h, 24 * h}};
   if (error > harmless && PhistepIsFinite(error))
-    PetscCall(StepperEffect(stepper, "defect", stepper->defect, term, stepper->trial_weights, harmless / 2, &error));
+    PetscCall(StepperEffect(stepper, (PhiRequest){.name = "defect", .weights = stepper->trial_weights, .atol = harmless / 2}, stepper->defect, term, &error));
   stepper->final_defect = PetscMax(error / harmless, 1. / ALIKE);
   if (error <= harmless) PetscFunctionReturn(PETSC_SUCCESS);
   Count(stepper, TRIAL_NONLINEARITY, error);
@@ -199,6 +220,26 @@ static PetscErrorCode CheckGap(Stepper stepper, const Path *path, PetscReal from
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Given the weighted norm of F */
+static PetscReal FirstLook(Stepper stepper, PetscReal rate)
+{
+  return PetscMax(PetscCbrtReal(MAX_SHARE / stepper->curvature) * PetscSqr(PetscCbrtReal(1 / rate)), PetscMax(stepper->controller.h, PETSC_REAL_MIN));
+}
+
+/* The rounding of a stiff F passes for curvature. It does not grow with the change, and so falls away in a wider difference. */
+static PetscErrorCode ConfirmCurvature(Stepper stepper)
+{
+  const PetscReal share = 1 / (ALIKE * ALIKE * PetscMax(stepper->ts->rtol, PETSC_MACHINE_EPSILON));
+  PetscReal       wide;
+
+  PetscFunctionBegin;
+  if (stepper->curvature_sure || share < ALIKE * MAX_SHARE) PetscFunctionReturn(PETSC_SUCCESS);
+  stepper->curvature_sure = PETSC_TRUE;
+  PetscCall(StepperMeasureCurvature(stepper, share, &wide));
+  if (wide < ALIKE * PetscSqr(MAX_SHARE / share) * stepper->curvature) stepper->curvature = PetscMin(stepper->curvature, wide + PETSC_REAL_MIN);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Fast transients are over before the first node, and what they do to each other leaves no trace in the remainder there.
    The looks start where that can first matter, given the curvature of F, and after the time that the last step has outlasted. */
 static PetscErrorCode CheckTransient(Stepper stepper, PetscReal first_node)
@@ -211,9 +252,8 @@ static PetscErrorCode CheckTransient(Stepper stepper, PetscReal first_node)
   PetscCall(VecWAXPY(stepper->work, -1, stepper->u, stepper->trial));
   PetscCall(PhistepVecNorms(2, (Vec[]){stepper->F, stepper->work}, stepper->trial_weights, NULL, norms));
   if (!(last * norms[0] > norms[1])) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscReal time = PetscCbrtReal(MAX_SHARE / stepper->curvature) * PetscSqr(PetscCbrtReal(1 / norms[0]));
-
-  for (time = PetscMax(time, PetscMax(stepper->controller.h, PETSC_REAL_MIN)); time < last && StillGood(stepper); time *= TRANSIENT_RATIO) {
+  if (FirstLook(stepper, norms[0]) * TRANSIENT_RATIO * TRANSIENT_RATIO < last) PetscCall(ConfirmCurvature(stepper));
+  for (PetscReal time = FirstLook(stepper, norms[0]); time < last && StillGood(stepper); time *= TRANSIENT_RATIO) {
     PetscCall(Sample(stepper, NULL, time / h, time, &error));
     if (!(error <= 1)) Count(stepper, TRIAL_TRANSIENT, PetscMax(error, ErrorForShortening(stepper, h / time)));
   }

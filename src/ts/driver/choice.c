@@ -1,33 +1,25 @@
 /*
-  The choices by cost, where the program has made none. None of them changes the accuracy.
+  The evaluator, by the costs of costs.h, where the program has named none.
 
-  The evaluator. Polynomials need ever more products as the stiffness grows, and rational functions a few dozen solves whatever it is.
-  Those pay where the operator has a narrow band, as in one dimension, so that its factors are cheap and no larger than a basis.
-
-  The operator, where the program's Jacobian disagrees with its function. Differences cost an evaluation for each product. That
-  Jacobian costs none, but the steps are short if it leaves out something stiff.
+  Polynomials need ever more products as the stiffness grows, and evaluators that solve need a few dozen solves whatever it is. So a
+  polynomial request gives up as soon as it foresees that it will cost well over the other kind, and that kind gives way again
+  once it costs more, as it does on waves that the step does not resolve.
 */
 #include "ts/driver/stepper.h"
 
-/* In products of a sparse operator, for a band of width 1: a rational step, and one of its solves with the orthogonalization */
-#define RATIONAL_STEP 150
-#define SOLVE         6
-#define WORTH         2 /* how many times cheaper it must promise to be */
+/* The iterations that a light preconditioner takes for one residual, where the stiffness is too much for polynomials */
+#define WEAK_ITERATIONS 10
 
-#define DEAR_STEP     50   /* evaluations, from which on differences are worth avoiding */
-#define PRODUCT_SHARE 0.25 /* of an evaluation, which a product with the program's matrix is taken to cost */
-#define RETRY_BUDGET  8    /* the work, in steps with differences, before they get another try; it then doubles */
+#define LEAST_BY_SOLVES (RESIDUALS_PER_STEP * (COST_RESIDUAL + COST_INCOMPLETE.apply))
 
-/* Half the mean width of a row, from its first column to its last. It stays 0 while the operator has no entries to be had. */
-static PetscErrorCode MeasureBand(Stepper stepper, PetscReal *band)
+/* Half the mean width of a row, from its first column to its last */
+static PetscErrorCode MeasureBand(Mat pattern, PetscReal *band)
 {
   PetscInt first, end, N;
-  Mat      pattern, A;
+  Mat      A;
 
   PetscFunctionBegin;
-  if (*band > 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SystemGetPattern(stepper->system, &pattern));
-  if (!pattern) PetscFunctionReturn(PETSC_SUCCESS);
+  *band = 0;
   PetscCall(PhistepMatAsAIJ(pattern, &A));
   PetscCall(MatGetOwnershipRange(A, &first, &end));
   PetscCall(MatGetSize(A, &N, NULL));
@@ -40,7 +32,30 @@ static PetscErrorCode MeasureBand(Stepper stepper, PetscReal *band)
     PetscCall(MatRestoreRow(A, row, &count, &columns, NULL));
   }
   PetscCall(MatDestroy(&A));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, band, 1, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)stepper->ts)));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, band, 1, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)pattern)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What solves would cost. It may take a matrix, so it waits until it matters. */
+static PetscErrorCode Survey(Stepper stepper)
+{
+  Choice   *choice      = &stepper->choice;
+  PetscReal factor_cost = 0;
+  Mat       pattern;
+  PC        pc;
+
+  PetscFunctionBegin;
+  if (choice->band > 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SystemGetPattern(stepper->system, &pattern));
+  PetscCall(SystemGetPreconditioner(stepper->system, &pc, NULL));
+  if (pattern) PetscCall(MeasureBand(pattern, &choice->band));
+  else PetscCall(SystemGetPreconditioningMatrix(stepper->system, &pattern));
+  if (pattern) PetscCall(PhistepMatFactorCost(pattern, &factor_cost));
+  choice->surveyed       = PETSC_TRUE;
+  choice->preconditioned = pc || (pattern && choice->band == 0) ? PETSC_TRUE : PETSC_FALSE;
+  choice->solver         = CostStrong(factor_cost);
+  if (pc) PetscCall(PhistepPCCost(pc, factor_cost, &choice->solver, NULL));
+  if (pc && choice->solver.build == COST_INCOMPLETE.build) choice->solver.apply = WEAK_ITERATIONS * (choice->solver.apply + 2 * COST_KRYLOV_VECTOR);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -49,7 +64,7 @@ static PetscErrorCode Change(Stepper stepper, PhiType type)
   PetscFunctionBegin;
   PetscCall(PetscInfo(stepper->ts, "Going on with the evaluator %s from step %" PetscInt_FMT "\n", type, stepper->ts->steps));
   PetscCall(PhiChooseType(stepper->phi, type));
-  if (SystemIsMatrixFree(stepper->system)) stepper->operator_due = PETSC_TRUE;
+  if (SystemIsMatrixFree(stepper->system) || SystemNeedsSolves(stepper->system)) stepper->operator_due = PETSC_TRUE;
   stepper->controller.ceiling = INFINITY; /* what steps have cost no longer holds */
   stepper->controller.rate    = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -62,17 +77,38 @@ static PetscReal Slowness(Stepper stepper)
   PetscMPIInt     size = 1;
 
   (void)MPI_Comm_size(PetscObjectComm((PetscObject)stepper->ts), &size);
-  return (PetscReal)size * (1 + band * (band + 50) / (10 * RATIONAL_STEP));
+  return (PetscReal)size * (1 + band * (band + 50) / (10 * COST_RATIONAL_STEP));
 }
 
+/* Its factors are then no larger than a basis */
 static PetscBool IsNarrow(Stepper stepper)
 {
-  return 2 * stepper->choice.band <= (PetscReal)PhiGetSettings(stepper->phi).max_dim ? PETSC_TRUE : PETSC_FALSE;
+  return stepper->choice.band > 0 && 2 * stepper->choice.band <= (PetscReal)PhiGetSettings(stepper->phi).max_dim ? PETSC_TRUE : PETSC_FALSE;
 }
 
-static PetscBool RationalPays(Stepper stepper, PetscReal products)
+/* The cost of a step by the better evaluator that solves, which is infinite if there is none */
+static PetscReal CostBySolves(Stepper stepper, PhiType *type)
 {
-  return IsNarrow(stepper) && products > WORTH * RATIONAL_STEP * Slowness(stepper) * PetscPowRealInt(4, stepper->choice.returns) ? PETSC_TRUE : PETSC_FALSE;
+  const Choice   *choice   = &stepper->choice;
+  const PetscReal steps    = PetscClipInterval((stepper->ts->max_time - stepper->t) / stepper->h, 1, STEPS_PER_BUILD);
+  const PetscReal rational = IsNarrow(stepper) ? COST_RATIONAL_STEP * Slowness(stepper) : INFINITY;
+  PetscReal       galerkin = RESIDUALS_PER_STEP * (COST_RESIDUAL + choice->solver.apply) + COST_NEW_MATRIX + choice->solver.build / steps;
+
+  *type = PHIRATIONAL;
+  if (!choice->surveyed) return LEAST_BY_SOLVES;
+  /* Its subspace must hold the past and a step's residuals */
+  if (stepper->means.careful || PhiGetSettings(stepper->phi).max_dim < 6 * RESIDUALS_PER_STEP || !(choice->preconditioned || choice->band > 0))
+    galerkin = INFINITY;
+  if (!StepperFollowsTolerances(stepper)) galerkin *= PRESCRIBED_SURCHARGE;
+  if (!(galerkin < rational) && !(galerkin < INFINITY && choice->preconditioned)) return rational;
+  *type = PHIGALERKIN;
+  return galerkin;
+}
+
+/* The cost of a polynomial step from which on a change is worth trying */
+static PetscReal Threshold(Stepper stepper, PhiType *type)
+{
+  return WORTH * CostBySolves(stepper, type) * PetscPowRealInt(4, stepper->choice.returns);
 }
 
 static PetscBool MayChoose(Stepper stepper)
@@ -80,12 +116,29 @@ static PetscBool MayChoose(Stepper stepper)
   return PhiGetSettings(stepper->phi).type_given || stepper->family->factors || stepper->partition ? PETSC_FALSE : PETSC_TRUE;
 }
 
+PetscReal StepperMaxWork(Stepper stepper)
+{
+  const Choice *choice = &stepper->choice;
+  PhiType       type;
+
+  if (!MayChoose(stepper) || stepper->means.rational || stepper->accepted) return INFINITY;
+  if (!PhiGetSettings(stepper->phi).solves) return Threshold(stepper, &type);
+  return choice->h > 0 ? choice->work * PetscMax(stepper->h / choice->h, 1) : INFINITY;
+}
+
+PetscBool StepperRefines(Stepper stepper)
+{
+  const PhiSettings settings = PhiGetSettings(stepper->phi);
+
+  return settings.solves && (!settings.joins || settings.type_given) ? PETSC_TRUE : PETSC_FALSE;
+}
+
 PetscErrorCode StepperTryRational(Stepper stepper, PetscBool only_if_cheap, PetscBool *changed)
 {
   PetscFunctionBegin;
   *changed = PETSC_FALSE;
-  if (!MayChoose(stepper) || PhiGetSettings(stepper->phi).solves) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MeasureBand(stepper, &stepper->choice.band));
+  if (!MayChoose(stepper) || StepperRefines(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Survey(stepper));
   if (stepper->choice.band == 0 || (only_if_cheap && !IsNarrow(stepper))) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Change(stepper, PHIRATIONAL));
   stepper->choice.h = 0;
@@ -93,54 +146,57 @@ PetscErrorCode StepperTryRational(Stepper stepper, PetscBool only_if_cheap, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StepperChooseEvaluator(Stepper stepper)
+static PetscErrorCode ReviewPolynomials(Stepper stepper, const Verdict *last, PetscReal h, PetscBool *changed)
 {
   const PhiSettings settings = PhiGetSettings(stepper->phi);
   Choice           *choice   = &stepper->choice;
-  const Verdict    *last     = &choice->last;
-  const PetscReal   h        = choice->last_h;
-  const PetscBool   gave_up  = last->reason == TRIAL_EVALUATOR_FAILED ? PETSC_TRUE : PETSC_FALSE;
+  PhiType           type;
+  const PetscReal   before = Threshold(stepper, &type);
+  const PetscBool   failed = last->reason == TRIAL_EVALUATOR_FAILED ? PETSC_TRUE : PETSC_FALSE;
+  /* It may have failed short of the threshold, and then nothing is known but its limits */
+  const PetscReal work = failed && last->work <= before ? (PetscReal)settings.max_dim * (PetscReal)settings.max_substeps : last->work;
 
   PetscFunctionBegin;
-  choice->last_h = 0;
-  if (h == 0 || !MayChoose(stepper) || stepper->means.rational) PetscFunctionReturn(PETSC_SUCCESS);
-  if (settings.solves) { /* waves that the step does not resolve defeat it */
-    const PetscReal cost = SOLVE * Slowness(stepper) * (PetscReal)last->solves;
+  if (!last->products || !(work > before || (choice->surveyed && choice->band == 0 && work > WORTH * LEAST_BY_SOLVES))) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Survey(stepper));
+  const PetscReal threshold = Threshold(stepper, &type);
 
-    if (!gave_up && !(choice->h > 0 && cost > choice->products * PetscMax(h / choice->h, 1))) PetscFunctionReturn(PETSC_SUCCESS);
-    choice->returns++;
-    PetscCall(Change(stepper, PHIKRYLOV));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  const PetscReal products = gave_up ? (PetscReal)settings.max_dim * (PetscReal)settings.max_substeps : (PetscReal)last->products;
-
-  if ((!last->substeps && !gave_up) || !RationalPays(stepper, products)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MeasureBand(stepper, &choice->band));
-  if (choice->band == 0 || !RationalPays(stepper, products)) PetscFunctionReturn(PETSC_SUCCESS);
-  choice->products = products;
-  choice->h        = h;
-  PetscCall(Change(stepper, PHIRATIONAL));
+  *changed = work > threshold || threshold > before ? PETSC_TRUE : PETSC_FALSE;
+  if (!(work > threshold)) PetscFunctionReturn(PETSC_SUCCESS);
+  choice->work = work;
+  choice->h    = h;
+  PetscCall(Change(stepper, type));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Differences give way once they are dear. If the Jacobian has been tried, their steps must have stopped growing, and be the dearer. */
-PetscErrorCode StepperChooseOperator(Stepper stepper, PetscReal h, PetscReal growth)
+static PetscErrorCode ReviewSolves(Stepper stepper, const Verdict *last, PetscReal h, PetscBool *changed)
 {
-  Choice         *choice      = &stepper->choice;
-  const PetscReal evaluations = (PetscReal)(SystemEvaluations(stepper->system) - choice->evaluations);
+  Choice         *choice = &stepper->choice;
+  const PetscBool failed = last->reason == TRIAL_EVALUATOR_FAILED ? PETSC_TRUE : PETSC_FALSE;
+  const PetscReal work   = StepperRefines(stepper) ? COST_RATIONAL_SOLVE * Slowness(stepper) * (PetscReal)last->solves : last->work;
 
   PetscFunctionBegin;
-  choice->evaluations = SystemEvaluations(stepper->system);
-  if (!stepper->adaptive || !stepper->family->relinearize || !SystemHasApproximation(stepper->system)) choice->approximate = PETSC_FALSE;
-  else if (choice->approximate) {
-    choice->work += evaluations + PRODUCT_SHARE * (PetscReal)choice->last.products;
-    choice->time += h;
-    if (choice->work > choice->budget) choice->approximate = PETSC_FALSE;
-  } else if (evaluations > DEAR_STEP && (choice->time == 0 || (growth < RESTRAINT && evaluations * choice->time > choice->work * h))) {
-    PetscCall(PetscInfo(stepper->ts, "Going on with the program's Jacobian as an approximation from step %" PetscInt_FMT "\n", stepper->ts->steps));
-    choice->approximate = PETSC_TRUE;
-    choice->budget      = PetscMax(2 * choice->budget, RETRY_BUDGET * evaluations);
-    choice->work = choice->time = 0;
-  }
+  /* Off the pencil every product takes a solve, so shorter steps are tried first */
+  if (SystemOnPencil(stepper->system) && stepper->rejections < 2 * PATIENCE) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!failed && !(choice->h > 0 && work > choice->work * PetscMax(h / choice->h, 1))) PetscFunctionReturn(PETSC_SUCCESS);
+  choice->returns++;
+  *changed = choice->h > 0 ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(Change(stepper, PHIKRYLOV));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepperChooseEvaluator(Stepper stepper, PetscBool *changed)
+{
+  Choice         *choice = &stepper->choice;
+  const PetscBool solves = PhiGetSettings(stepper->phi).solves;
+  const PetscReal h      = choice->last_h;
+
+  PetscFunctionBegin;
+  *changed       = PETSC_FALSE;
+  choice->last_h = 0;
+  if (!MayChoose(stepper) || stepper->means.rational) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!solves && !choice->returns && !stepper->means.careful && SystemNeedsSolves(stepper->system) && StepperMayUsePencil(stepper))
+    PetscCall(Change(stepper, PHIGALERKIN));
+  else if (h > 0) PetscCall((solves ? ReviewSolves : ReviewPolynomials)(stepper, &choice->last, h, changed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

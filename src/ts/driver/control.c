@@ -84,7 +84,8 @@ static PetscReal ForeseeGrowth(Stepper stepper)
   PetscReal       growth = stepper->ts->adapt->safety * ideal / stepper->h;
 
   if (growth > 1) growth = PetscPowReal(growth, CAUTION);
-  if (ideal < last->ideal) growth *= PetscMax(ideal / last->ideal, 1. / RESTRAINT);
+  /* An error far below the aim shows no trend that calls for a shorter step: that of a multistep method falls slowly when its step is cut */
+  if (ideal < last->ideal) growth = PetscMax(growth * PetscMax(ideal / last->ideal, 1. / RESTRAINT), ALIKE * wlte < 1 ? 1 : 0);
   last->ideal = wlte > NEGLIGIBLE_ERROR ? ideal : 0;
   return growth;
 }
@@ -120,6 +121,7 @@ static PetscErrorCode LimitNextStep(Stepper stepper, PetscReal growth, PetscReal
   PetscCall(LimitByCost(stepper, &longest));
   const PetscReal foreseen = ForeseeGrowth(stepper);
   growth                   = PetscMin(growth, foreseen);
+  PetscCall(StepperPlanOperator(stepper, *next / stepper->h, &growth));
   if (stepper->rejections) growth = PetscMin(growth, RESTRAINT);
   if (controller->hold) {
     growth = PetscMin(growth, 1);
@@ -137,12 +139,15 @@ static PetscErrorCode LimitNextStep(Stepper stepper, PetscReal growth, PetscReal
 
 static PetscErrorCode AskAdaptor(Stepper stepper, PetscBool *accept)
 {
-  const TS  ts      = stepper->ts;
-  Verdict  *verdict = &stepper->verdict;
-  PetscReal growth  = INFINITY, next;
+  const TS       ts      = stepper->ts;
+  Verdict       *verdict = &stepper->verdict;
+  const PetscInt steps   = stepper->since_restart;
+  PetscReal      growth  = INFINITY, next;
 
   PetscFunctionBegin;
-  PetscCall(SystemCheckMass(stepper->system, stepper->end, stepper->trial));
+  /* The stages show a change of the mass matrix as an error, so it is probed when there is one, and else ever more rarely */
+  const PetscBool suspect = verdict->wlte > 1 || stepper->was_last || (steps >= MAX_INTERVAL && (steps & (steps - 1)) == 0) ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(SystemCheckMass(stepper->system, stepper->end, stepper->trial, suspect));
   if (stepper->adaptive && stepper->family->ops->review) {
     PetscCall(stepper->family->ops->review(stepper, &growth));
     verdict->wlte = PetscMax(verdict->truncation, verdict->checked);

@@ -5,15 +5,17 @@
 
 static PetscErrorCode MakeTrial(Stepper stepper, Measures *measures)
 {
-  const TS ts = stepper->ts;
+  const TS  ts = stepper->ts;
+  PetscBool changed;
 
   PetscFunctionBegin;
-  stepper->was_last = stepper->end < ts->max_time && ts->steps + 1 < ts->max_steps ? PETSC_FALSE : PETSC_TRUE;
-  stepper->verdict  = (Verdict){.reason = TRIAL_TRUNCATION};
-  stepper->nstages  = 1;
+  stepper->was_last         = stepper->end < ts->max_time && ts->steps + 1 < ts->max_steps ? PETSC_FALSE : PETSC_TRUE;
+  stepper->verdict          = (Verdict){.reason = TRIAL_TRUNCATION, .drift = -1};
+  stepper->nstages          = 1;
+  stepper->trial_F_followed = PETSC_FALSE;
   if (stepper->family->exponential) {
     if (stepper->rejections) PetscCall(StepperVerifyStart(stepper));
-    PetscCall(StepperChooseEvaluator(stepper));
+    PetscCall(StepperChooseEvaluator(stepper, &changed));
     PetscCall(StepperLinearize(stepper));
   }
   PetscCall(stepper->family->ops->attempt(stepper));
@@ -37,6 +39,7 @@ PetscErrorCode StepperStep(TS ts)
     stepper->controller.proposed = ts->time_step;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  PetscCall(ProgressBegin(stepper));
   PetscCall(StepperBegin(stepper));
   if (!(stepper->h > 0)) PetscCall(StepperGiveUp(stepper, "the step is too short to change t"));
   while (!ts->reason && !stepper->accepted) {
@@ -50,6 +53,7 @@ PetscErrorCode StepperStep(TS ts)
     PetscCall(ControlJudge(stepper, tried, &accept));
     stepper->accepted = accept;
   }
+  ProgressEnd(stepper);
   if (stepper->accepted) ts->ptime = stepper->end;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,16 +3,33 @@
 */
 #include "ts/driver/stepper.h"
 
+PetscBool StepperMayUsePencil(Stepper stepper)
+{
+  return !stepper->family->factors && !stepper->partition && !stepper->scaling ? PETSC_TRUE : PETSC_FALSE;
+}
+
 static PetscErrorCode TakeOperator(Stepper stepper)
 {
-  const Means *means = &stepper->means;
-  SystemNeeds  needs = {.fixed = stepper->family->relinearize ? PETSC_FALSE : PETSC_TRUE, .approximate = stepper->choice.approximate};
+  const PhiSettings settings = PhiGetSettings(stepper->phi);
+  const Means      *means    = &stepper->means;
+  const Plan       *plan     = &stepper->plan;
+  SystemNeeds       needs    = {.fixed = stepper->family->relinearize ? PETSC_FALSE : PETSC_TRUE};
 
   PetscFunctionBegin;
-  needs.entries = PhiGetSettings(stepper->phi).solves || stepper->family->factors || means->entries ? PETSC_TRUE : PETSC_FALSE;
-  needs.precise = !StepperFollowsTolerances(stepper) || means->second_order ? PETSC_TRUE : PETSC_FALSE; /* unchecked ones must be the best */
+  needs.approximate = plan->makeshift == MAKESHIFT_WRONG ? PETSC_TRUE : PETSC_FALSE;
+  needs.timed       = stepper->adaptive && stepper->family->relinearize ? PETSC_TRUE : PETSC_FALSE;
+  needs.nothing     = plan->makeshift == MAKESHIFT_ZERO ? PETSC_TRUE : PETSC_FALSE;
+  needs.entries     = settings.solves || stepper->family->factors || means->entries || plan->colored ? PETSC_TRUE : PETSC_FALSE;
+  needs.differences = plan->differences && !needs.entries && !means->second_order && !means->careful ? PETSC_TRUE : PETSC_FALSE;
+  /* Differences that go unchecked must be the best. An evaluator that joins its requests has no derivative to check them by. */
+  needs.precise                 = !StepperFollowsTolerances(stepper) || means->second_order || settings.joins ? PETSC_TRUE : PETSC_FALSE;
+  needs.pencil                  = settings.joins && StepperMayUsePencil(stepper) ? PETSC_TRUE : PETSC_FALSE;
+  needs.lagging                 = stepper->adaptive && stepper->linearized_h == 0 && !stepper->operator_due && !plan->old ? PETSC_TRUE : PETSC_FALSE;
+  const PetscBool was_on_pencil = SystemOnPencil(stepper->system);
   PetscCall(SystemLinearize(stepper->system, needs, stepper->t, stepper->u, stepper->h));
+  if (stepper->F_known && was_on_pencil != SystemOnPencil(stepper->system)) PetscCall(StepperForgetF(stepper));
   stepper->age          = 0;
+  stepper->plan.renew   = PETSC_FALSE;
   stepper->operator_due = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -27,25 +44,26 @@ static PetscErrorCode TakeTimeDerivative(Stepper stepper)
   PetscFunctionBegin;
   stepper->time_dependent = PETSC_FALSE;
   if (stepper->linearized_here && due)
-    PetscCall(SystemTimeDerivative(stepper->system, stepper->t, stepper->u, stepper->F, stepper->h, &stepper->dFdt, &stepper->time_dependent));
-  stepper->autonomous_steps = stepper->time_dependent ? 0 : stepper->autonomous_steps + 1;
-  stepper->linearized_h     = stepper->h;
+    PetscCall(SystemTimeDerivative(stepper->system, stepper->t, stepper->u, stepper->F_followed ? NULL : stepper->F, stepper->h, &stepper->dFdt,
+                                   &stepper->time_dependent));
+  if (stepper->linearized_here) stepper->autonomous_steps = stepper->time_dependent ? 0 : stepper->autonomous_steps + 1;
+  stepper->linearized_h = stepper->h;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A second difference, along a scattered change of the size that the evaluator's error may have */
-static PetscErrorCode MeasureCurvature(Stepper stepper)
+/* A second difference, along a scattered change */
+PetscErrorCode StepperMeasureCurvature(Stepper stepper, PetscReal share, PetscReal *curvature)
 {
   PetscFunctionBegin;
   PetscCall(PhistepVecEnsure(stepper->u, &stepper->sample));
   PetscCall(PhistepVecEnsure(stepper->u, &stepper->defect));
-  PetscCall(StepperPerturb(stepper, MAX_SHARE, stepper->sample));
+  PetscCall(StepperPerturb(stepper, share, stepper->sample));
   PetscCall(StepperEvaluateInside(stepper, 0, stepper->sample, stepper->defect));
   PetscCall(VecAXPBY(stepper->sample, -1, 2, stepper->u));
   PetscCall(StepperEvaluateInside(stepper, 0, stepper->sample, stepper->work));
   PetscCall(PhistepVecCombine(stepper->defect, -1, 2, (PetscScalar[]){0.5, 0.5}, (Vec[]){stepper->F, stepper->work}));
-  PetscCall(PhistepVecNorms(1, &stepper->defect, stepper->weights, NULL, &stepper->curvature));
-  stepper->curvature = PhistepIsFinite(stepper->curvature) ? stepper->curvature / PetscSqr(MAX_SHARE) : 0;
+  PetscCall(PhistepVecNorms(1, &stepper->defect, stepper->weights, NULL, curvature));
+  *curvature /= PetscSqr(share);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -59,27 +77,42 @@ PetscErrorCode StepperLinearize(Stepper stepper)
   PetscFunctionBegin;
   PetscCall(TSPhistepGetRefresh(stepper->ts, &refresh));
   if (stepper->family->relinearize || SystemHasConstraints(stepper->system)) refresh = 1;
-  if ((refresh && stepper->age >= refresh) || (shorter && stepper->linearized_here && SystemIsMatrixFree(stepper->system))) stepper->operator_due = PETSC_TRUE;
-  if (stepper->operator_due) PetscCall(TakeOperator(stepper));
-  stepper->linearized_here = stepper->family->relinearize && !stepper->choice.approximate ? PETSC_TRUE : PETSC_FALSE;
+  if (stepper->plan.old && !SystemIsMatrixFree(stepper->system)) refresh = stepper->plan.renew || stepper->rejections ? 1 : 0;
+  if (shorter && stepper->linearized_here && SystemIsMatrixFree(stepper->system)) stepper->operator_due = PETSC_TRUE;
+  if (stepper->rejections && SystemKeptOperator(stepper->system)) stepper->operator_due = PETSC_TRUE;
+  if (stepper->operator_due || (refresh && stepper->age >= refresh)) PetscCall(TakeOperator(stepper));
+  stepper->linearized_here = stepper->family->relinearize && !stepper->plan.old && !stepper->plan.makeshift ? PETSC_TRUE : PETSC_FALSE;
   if (!stepper->F_known) {
     PetscCall(SystemEvaluate(stepper->system, stepper->t, stepper->u, stepper->F));
     stepper->token++;
   }
   if (first || shorter || !stepper->F_known || (stepper->rejections == 1 && !stepper->time_dependent)) PetscCall(TakeTimeDerivative(stepper));
   stepper->F_known = PETSC_TRUE;
-  if (first && StepperFollowsTolerances(stepper) && stepper->since_restart % (2 * MAX_INTERVAL) == 0) PetscCall(MeasureCurvature(stepper));
+  if (first && StepperFollowsTolerances(stepper) && stepper->since_restart % (2 * MAX_INTERVAL) == 0) {
+    PetscCall(StepperMeasureCurvature(stepper, MAX_SHARE, &stepper->curvature)); /* as far as the evaluator's error may reach */
+    if (!PhistepIsFinite(stepper->curvature)) stepper->curvature = 0;
+    stepper->curvature_sure = PETSC_FALSE;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Hands L to an evaluator unless it has that version. The program's matrix is never scaled, so tau is to carry its sign. */
-PetscErrorCode StepperUseOperator(Stepper stepper, Phi phi, PetscReal *sign)
+PetscErrorCode StepperUseOperator(Stepper stepper, Phi phi, PetscReal *sign, PhiRequest *request)
 {
   SystemOperator op;
 
   PetscFunctionBegin;
   PetscCall(SystemGetOperator(stepper->system, PhiGetSettings(phi).solves && !stepper->partition ? PETSC_TRUE : PETSC_FALSE, &op));
   *sign = op.sign;
+  if (request) request->rows = op.rows;
+  if (request) request->emphasis = op.emphasis;
+  if (PhiGetSettings(phi).joins) {
+    PhiPreconditioning program = {.stiff = stepper->choice.h > 0 ? PETSC_TRUE : PETSC_FALSE, .ctx = stepper->system};
+
+    if (!stepper->partition && !stepper->scaling && (op.M || !SystemNeedsSolves(stepper->system)))
+      PetscCall(SystemGetPreconditioner(stepper->system, &program.pc, &program.assemble));
+    PhiSetPreconditioning(phi, program);
+  }
   if (stepper->partition) PetscCall(PartitionSetOperator(stepper->partition, &op, &op.A));
   if (stepper->scaling && phi == stepper->phi) PetscCall(ScalingSetOperator(stepper->scaling, &op));
   PetscCall(PhiUseOperator(phi, op.A, op.M, op.version));
@@ -101,7 +134,7 @@ static PetscErrorCode Multiply(Stepper stepper, Vec x, Vec y, PetscReal *sign)
   } else if (stepper->means.careful) PetscCall(SystemMultiplyPrecisely(stepper->system, x, y));
   else if (PhiGetSettings(stepper->phi).solves) PetscCall(MatMult(op.A, x, y));
   else {
-    PetscCall(StepperUseOperator(stepper, stepper->phi, sign));
+    PetscCall(StepperUseOperator(stepper, stepper->phi, sign, NULL));
     PetscCall(PhiMultiply(stepper->phi, x, y));
   }
   stepper->products++;

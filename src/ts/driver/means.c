@@ -55,6 +55,7 @@ PetscErrorCode StepperRescale(Stepper stepper, Vec state, PetscBool *changed)
   if (!(most > ALIKE * least)) PetscFunctionReturn(PETSC_SUCCESS);
   if (stepper->scaling) PetscCall(VecPointwiseMult(stepper->work, stepper->work, ScalingFactors(stepper->scaling)));
   PetscCall(ScalingSetFactors(&stepper->scaling, stepper->work));
+  if (SystemOnPencil(stepper->system)) stepper->operator_due = PETSC_TRUE;
   *changed = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -81,9 +82,9 @@ static PetscErrorCode ReduceRounding(Stepper stepper, PetscBool *changed)
   PetscFunctionBegin;
   PetscCall(StepperRescale(stepper, stepper->trial, &rescaled));
   PetscCall(StepperTryRational(stepper, rescaled || stepper->verdict.truncation > 1 ? PETSC_TRUE : PETSC_FALSE, &rational));
-  *changed        = rescaled || rational || (!means->careful && PhiGetSettings(stepper->phi).solves) ? PETSC_TRUE : PETSC_FALSE;
+  *changed        = rescaled || rational || (!means->careful && StepperRefines(stepper)) ? PETSC_TRUE : PETSC_FALSE;
   means->careful  = PETSC_TRUE;
-  means->rational = PhiGetSettings(stepper->phi).solves;
+  means->rational = StepperRefines(stepper);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -103,15 +104,14 @@ static PetscErrorCode ForeseeRounding(Stepper stepper, const Measures *measures,
   PetscCall(VecGetSize(stepper->u, &N));
   if (!(verdict->rounding > atol * PetscSqrtReal((PetscReal)N))) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StepperTryRational(stepper, PETSC_TRUE, changed));
-  if (PhiGetSettings(stepper->phi).solves) PetscCall(ReduceRounding(stepper, changed));
+  if (StepperRefines(stepper)) PetscCall(ReduceRounding(stepper, changed));
   *changed = stepper->means.careful;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Remedy(Stepper stepper, const Measures *measures, PetscBool *changed)
 {
-  const Verdict  *verdict = &stepper->verdict;
-  const PetscBool solved  = PhiGetSettings(stepper->phi).solves;
+  const Verdict *verdict = &stepper->verdict;
 
   PetscFunctionBegin;
   switch (StepperFailed(stepper) || verdict->wlte > 1 ? verdict->reason : TRIAL_TRUNCATION) {
@@ -123,8 +123,7 @@ static PetscErrorCode Remedy(Stepper stepper, const Measures *measures, PetscBoo
     stepper->means.confined = PETSC_TRUE;
     break;
   case TRIAL_EVALUATOR_FAILED:
-    if (!solved) PetscCall(StepperChooseEvaluator(stepper));
-    *changed = !solved && PhiGetSettings(stepper->phi).solves ? PETSC_TRUE : PETSC_FALSE;
+    PetscCall(StepperChooseEvaluator(stepper, changed));
     break;
   case TRIAL_TOLERANCES_SHRANK:
     *changed = verdict->truncation <= 1 ? PETSC_TRUE : PETSC_FALSE;

@@ -21,15 +21,19 @@ PetscReal StepperRequestTolerance(Stepper stepper)
          (stepper->means.careful ? CAREFUL_SHARE : PetscMax(1 / PetscSqrtReal(1 + stepper->h * stepper->curvature), CAREFUL_SHARE));
 }
 
+/* Without b, the vectors are those of the batch */
 static PetscErrorCode Send(Stepper stepper, PhiRequest request, Vec b, PetscInt n, PhiTerm terms[], PhiResult *result)
 {
   PetscReal sign;
 
   PetscFunctionBegin;
-  PetscCall(StepperUseOperator(stepper, stepper->phi, &sign));
+  PetscCall(StepperUseOperator(stepper, stepper->phi, &sign, &request));
   for (PetscInt i = 0; i < n; i++) terms[i].tau *= sign;
   request.precise = stepper->means.careful;
-  if (stepper->partition) PetscCall(PartitionApply(stepper->partition, stepper->phi, &request, b, n, terms, result));
+  request.report  = ProgressReport;
+  request.ctx     = stepper;
+  if (!b) PetscCall(PhiApplyJoined(stepper->phi, &request, n, stepper->batch.b, terms, result));
+  else if (stepper->partition) PetscCall(PartitionApply(stepper->partition, stepper->phi, &request, b, n, terms, result));
   else if (stepper->scaling) PetscCall(ScalingApply(stepper->scaling, stepper->phi, &request, b, n, terms, result));
   else PetscCall(PhiApplyRequest(stepper->phi, &request, b, n, terms, result));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -44,8 +48,14 @@ void StepperBook(Stepper stepper, const PhiResult *result)
   verdict->rounding += result->rounding;
   verdict->products += result->cost.products;
   verdict->solves += result->cost.solves;
+  verdict->work += result->work;
   verdict->substeps += result->cost.substeps;
   if (result->reason < 0) StepperFail(stepper, result->reason == PHI_DIVERGED_NANORINF ? TRIAL_NOT_FINITE : TRIAL_EVALUATOR_FAILED);
+}
+
+PetscBool StepperOpenBatch(Stepper stepper)
+{
+  return stepper->batch.open = PhiGetSettings(stepper->phi).joins && !stepper->partition && !stepper->scaling ? PETSC_TRUE : PETSC_FALSE;
 }
 
 /* For a part of the trial */
@@ -55,7 +65,13 @@ static PetscErrorCode Request(Stepper stepper, PhiRequest request, Vec b, PetscI
 
   PetscFunctionBegin;
   if (StepperFailed(stepper) || !n) PetscFunctionReturn(PETSC_SUCCESS);
-  request.atol = stepper->atol;
+  for (PetscInt i = 0; i < n && stepper->batch.open; i++) {
+    stepper->batch.b[stepper->batch.n]       = b;
+    stepper->batch.terms[stepper->batch.n++] = terms[i];
+  }
+  if (stepper->batch.open) PetscFunctionReturn(PETSC_SUCCESS);
+  request.atol     = stepper->atol;
+  request.max_work = StepperMaxWork(stepper);
   if (StepperFollowsTolerances(stepper)) {
     request.weights = stepper->weights;
     request.atol    = StepperRequestTolerance(stepper);
@@ -73,14 +89,15 @@ PetscErrorCode StepperApply(Stepper stepper, const char name[], Vec b, PetscInt 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StepperEffect(Stepper stepper, const char name[], Vec b, PhiTerm term, Vec weights, PetscReal accuracy, PetscReal *effect)
+PetscErrorCode StepperEffect(Stepper stepper, PhiRequest request, Vec b, PhiTerm term, PetscReal *effect)
 {
   PhiResult result;
 
   PetscFunctionBegin;
   PetscCall(VecZeroEntries(term.y = stepper->work));
-  PetscCall(Send(stepper, (PhiRequest){.name = name, .weights = weights, .atol = accuracy}, b, 1, &term, &result));
-  PetscCall(PhistepVecNorms(1, &term.y, weights, NULL, effect));
+  request.check = PETSC_TRUE;
+  PetscCall(Send(stepper, request, b, 1, &term, &result));
+  PetscCall(PhistepVecNorms(1, &term.y, request.weights, NULL, effect));
   if (result.reason < 0) *effect = INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -97,16 +114,32 @@ static PetscErrorCode CheckDifferences(Stepper stepper, Vec Y)
   PetscCall(StepperSumRemainders(stepper, &(Remainders){.scale = h / 2, .x = stepper->defect}, stepper->defect));
   PetscCall(PhistepVecCombine(stepper->defect, 1, stepper->time_dependent ? 3 : 2, (PetscScalar[]){-1, h / 2, h * h / 2},
                               (Vec[]){stepper->slope, stepper->F, stepper->dFdt}));
-  PetscCall(StepperEffect(stepper, "differences", stepper->defect, (PhiTerm){.tau = h, .weight = {0, 0, 2}}, stepper->weights, SYSTEMATIC_SHARE,
-                          &stepper->verdict.differences));
+  PetscCall(StepperEffect(stepper, (PhiRequest){.name = "differences", .weights = stepper->weights, .atol = SYSTEMATIC_SHARE}, stepper->defect,
+                          (PhiTerm){.tau = h, .weight = {0, 0, 2}}, &stepper->verdict.differences));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PhiRequest LeadingRequest(Stepper stepper, PetscInt k)
+{
+  return (PhiRequest){
+    .name = k == 1 ? "F" : "dF/dt", .rtol = StepperFollowsTolerances(stepper) ? 0 : PhiGetSettings(stepper->phi).rtol, .token = k == 1 ? stepper->token : 0};
+}
+
+static PetscErrorCode SendBatch(Stepper stepper)
+{
+  Batch         *batch = &stepper->batch;
+  const PetscInt n     = batch->n;
+
+  PetscFunctionBegin;
+  batch->open = PETSC_FALSE;
+  batch->n    = 0;
+  PetscCall(Request(stepper, LeadingRequest(stepper, 1), NULL, n, batch->terms, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The term in F for k = 1, and in dF/dt for k = 2. With slope, h / 2 times its derivative at the end goes there. */
 static PetscErrorCode AddLeadingTerm(Stepper stepper, PetscInt k, PetscInt n, const PetscReal theta[], const Vec Y[], Vec slope, PetscReal *dimension)
 {
-  const PhiRequest request = {
-    .name = k == 1 ? "F" : "dF/dt", .rtol = StepperFollowsTolerances(stepper) ? 0 : PhiGetSettings(stepper->phi).rtol, .token = k == 1 ? stepper->token : 0};
   PhiTerm terms[STEPPER_MAX_STAGES + 2];
 
   PetscFunctionBegin;
@@ -118,20 +151,21 @@ static PetscErrorCode AddLeadingTerm(Stepper stepper, PetscInt k, PetscInt n, co
     terms[n]                 = (PhiTerm){.tau = stepper->h, .y = slope};
     terms[n++].weight[k - 1] = PetscPowRealInt(stepper->h, k) / 2;
   }
-  PetscCall(Request(stepper, request, k == 1 ? stepper->F : stepper->dFdt, n, terms, dimension));
+  PetscCall(Request(stepper, LeadingRequest(stepper, k), k == 1 ? stepper->F : stepper->dFdt, n, terms, dimension));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StepperLeadingTerms(Stepper stepper, PetscInt n, const PetscReal theta[], const Vec Y[], PetscReal *dimension)
 {
   const PhiSettings settings = PhiGetSettings(stepper->phi);
-  const PetscBool   checked  = theta[n - 1] == 1 && StepperFollowsTolerances(stepper) && SystemIsMatrixFree(stepper->system) ? PETSC_TRUE : PETSC_FALSE;
-  PetscInt          count    = 0, first[STEPPER_MAX_STAGES + 1];
-  PetscReal         times[STEPPER_MAX_STAGES + 1], norm;
-  Vec               outputs[STEPPER_MAX_STAGES + 1];
+  const PetscBool   checked =
+    theta[n - 1] == 1 && !settings.joins && StepperFollowsTolerances(stepper) && SystemIsMatrixFree(stepper->system) ? PETSC_TRUE : PETSC_FALSE;
+  PetscInt  count = 0, first[STEPPER_MAX_STAGES + 1];
+  PetscReal times[STEPPER_MAX_STAGES + 1], norm;
+  Vec       outputs[STEPPER_MAX_STAGES + 1];
 
   PetscFunctionBegin;
-  if (StepperFailed(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
+  (void)StepperOpenBatch(stepper);
   if (!StepperFollowsTolerances(stepper)) {
     PetscCall(PhistepVecNorms(1, &stepper->u, NULL, &norm, NULL));
     stepper->atol = PetscMax(settings.atol, 4 * PETSC_MACHINE_EPSILON * norm);
@@ -149,6 +183,7 @@ PetscErrorCode StepperLeadingTerms(Stepper stepper, PetscInt n, const PetscReal 
   if (checked) PetscCall(VecZeroEntries(stepper->slope));
   PetscCall(AddLeadingTerm(stepper, 1, count, times, outputs, checked ? stepper->slope : NULL, dimension));
   if (stepper->time_dependent) PetscCall(AddLeadingTerm(stepper, 2, count, times, outputs, checked ? stepper->slope : NULL, NULL));
+  PetscCall(SendBatch(stepper));
   if (StepperFailed(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt i = 0; i < n; i++)
     if (first[i] < i) PetscCall(VecCopy(Y[first[i]], Y[i]));

@@ -6,20 +6,28 @@
 */
 #include "ts/driver/stepper.h"
 
+PetscErrorCode StepperForgetF(Stepper stepper)
+{
+  PetscFunctionBegin;
+  stepper->F_known = stepper->F_followed = PETSC_FALSE;
+  if (stepper->family->ops->restart) PetscCall(stepper->family->ops->restart(stepper));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Restart(Stepper stepper)
 {
   PetscFunctionBegin;
   stepper->means            = (Means){0};
   stepper->operator_due     = PETSC_TRUE;
-  stepper->F_known          = PETSC_FALSE;
   stepper->F_verified       = PETSC_TRUE;
   stepper->autonomous_steps = stepper->since_restart = 0;
   stepper->final_defect                              = INFINITY;
   ControlRestart(stepper);
+  StepperRestartPlan(stepper);
   PetscCall(ScalingDestroy(&stepper->scaling));
   PetscCall(SystemStart(stepper->system, stepper->t, stepper->u, stepper->h));
   if (stepper->adaptive) PetscCall(StepperSetWeights(stepper));
-  if (stepper->family->ops->restart) PetscCall(stepper->family->ops->restart(stepper));
+  PetscCall(StepperForgetF(stepper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -48,8 +56,8 @@ static PetscErrorCode Advance(Stepper stepper)
   PhistepVecExchange(&stepper->u, &stepper->trial);
   PhistepVecExchange(&stepper->F, &stepper->trial_F);
   PhistepVecExchange(&stepper->weights, &stepper->trial_weights);
-  PetscCall(StepperChooseOperator(stepper, stepper->h, stepper->ts->time_step / stepper->h));
-  stepper->lag = stepper->end_lag;
+  stepper->F_followed = stepper->trial_F_followed;
+  stepper->lag        = stepper->end_lag;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -60,6 +68,10 @@ PetscErrorCode StepperVerifyStart(Stepper stepper)
   PetscFunctionBegin;
   if (stepper->F_verified) PetscFunctionReturn(PETSC_SUCCESS);
   stepper->F_verified = PETSC_TRUE;
+  if (stepper->F_followed) { /* there is nothing exact to hold it against */
+    stepper->F_known = stepper->F_followed = PETSC_FALSE;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(SystemEvaluate(stepper->system, stepper->t, stepper->u, stepper->work));
   PetscCall(VecAXPY(stepper->work, -1, stepper->F));
   PetscCall(PhistepVecNorms(3, (Vec[]){stepper->work, stepper->F, stepper->u}, NULL, norms, NULL));
@@ -70,7 +82,7 @@ PetscErrorCode StepperVerifyStart(Stepper stepper)
 }
 
 /* An error estimate sees a change by any other way, as a jump of F at the start, and the rejection has it verified then */
-static PetscBool MayHaveChanged(Stepper stepper)
+PetscBool StepperMayBeChanged(Stepper stepper)
 {
   const TS ts = stepper->ts;
 
@@ -107,7 +119,7 @@ PetscErrorCode StepperBegin(Stepper stepper)
   if (!(stepper->h > 0)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SystemAnnounce(stepper->system, stepper->t));
   if (origin != STEP_FRESH && stepper->family->ops->resume) PetscCall(stepper->family->ops->resume(stepper, origin, &holds));
-  else if (origin != STEP_FRESH && MayHaveChanged(stepper)) PetscCall(StepperVerifyStart(stepper));
+  else if (origin != STEP_FRESH && StepperMayBeChanged(stepper)) PetscCall(StepperVerifyStart(stepper));
   if (origin == STEP_FRESH || !holds) PetscCall(Restart(stepper));
   PetscCall(StepperShowStart(stepper));
   if (stepper->means.careful) PetscCall(StepperRescale(stepper, stepper->u, &rescaled));

@@ -95,6 +95,58 @@ static PetscErrorCode Evaluate(Stepper stepper, PetscReal time, Vec U, Vec F)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Newton's method with the evaluator's preconditioner, given F at U. The other unknowns respond by less than the tolerance.
+   It goes on to rounding where it converges quickly, and else until a correction is small. F follows the last one by its linearization.
+   Roughly, it makes about two. */
+static PetscErrorCode MeetConstraints(Stepper stepper, PetscReal time, Vec U, Vec F, PetscBool roughly)
+{
+  PetscReal norms[2], weighted[2], sign, previous = INFINITY;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecEnsure(U, &stepper->defect));
+  PetscCall(StepperUseOperator(stepper, stepper->phi, &sign, NULL));
+  for (PetscInt i = 0; i < MAX_CONSTRAINT_STEPS; i++, previous = norms[0]) {
+    PetscCall(SystemConstraintResidual(stepper->system, F, stepper->work));
+    PetscCall(PhistepVecNorms(1, &stepper->work, NULL, norms, NULL));
+    if (!PhistepIsFinite(norms[0])) break;
+    if (norms[0] > 0)
+      PetscCall(PhiPrecondition(stepper->phi, stepper->work, stepper->defect, i > 1 && stepper->newton_rate > MAX_CONTRACTION / 2 ? PETSC_TRUE : PETSC_FALSE));
+    else PetscCall(VecZeroEntries(stepper->defect));
+    PetscCall(PhistepVecNorms(2, (Vec[]){stepper->defect, U}, stepper->weights, norms, weighted));
+    const PetscReal rounding = ALIKE * PETSC_MACHINE_EPSILON * norms[1];
+
+    if (i) stepper->newton_rate = norms[0] > rounding ? norms[0] / previous : 0;
+    const PetscBool stalls = norms[0] >= previous && norms[0] < PHISTEP_AGREEMENT * norms[1] ? PETSC_TRUE : PETSC_FALSE;
+    if (norms[0] <= rounding || stalls) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(VecAXPY(U, 1, stepper->defect));
+    const PetscBool known   = i || (stepper->since_restart > 1 && stepper->since_restart % MAX_INTERVAL) ? PETSC_TRUE : PETSC_FALSE;
+    const PetscBool settled = stepper->newton_rate > QUICK_RATE || stepper->newton_rate * norms[0] <= rounding ? PETSC_TRUE : PETSC_FALSE;
+    const PetscBool last    = (roughly ? i && stepper->newton_rate < MAX_CONTRACTION : stepper->adaptive && known && settled && weighted[0] < CONSTRAINT_SHARE)
+                                ? PETSC_TRUE
+                                : PETSC_FALSE;
+
+    if ((last && (roughly || !StepperMayBeChanged(stepper))) || SystemIsLinear(stepper->system)) {
+      if (F == stepper->trial_F && !SystemIsLinear(stepper->system)) stepper->trial_F_followed = PETSC_TRUE;
+      PetscCall(StepperSumRemainders(stepper, &(Remainders){.scale = 1, .x = stepper->defect}, stepper->defect));
+      PetscCall(VecAXPY(F, 1, stepper->defect));
+    } else PetscCall(Evaluate(stepper, time, U, F));
+    if (last) PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  StepperFail(stepper, TRIAL_NOT_FINITE);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepperConstrain(Stepper stepper, PetscReal time, Vec U)
+{
+  PetscFunctionBegin;
+  PetscCall(SystemConstrain(stepper->system, time, U));
+  if (!SystemOnPencil(stepper->system) || !SystemHasConstraints(stepper->system)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhistepVecEnsure(U, &stepper->sample));
+  PetscCall(Evaluate(stepper, time, U, stepper->sample));
+  PetscCall(MeetConstraints(stepper, time, U, stepper->sample, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StepperStage(Stepper stepper, PetscReal theta, Vec U, Vec F)
 {
   const TS        ts   = stepper->ts;
@@ -106,12 +158,19 @@ PetscErrorCode StepperStage(Stepper stepper, PetscReal theta, Vec U, Vec F)
   stepper->stage_theta[stepper->nstages] = theta;
   stepper->stages[stepper->nstages++]    = U;
   PetscCall(SystemAnnounce(stepper->system, time));
-  if (ts->poststage || ts->functiondomainerror || ts->adapt->checkstage) PetscCall(SystemConstrain(stepper->system, time, U));
+  if (ts->poststage || ts->functiondomainerror || ts->adapt->checkstage) PetscCall(StepperConstrain(stepper, time, U));
   PetscCall(Show(stepper, time, &rewritten));
   PetscCall(ConfineToDomain(stepper, time, U));
   PetscCall(TSAdaptCheckStage(ts->adapt, ts, time, U, &inside));
   if (!inside) StepperFail(stepper, TRIAL_OUTSIDE_DOMAIN);
-  else if (F) PetscCall(Evaluate(stepper, time, U, F));
+  else if (F) {
+    if (stepper->adaptive && U != stepper->trial && theta > 0 && !stepper->means.careful)
+      PetscCall(SystemCarryRate(stepper->system, stepper->u, U, theta * stepper->h));
+    PetscCall(Evaluate(stepper, time, U, F));
+  }
+  /* Stages that are off the constraints cost an order, which error control makes up for more cheaply */
+  if (inside && F && SystemOnPencil(stepper->system) && SystemHasConstraints(stepper->system) && (U == stepper->trial || !stepper->adaptive))
+    PetscCall(MeetConstraints(stepper, time, U, F, U == stepper->trial ? PETSC_FALSE : PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

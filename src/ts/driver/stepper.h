@@ -5,10 +5,12 @@
 #ifndef PHISTEP_STEPPER_H
 #define PHISTEP_STEPPER_H
 
+#include "sys/costs.h"
 #include "ts/driver/scaling.h"
 #include "ts/driver/tuning.h"
 
 #define STEPPER_MAX_STAGES 12
+#define STEPPER_MAX_JOINED (2 * STEPPER_MAX_STAGES + 4)
 
 typedef struct _n_Stepper   *Stepper;
 typedef struct _n_Partition *Partition;
@@ -45,9 +47,11 @@ typedef struct {
   PetscReal          wlte;           /* the largest of that and the errors that the checks have counted */
   PetscReal          checked;        /* the largest of those */
   PetscReal          differences;    /* the error from differenced products */
+  PetscReal          drift;          /* how far F strays from L, as the contraction of a further correction; negative unless measured */
   PetscReal          rounding, size; /* 2-norms in the evaluator's unknowns: of its rounding, and of its largest result */
   PhiConvergedReason evaluator;
-  PetscInt64         products, solves, substeps; /* the evaluator's */
+  PetscInt64         products, solves, substeps; /* the evaluator's, */
+  PetscReal          work;                       /* and their cost */
 } Verdict;
 
 /* The points other than u at which the trial's polynomial takes the remainder */
@@ -88,6 +92,7 @@ typedef struct {
   PhistepPaper      paper;
   PetscBool         exponential; /* it has an evaluator, and can estimate its error */
   PetscBool         relinearize; /* L is the Jacobian, not a fixed operator */
+  PetscBool         ages;        /* an old Jacobian will do too, at some cost in the step */
   PetscBool         factors;     /* it solves with L, whatever its evaluator */
   PetscBool         corrects;    /* its error estimate is added to the result */
   TSAdaptType       adaptor;     /* the default */
@@ -115,19 +120,62 @@ typedef struct {
   PetscInt  changes;      /* at this step size */
 } Means;
 
-/* What the choices by cost rest on; see choice.c */
+/* What the choice of the evaluator rests on; see choice.c */
 typedef struct {
-  Verdict   last;        /* of the last trial, until it has been reviewed, */
-  PetscReal last_h;      /* and its step, or else 0 */
-  PetscReal band;        /* of the operator; 0 until it matters */
-  PetscReal products, h; /* of the last polynomial trial before a change */
-  PetscInt  returns;     /* to polynomials */
-
-  PetscBool  approximate; /* L is a Jacobian that disagrees with F */
-  PetscInt64 evaluations; /* of F before the last step */
-  PetscReal  work, time;  /* since the change to that Jacobian */
-  PetscReal  budget;      /* the work after which differences get another try */
+  Verdict    last;                     /* of the last trial, until it has been reviewed, */
+  PetscReal  last_h;                   /* and its step, or else 0 */
+  PetscBool  surveyed, preconditioned; /* the next two have been looked for; the program has a preconditioner */
+  PetscReal  band;                     /* of the operator; 0 while it has no entries to be had */
+  SolverCost solver;
+  PetscReal  work, h; /* of the last polynomial trial before a change */
+  PetscInt   returns; /* to polynomials */
 } Choice;
+
+typedef enum {
+  MAKESHIFT_NO,
+  MAKESHIFT_WRONG,
+  MAKESHIFT_ZERO
+} Makeshift;
+
+/* The operator of the next steps; see plan.c */
+typedef struct {
+  PetscBool differences, colored; /* in place of the program's Jacobian; in place of differences */
+
+  PetscBool old, watched; /* it is kept over several steps; that might pay, so the drift is measured */
+  PetscReal life;         /* the steps for which it would do; 0 until that is known */
+  PetscInt  look;         /* its age at the next measurement */
+  PetscBool renew;
+
+  PetscReal damping;          /* of the curvature, by the operator over a step */
+  PetscInt  damping_reviewed; /* the step at which that was measured */
+
+  Makeshift makeshift;
+  PetscReal work, time;        /* since the change to it */
+  PetscReal budget;            /* the work after which the true operator gets another try */
+  PetscReal true_work, true_h; /* of the last step before the change */
+  PetscReal longest;           /* of all true steps */
+  PetscBool lost;              /* it was the dearer */
+
+  PetscBool mild, said_mild; /* the problem is not stiff */
+  PetscInt  reviewed;        /* the step at which that was last looked into, */
+  PetscReal reviewed_h;      /* and its length */
+
+  PetscInt64 evaluations, products; /* before the last step */
+} Plan;
+
+/* Of the present step, in seconds; see progress.c */
+typedef struct {
+  PetscLogDouble start, due, longest;   /* the time that it may run before a notice; the longest step so far */
+  PetscInt64     products, evaluations; /* before it */
+} Progress;
+
+/* Terms that wait to be sent as one request */
+typedef struct {
+  PetscBool open;
+  PetscInt  n;
+  Vec       b[STEPPER_MAX_JOINED];
+  PhiTerm   terms[STEPPER_MAX_JOINED];
+} Batch;
 
 struct _n_Stepper {
   TS                   ts;
@@ -140,6 +188,9 @@ struct _n_Stepper {
   Controller           controller;
   Means                means;
   Choice               choice;
+  Plan                 plan;
+  Progress             progress;
+  Batch                batch;
 
   PetscBool started, accepted; /* there has been a step since the last reset; it has its result in trial */
   PetscBool was_last;          /* the solve was to end with the last trial, so the program has had its turn since */
@@ -149,13 +200,14 @@ struct _n_Stepper {
   PetscReal lag, end_lag; /* what t and end lack of the true times */
   PetscInt  rejections;   /* in this step */
 
-  Vec       u, F;                   /* the start, and F there */
-  PetscBool F_known, F_verified;    /* F has been evaluated; that was after the program's last turn */
-  Vec       trial, trial_F, error;  /* the result, F there, and the estimate of its error */
-  Vec       weights, trial_weights; /* of the TS's norm, scaled for a root mean square: for requests, and at the result */
-  Vec       slope;                  /* a multiple of the derivative at the end, as the evaluator has it */
-  Vec       sample, defect;         /* a state between the nodes, and what a check finds unaccounted for in F */
-  Vec       work;                   /* holds nothing between calls */
+  Vec       u, F;                         /* the start, and F there */
+  PetscBool F_known, F_verified;          /* F has been evaluated; that was after the program's last turn */
+  PetscBool F_followed, trial_F_followed; /* its last change is by the linearization, and not exact */
+  Vec       trial, trial_F, error;        /* the result, F there, and the estimate of its error */
+  Vec       weights, trial_weights;       /* of the TS's norm, scaled for a root mean square: for requests, and at the result */
+  Vec       slope;                        /* a multiple of the derivative at the end, as the evaluator has it */
+  Vec       sample, defect;               /* a state between the nodes, and what a check finds unaccounted for in F */
+  Vec       work;                         /* holds nothing between calls */
 
   PetscInt  nstages;
   Vec       stages[STEPPER_MAX_STAGES + 2]; /* not owned; from u to the result */
@@ -172,6 +224,8 @@ struct _n_Stepper {
   PetscInt   autonomous_steps; /* since F last depended on t */
   PetscReal  linearized_h;     /* the step that its differences were sized for; 0 before dFdt has been looked for */
   PetscReal  curvature;        /* the remainder of a change by one tolerance, in tolerances */
+  PetscBool  curvature_sure;   /* that is not the rounding of F */
+  PetscReal  newton_rate;      /* the last contraction of the corrections for constraints on the pencil */
   PetscReal  final_defect;     /* a bound of what the defect at the next result will be, over what is harmless */
   PetscInt   since_restart;    /* steps */
   PetscInt64 token;            /* of F */
@@ -220,8 +274,14 @@ PETSC_INTERN PetscErrorCode StepperStep(TS);
 PETSC_INTERN PetscErrorCode StepperBegin(Stepper);
 /* Restarts if F at the start no longer has the value that the last step left */
 PETSC_INTERN PetscErrorCode StepperVerifyStart(Stepper);
+/* Whether the program may get its turn before the next step, so that F is then verified */
+PETSC_INTERN PetscBool StepperMayBeChanged(Stepper);
+/* Drops all values of F, and the method's past with them */
+PETSC_INTERN PetscErrorCode StepperForgetF(Stepper);
 
 /* stages.c */
+/* Puts a state within the step on the constraints */
+PETSC_INTERN PetscErrorCode StepperConstrain(Stepper, PetscReal time, Vec U);
 /* Shows the start to the program's callbacks */
 PETSC_INTERN PetscErrorCode StepperShowStart(Stepper);
 /* The callbacks and the domain check for a stage or the result, and then F there unless that is NULL. All may change U. */
@@ -239,12 +299,21 @@ PETSC_INTERN PetscErrorCode StepperChangeMeans(Stepper, const Measures *, PetscB
 PETSC_INTERN PetscErrorCode StepperRescale(Stepper, Vec state, PetscBool *changed);
 
 /* choice.c */
-/* Before a trial, from the cost of the last */
-PETSC_INTERN PetscErrorCode StepperChooseEvaluator(Stepper);
-/* Before a step, from the cost of the last, which was that long and whose successor may be that much longer */
-PETSC_INTERN PetscErrorCode StepperChooseOperator(Stepper, PetscReal h, PetscReal growth);
+/* From the cost of the last trial. Tells whether one in which the evaluator gave up is worth making again. */
+PETSC_INTERN PetscErrorCode StepperChooseEvaluator(Stepper, PetscBool *changed);
+/* The work of a request at which another evaluator would be better */
+PETSC_INTERN PetscReal StepperMaxWork(Stepper);
+/* Whether the evaluator is to refine its solves where rounding matters: rational, or a galerkin that the program has named */
+PETSC_INTERN PetscBool StepperRefines(Stepper);
 /* Changes to the rational evaluator, if the program leaves that choice to us and the operator can be factored, cheaply or at all */
 PETSC_INTERN PetscErrorCode StepperTryRational(Stepper, PetscBool only_if_cheap, PetscBool *changed);
+
+/* plan.c */
+/* After an accepted step, given by how much TSAdapt and we would lengthen it. It may lower the latter. */
+PETSC_INTERN PetscErrorCode StepperPlanOperator(Stepper, PetscReal proposed, PetscReal *growth);
+/* Whether the present trial is to measure its drift */
+PETSC_INTERN PetscBool StepperWatchesDrift(Stepper);
+PETSC_INTERN void      StepperRestartPlan(Stepper);
 
 /* control.c */
 /* Sets h and end from the TS's step */
@@ -255,6 +324,12 @@ PETSC_INTERN void ControlRestart(Stepper);
 PETSC_INTERN PetscErrorCode ControlLongestGap(Stepper, PetscReal *);
 /* Accepts the trial or not, and sets the TS's next step; or ends the solve. *accept comes in clear if the last trial was rejected. */
 PETSC_INTERN PetscErrorCode ControlJudge(Stepper, PetscReal tried, PetscBool *accept);
+
+/* progress.c */
+PETSC_INTERN PetscErrorCode ProgressBegin(Stepper);
+PETSC_INTERN void           ProgressEnd(Stepper);
+/* For PhiRequest */
+PETSC_INTERN PetscErrorCode ProgressReport(void *stepper, const PhiRequest *, const PhiStatistics *);
 
 /* failure.c */
 PETSC_INTERN const char *StepperCause(Stepper);
@@ -276,9 +351,13 @@ PETSC_INTERN PetscErrorCode StepperPerturb(Stepper, PetscReal share, Vec U);
 PETSC_INTERN PetscErrorCode StepperMeasure(Stepper, Measures *);
 
 /* linearization.c */
+/* Whether an evaluator that joins requests could do without solves for the mass and the constraints */
+PETSC_INTERN PetscBool StepperMayUsePencil(Stepper);
 /* Before a trial: brings F, L and dF/dt up to date */
 PETSC_INTERN PetscErrorCode StepperLinearize(Stepper);
-PETSC_INTERN PetscErrorCode StepperUseOperator(Stepper, Phi, PetscReal *sign);
+PETSC_INTERN PetscErrorCode StepperUseOperator(Stepper, Phi, PetscReal *sign, PhiRequest *);
+/* Over that share of the tolerances, whose remainder it leaves in stepper->defect; not finite if that leaves the domain of F */
+PETSC_INTERN PetscErrorCode StepperMeasureCurvature(Stepper, PetscReal share, PetscReal *);
 /* D = FU - F - L (U - u) - theta h dF/dt, where D may be FU */
 PETSC_INTERN PetscErrorCode StepperRemainder(Stepper, PetscReal theta, Vec U, Vec FU, Vec D);
 /* One product for the whole sum. D may be x or one of the F. Both functions overwrite stepper->work. */
@@ -291,12 +370,14 @@ PETSC_INTERN PetscBool StepperFollowsTolerances(Stepper);
 PETSC_INTERN PetscReal StepperRequestTolerance(Stepper);
 /* Y[i] = u + theta[i] h phi_1 F + (theta[i] h)^2 phi_2 dF/dt. The dimension is that of F's subspace, and may be NULL. */
 PETSC_INTERN PetscErrorCode StepperLeadingTerms(Stepper, PetscInt n, const PetscReal theta[], const Vec Y[], PetscReal *dimension);
+/* Where the evaluator joins requests, corrections from here on wait for the next leading terms, and their vectors must last until then */
+PETSC_INTERN PetscBool StepperOpenBatch(Stepper);
 /* A correction: the terms of L on b, to the absolute accuracy that the step needs */
 PETSC_INTERN PetscErrorCode StepperApply(Stepper, const char name[], Vec b, PetscInt n, PhiTerm terms[], PetscReal *dimension);
 /* Adds a request's result to the verdict */
 PETSC_INTERN void StepperBook(Stepper, const PhiResult *);
-/* The weighted norm of a term on b, to the given accuracy; infinite if the evaluator fails. Overwrites stepper->work. */
-PETSC_INTERN PetscErrorCode StepperEffect(Stepper, const char name[], Vec b, PhiTerm, Vec weights, PetscReal accuracy, PetscReal *effect);
+/* The weighted norm of a term on b, in the request's weights; infinite if the evaluator fails. Overwrites stepper->work. */
+PETSC_INTERN PetscErrorCode StepperEffect(Stepper, PhiRequest, Vec b, PhiTerm, PetscReal *effect);
 
 /* partition.c: L cut down to the columns, or the block, of the stiff unknowns */
 PETSC_INTERN PetscErrorCode PartitionCreate(Vec like, IS stiff, TSExpAdamsPartition, Partition *);

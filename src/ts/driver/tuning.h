@@ -32,6 +32,9 @@
 #define MAX_HIDDEN_ERROR 3
 /* The most that a further correction may be of the last one. Beyond it the Jacobian changes too much for the estimate to hold. */
 #define MAX_CONTRACTION 0.5
+/* That contraction for an old Jacobian. The top order extrapolates with weights of about 100, and stays stable while they are below its
+   inverse square. */
+#define MAX_DRIFT 0.07
 /* The ratio of the times at which a transient is looked at. A decay changes by about its own size within it. */
 #define TRANSIENT_RATIO 4
 /* The error that rounding or differences may leave in a step. Unlike truncation it is not extrapolated away, and it adds up. */
@@ -43,6 +46,10 @@
 #define MAX_CHANGES 8
 /* Steps for which a finding stands that costs an evaluation or a product to repeat: that F does not depend on t, or the best order */
 #define MAX_INTERVAL 8
+/* On the pencil: the largest last correction for the constraints, a contraction at which a few more reach rounding, and the most */
+#define CONSTRAINT_SHARE     0.05
+#define QUICK_RATE           0.02
+#define MAX_CONSTRAINT_STEPS 40
 
 /* The evaluator's tolerance (requests.c). Its estimates for one vector may add up to TOTAL_SHARE over a solve, within these bounds
    for one step. Its true errors are some ten times smaller; see Margin() in the Krylov evaluator. */

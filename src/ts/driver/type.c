@@ -62,6 +62,7 @@ static PetscErrorCode Reset(TS ts)
   if (stepper->phi) PetscCall(PhiReset(stepper->phi));
   if (stepper->phi && !PhiGetSettings(stepper->phi).type_given) PetscCall(PhiChooseType(stepper->phi, DefaultEvaluator(stepper->family)));
   stepper->choice = (Choice){0};
+  stepper->plan   = (Plan){.products = stepper->products};
   PetscCall(PartitionDestroy(&stepper->partition));
   PetscCall(ScalingDestroy(&stepper->scaling));
   PetscCall(SystemDestroy(&stepper->system));
@@ -99,10 +100,10 @@ static PetscErrorCode Interpolate(TS ts, PetscReal t, Vec U)
     else {
       stepper->verdict.reason = TRIAL_TRUNCATION;
       PetscCall(stepper->family->ops->interpolate(stepper, (t - stepper->t) / (stepper->end - stepper->t), U));
+      if (!StepperFailed(stepper)) PetscCall(StepperConstrain(stepper, t, U));
       PetscCheck(!StepperFailed(stepper), comm, PETSC_ERR_NOT_CONVERGED,
                  "Interpolation at time %g failed, though its step had not: %s. Run with -info :ts, or raise -phi_max_substeps", (double)t,
                  StepperCause(stepper));
-      PetscCall(SystemConstrain(stepper->system, t, U));
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -259,7 +260,8 @@ PetscErrorCode TSPhistepGetPhi(TS ts, Phi *phi)
   Not Collective
 
   Note:
-  It does so where the program has no Jacobian, asked for none, or has one that disagrees with its function.
+  It does so where the program has no Jacobian, asked for none, or has one that disagrees with its function or costs more.
+  Differences that are gathered in a matrix count too, unless that is for the rational evaluator or `TSADAMSPADE`.
 @*/
 PetscErrorCode TSPhistepIsMatrixFree(TS ts, PetscBool *matrix_free)
 {
@@ -267,6 +269,10 @@ PetscErrorCode TSPhistepIsMatrixFree(TS ts, PetscBool *matrix_free)
 
   PetscFunctionBegin;
   PetscCall(StepperGet(ts, NULL, &stepper));
-  *matrix_free = stepper && stepper->system ? SystemIsMatrixFree(stepper->system) : PETSC_FALSE;
+  *matrix_free = PETSC_FALSE;
+  if (!stepper || !stepper->system) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscBool factored =
+    stepper->family->factors || (stepper->phi && PhiGetSettings(stepper->phi).solves && !PhiGetSettings(stepper->phi).joins) ? PETSC_TRUE : PETSC_FALSE;
+  *matrix_free = SystemIsMatrixFree(stepper->system) || (SystemTakesDifferences(stepper->system) && !factored) ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -111,9 +111,14 @@ static const StepperOps ops      = {COMMON_OPS, .restart = MultistepRestart, .at
                                     .reset = MultistepReset};
 static const StepperOps pade_ops = {COMMON_OPS, .restart = PadeRestart, .attempt = PadeAttempt, .interpolate = PadeInterpolate, .reset = PadeReset};
 
-const StepperFamily LExpAdamsFamily = {
-  .ops = &ops, .paper = PHISTEP_PAPER_ADAMS, .exponential = PETSC_TRUE, .corrects = PETSC_TRUE, .relinearize = PETSC_TRUE, .adaptor = TSADAPTBASIC};
-const StepperFamily ExpAdamsFamily = {.ops = &ops, .paper = PHISTEP_PAPER_ADAMS, .exponential = PETSC_TRUE, .corrects = PETSC_TRUE, .adaptor = TSADAPTBASIC};
+const StepperFamily LExpAdamsFamily = {.ops         = &ops,
+                                       .paper       = PHISTEP_PAPER_ADAMS,
+                                       .exponential = PETSC_TRUE,
+                                       .corrects    = PETSC_TRUE,
+                                       .relinearize = PETSC_TRUE,
+                                       .ages        = PETSC_TRUE,
+                                       .adaptor     = TSADAPTBASIC};
+const StepperFamily ExpAdamsFamily  = {.ops = &ops, .paper = PHISTEP_PAPER_ADAMS, .exponential = PETSC_TRUE, .corrects = PETSC_TRUE, .adaptor = TSADAPTBASIC};
 /* Its factorizations last only while the step does; its evaluator makes the starting values */
 const StepperFamily AdamsPadeFamily = {
   .ops = &pade_ops, .paper = PHISTEP_PAPER_ADAMS_PADE, .exponential = PETSC_TRUE, .corrects = PETSC_TRUE, .factors = PETSC_TRUE, .adaptor = TSADAPTNONE};

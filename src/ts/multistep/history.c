@@ -35,7 +35,8 @@ PetscErrorCode HistoryRemember(Stepper stepper, Vec *u, Vec *F)
   PetscCall(PhistepVecEnsure(stepper->u, &point.F));
   PhistepVecExchange(&point.u, u);
   PhistepVecExchange(&point.F, F);
-  points[0] = (Point){.t = -stepper->h, .u = point.u, .F = point.F};
+  points[0]         = (Point){.t = -stepper->h, .u = point.u, .F = point.F, .remainder = point.remainder};
+  history->advanced = history->token == stepper->token ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -74,12 +75,48 @@ Nodes HistoryNodes(Stepper stepper, PetscInt n, PetscBool with_predicted)
   return nodes;
 }
 
+static PetscErrorCode FormRemainder(Stepper stepper, Point *point)
+{
+  PetscFunctionBegin;
+  if (point->has_remainder) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhistepVecEnsure(stepper->u, &point->remainder));
+  PetscCall(StepperRemainder(stepper, point->t / stepper->h, point->u, point->F, point->remainder));
+  point->has_remainder = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* While L stays, a step changes every remainder by that of its own start, which so takes the only product */
+PetscErrorCode HistoryFormRemainders(Stepper stepper, PetscInt n)
+{
+  Multistep     *engine  = (Multistep *)stepper->engine;
+  History       *history = &engine->history;
+  Point         *points  = history->points;
+  SystemOperator op;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetOperator(stepper->system, PETSC_FALSE, &op));
+  const PetscInt64 version = stepper->time_dependent || !stepper->adaptive || stepper->means.careful ? 0 : op.version;
+  const PetscBool  holds = version && version == history->version && stepper->token == history->token + (history->advanced ? 1 : 0) ? PETSC_TRUE : PETSC_FALSE;
+
+  for (PetscInt i = 0; i < history->count && !holds; i++) points[i].has_remainder = PETSC_FALSE;
+  if (holds && history->advanced && history->count) PetscCall(FormRemainder(stepper, &points[0]));
+  for (PetscInt i = 1; i < history->count && history->advanced; i++)
+    if (points[i].has_remainder) PetscCall(VecAXPY(points[i].remainder, 1, points[0].remainder));
+  for (PetscInt j = 0; j < n; j++) PetscCall(FormRemainder(stepper, engine->nearest[j]));
+  history->token    = stepper->token;
+  history->version  = version;
+  history->advanced = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode HistoryReset(History *history)
 {
   PetscFunctionBegin;
   for (PetscInt i = 0; i < MULTISTEP_MAX_POINTS; i++) {
     PetscCall(VecDestroy(&history->points[i].u));
     PetscCall(VecDestroy(&history->points[i].F));
+    PetscCall(VecDestroy(&history->points[i].remainder));
+    history->points[i].has_remainder = PETSC_FALSE;
   }
   history->count = 0;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -92,10 +92,12 @@ PetscErrorCode MultistepPredict(Stepper stepper, Vec U)
   Merging        *merging   = &engine->merging;
   const PetscReal end       = 1;
   PetscReal       dimension = 0;
-  PetscBool       possible;
+  PetscBool       possible, joined;
 
   PetscFunctionBegin;
   merging->used = PETSC_FALSE;
+  PetscCall(MultistepJoin(stepper, 1, U, &joined));
+  if (joined) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MayMerge(stepper, &possible));
   if (possible && merging->on) {
     PetscCall(TryMerged(stepper, U, &merging->used));

@@ -75,7 +75,11 @@ PetscErrorCode MultistepAddPredicted(Stepper stepper)
 
 static PetscErrorCode Evaluate(Stepper stepper, PetscReal theta, Vec U, const char name[])
 {
+  PetscBool joined;
+
   PetscFunctionBegin;
+  PetscCall(MultistepJoin(stepper, theta, U, &joined));
+  if (joined) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StepperLeadingTerms(stepper, 1, &theta, &U, NULL));
   PetscCall(NewtonApply(stepper, &((Multistep *)stepper->engine)->nodes, name, 1, &theta, &U));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -143,7 +147,7 @@ PetscErrorCode MultistepDefect(Stepper stepper, PetscReal theta, Vec U, Vec FU, 
 PetscErrorCode MultistepReset(Stepper stepper)
 {
   Multistep *engine    = (Multistep *)stepper->engine;
-  Vec       *vectors[] = {&engine->predicted, &engine->predicted_F, &engine->difference, &engine->taylor, &engine->offset};
+  Vec       *vectors[] = {&engine->predicted, &engine->predicted_F, &engine->difference, &engine->taylor, &engine->offset, &engine->predicted_remainder};
 
   PetscFunctionBegin;
   PetscCall(HistoryReset(&engine->history));

@@ -18,13 +18,18 @@
 typedef struct {
   PetscReal t; /* from the start of the present step, since t itself may lack the digits */
   Vec       u, F;
-  PetscBool ahead;   /* the starting procedure made it, and no step has reached it */
-  PetscBool crowded; /* too near another point to be of use */
+  PetscBool ahead;     /* the starting procedure made it, and no step has reached it */
+  PetscBool crowded;   /* too near another point to be of use */
+  Vec       remainder; /* for joined requests */
+  PetscBool has_remainder;
 } Point;
 
 typedef struct {
   Point    points[MULTISTEP_MAX_POINTS];
   PetscInt count;
+  /* What the remainders rest on: the token of F, and the version of L, which is 0 beside a dF/dt */
+  PetscInt64 token, version;
+  PetscBool  advanced; /* by one step since */
 } History;
 
 typedef struct {
@@ -66,6 +71,7 @@ typedef struct {
   Merging   merging;
   Pade      pade;
   PetscInt  orders_used[MULTISTEP_MAX_ORDER + 1];
+  Vec       predicted_remainder;
 } Multistep;
 
 /* history.c */
@@ -73,7 +79,9 @@ PETSC_INTERN PetscErrorCode HistoryRemember(Stepper, Vec *u, Vec *F);
 /* Fills nearest with the points that are far enough apart for the present step */
 PETSC_INTERN void HistorySelect(Stepper);
 /* The first n of the nearest points, and if asked the predicted one */
-PETSC_INTERN Nodes          HistoryNodes(Stepper, PetscInt n, PetscBool with_predicted);
+PETSC_INTERN Nodes HistoryNodes(Stepper, PetscInt n, PetscBool with_predicted);
+/* Brings those of the first n of the nearest points up to date */
+PETSC_INTERN PetscErrorCode HistoryFormRemainders(Stepper, PetscInt n);
 PETSC_INTERN PetscErrorCode HistoryReset(History *);
 
 /* newton.c; term j is that of the first j + 1 nodes */
@@ -89,6 +97,8 @@ PETSC_INTERN PetscReal NewtonIntegral(Stepper, PetscInt e, PetscReal theta);
 PETSC_INTERN PhiTerm   NewtonTerm(Stepper, const Nodes *, PetscInt j, PetscReal theta, Vec y);
 /* Adds all the terms at each theta */
 PETSC_INTERN PetscErrorCode NewtonApply(Stepper, const Nodes *, const char name[], PetscInt n, const PetscReal theta[], const Vec Y[]);
+/* U = the solution at theta by one request, if the evaluator joins them. The sum resembles past steps, as its parts do not. */
+PETSC_INTERN PetscErrorCode MultistepJoin(Stepper, PetscReal theta, Vec U, PetscBool *joined);
 
 /* economized.c: NewtonApply() at the end of the step, for an evaluator that follows the TS's tolerances */
 PETSC_INTERN PetscErrorCode EconomizedApply(Stepper, const Nodes *, Vec U);

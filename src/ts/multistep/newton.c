@@ -79,3 +79,30 @@ PetscErrorCode NewtonApply(Stepper stepper, const Nodes *nodes, const char name[
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode MultistepJoin(Stepper stepper, PetscReal theta, Vec U, PetscBool *joined)
+{
+  Multistep   *engine                                    = (Multistep *)stepper->engine;
+  const Nodes *nodes                                     = &engine->nodes;
+  PetscReal    power[MULTISTEP_MAX_NODES][PHI_MAX_INDEX] = {{0}}, weights[MULTISTEP_MAX_NODES];
+
+  PetscFunctionBegin;
+  if (!(*joined = StepperOpenBatch(stepper))) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt e = nodes->multiplicity; e < nodes->multiplicity + nodes->n; e++) {
+    NewtonCoefficient(nodes, e, weights);
+    for (PetscInt j = 0; j < nodes->n; j++) power[j][e] = weights[j];
+  }
+  const PetscInt past = nodes->n && nodes->u[nodes->n - 1] == engine->predicted ? nodes->n - 1 : nodes->n;
+  PetscCall(HistoryFormRemainders(stepper, past));
+  if (past < nodes->n) {
+    PetscCall(PhistepVecEnsure(U, &engine->predicted_remainder));
+    PetscCall(StepperRemainder(stepper, 1, engine->predicted, engine->predicted_F, engine->predicted_remainder));
+  }
+  for (PetscInt j = 0; j < nodes->n; j++) {
+    const Vec remainder = j < past ? engine->nearest[j]->remainder : engine->predicted_remainder;
+
+    PetscCall(StepperApply(stepper, NULL, remainder, 1, (PhiTerm[]){MultistepTerm(stepper, power[j], theta, U)}, NULL));
+  }
+  PetscCall(StepperLeadingTerms(stepper, 1, &theta, &U, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -9,13 +9,14 @@
 /* The weighted norm of the correction with n past points; unless damped, as if L were 0 */
 static PetscErrorCode Correction(Stepper stepper, PetscInt n, PetscBool damped, PetscReal *norm)
 {
-  const Multistep *engine = (Multistep *)stepper->engine;
-  const Nodes      nodes  = HistoryNodes(stepper, n, PETSC_TRUE);
-  const PhiTerm    term   = NewtonTerm(stepper, &nodes, n, 1, NULL);
+  const Multistep *engine  = (Multistep *)stepper->engine;
+  const Nodes      nodes   = HistoryNodes(stepper, n, PETSC_TRUE);
+  const PhiTerm    term    = NewtonTerm(stepper, &nodes, n, 1, NULL);
+  const PhiRequest request = {.name = "order", .weights = stepper->trial_weights, .atol = StepperRequestTolerance(stepper), .rough = PETSC_TRUE};
 
   PetscFunctionBegin;
   if (nodes.n != engine->nodes.n) PetscCall(NewtonDifference(stepper, &nodes, n)); /* else the corrector has left it there */
-  if (damped) PetscCall(StepperEffect(stepper, "order", engine->difference, term, stepper->trial_weights, StepperRequestTolerance(stepper), norm));
+  if (damped) PetscCall(StepperEffect(stepper, request, engine->difference, term, norm));
   else {
     PetscCall(PhistepVecNorms(1, &engine->difference, stepper->trial_weights, NULL, norm));
     *norm *= PetscAbsScalar(PhiTermAtZero(&term));

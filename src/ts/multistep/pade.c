@@ -48,7 +48,7 @@ static PetscErrorCode Evaluate(Stepper stepper, Phi phi, PetscReal theta, Vec y)
     PetscCall(PhistepVecEnsure(y, &engine->pade.remainders[i]));
     PetscCall(StepperRemainder(stepper, nodes->theta[i], nodes->u[i], nodes->F[i], vectors[i] = engine->pade.remainders[i]));
   }
-  PetscCall(StepperUseOperator(stepper, phi, &sign));
+  PetscCall(StepperUseOperator(stepper, phi, &sign, NULL));
   for (PetscInt i = 0; i <= n; i++) terms[i] = (PhiTerm){.tau = sign * theta * stepper->h, .y = y};
   for (PetscInt e = 1; e <= n; e++) {
     NewtonCoefficient(nodes, e, weights);
@@ -57,7 +57,7 @@ static PetscErrorCode Evaluate(Stepper stepper, Phi phi, PetscReal theta, Vec y)
   vectors[n]         = stepper->F;
   terms[n].weight[1] = NewtonIntegral(stepper, 0, theta);
   PetscCall(VecCopy(stepper->u, y));
-  PetscCall(PhiApplyJoined(phi, "step", n + 1, vectors, terms, &result));
+  PetscCall(PhiApplyJoined(phi, &(PhiRequest){.name = "step"}, n + 1, vectors, terms, &result));
   StepperBook(stepper, &result);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

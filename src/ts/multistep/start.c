@@ -25,7 +25,7 @@ static PetscErrorCode Iterate(Stepper stepper, Nodes *nodes, const Vec leading[]
   PetscCall(NewtonApply(stepper, nodes, "start", nodes->n, nodes->theta, next));
   if (StepperFailed(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt m = 0; m < nodes->n; m++) {
-    PetscCall(SystemConstrain(stepper->system, StepperTime(stepper, nodes->theta[m]), next[m]));
+    PetscCall(StepperConstrain(stepper, StepperTime(stepper, nodes->theta[m]), next[m]));
     PetscCall(VecAXPY(old[m], -1, next[m]));
   }
   PetscCall(PhistepVecNorms(nodes->n, old, NULL, norms, NULL));

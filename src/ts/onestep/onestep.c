@@ -24,7 +24,7 @@ static PetscErrorCode TakeScheme(Stepper stepper)
 
   PetscFunctionBegin;
   engine->used = engine->tableau;
-  if (stepper->choice.approximate) PetscCall(TableauFind(PETSC_COMM_SELF, PETSC_FALSE, TSETDRKTYPEKROGSTAD, &engine->used));
+  if (stepper->plan.makeshift) PetscCall(TableauFind(PETSC_COMM_SELF, PETSC_FALSE, TSETDRKTYPEKROGSTAD, &engine->used));
   stepper->scheme      = engine->used->name;
   stepper->order       = engine->used->order;
   stepper->error_order = engine->used->error_order;

@@ -268,7 +268,7 @@ PetscErrorCode BandedUpdate(Banded *handle, Mat A, Mat *product)
   PetscCall(PetscObjectTypeCompare((PetscObject)A, MATSEQAIJ, &sequential));
   PetscCall(PetscObjectTypeCompare((PetscObject)A, MATMPIAIJ, &parallel));
   PetscCall(MatAssembled(A, &assembled));
-  if (!PhistepFusedKernels || !assembled || !(sequential || parallel)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!PhistepDiagonalCopy || !assembled || !(sequential || parallel)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectGetId((PetscObject)A, &id));
   PetscCall(MatGetNonzeroState(A, &pattern));
   if (parallel) PetscCall(MatMPIAIJGetSeqAIJ(A, &own, &foreign, &ghost_columns));

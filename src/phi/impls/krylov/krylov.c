@@ -41,6 +41,7 @@ static PetscErrorCode Multiply(void *ctx, Vec x, const PetscScalar x_tail[], Vec
   PetscFunctionBegin;
   PetscCall(PhiMultiply_Krylov(op->phi, x, y));
   op->phi->cost.products++;
+  PetscCall(PhiReport(op->phi));
   for (PetscInt k = 0; k < op->ntail; k++) {
     y_tail[k] = k ? op->rate * x_tail[k - 1] : 0;
     if (!op->b[k]) continue;

@@ -6,8 +6,10 @@
 #define ROUNDING        (8 * PETSC_MACHINE_EPSILON)
 #define RELATIVE_SAFETY 0.25
 #define ESTIMATE_MARGIN 4  /* over the tolerance, for an output that only has to tell its own size */
-#define FULL_GAIN       4  /* how much longer a substep full orthogonalization must allow to be worth its cost */
 #define HOLD_REQUESTS   50 /* for which a choice of the recurrence stands */
+
+/* By how much the first substep may overstate the work ahead. Later ones are longer, since what is rough has decayed. */
+#define MAX_OVERSTATEMENT 64
 
 typedef struct {
   PetscReal excess;    /* the largest error over what is allowed */
@@ -202,6 +204,7 @@ static PetscErrorCode Assess(Phi phi, Sweep *sweep, PetscReal delta, Verdict *ve
 {
   PetscFunctionBegin;
   PetscCall(KrylovProject((Phi_Krylov *)phi->data, sweep, delta));
+  phi->work += EstimateCost(phi, sweep->arnoldi, (PetscReal)sweep->arnoldi->dim);
   *verdict = Judge(phi, sweep);
   if (verdict->excess > 1) PetscFunctionReturn(PETSC_SUCCESS);
   if (phi->request.weights) PetscCall(MeasureWeights(phi, sweep));
@@ -260,8 +263,9 @@ PetscErrorCode KrylovSweep(Phi phi, Sweep *sweep, PetscBool *restarted)
   PhiRecord      *record  = phi->record;
   const PetscReal span    = PetscAbsScalar(sweep->span);
   PetscReal       delta = record->substep > 0 && 1.3 * record->substep < span ? record->substep / span : 1, first_dim = 0, first_delta = 1;
-  PetscReal       to_beat = 0; /* while full orthogonalization is on trial */
-  PetscReal       noise   = 0;
+  PetscReal       to_beat   = 0; /* while full orthogonalization is on trial */
+  PetscReal       noise     = 0;
+  const PetscReal full_gain = CostFullOverShort(phi->max_dim); /* how much longer a substep it must allow */
 
   PetscFunctionBegin;
   *restarted = PETSC_FALSE;
@@ -286,7 +290,10 @@ PetscErrorCode KrylovSweep(Phi phi, Sweep *sweep, PetscBool *restarted)
     sweep->s += delta;
     phi->cost.substeps++;
     const PetscReal to_come = (1 - sweep->s) / delta;
-    if (count >= phi->max_substeps || (count >= 8 && to_come > 20 * (PetscReal)phi->max_substeps)) {
+    const PetscReal ahead   = COST_KRYLOV_VECTOR * to_come * (PetscReal)arnoldi->dim / PetscMax(MAX_OVERSTATEMENT / PetscSqr((PetscReal)count), 1);
+    if (count >= phi->max_substeps || (count >= 8 && to_come > 20 * (PetscReal)phi->max_substeps) ||
+        (phi->request.max_work > 0 && ahead > phi->request.max_work)) {
+      phi->work += ahead;
       phi->reason = PHI_DIVERGED_WORK_LIMIT;
       break;
     }
@@ -295,12 +302,14 @@ PetscErrorCode KrylovSweep(Phi phi, Sweep *sweep, PetscBool *restarted)
     if (!PhistepIsFinite(arnoldi->beta)) phi->reason = PHI_DIVERGED_NANORINF;
     if (phi->reason || arnoldi->beta == 0) break;
 
-    if (to_beat > 0 && !arnoldi->full) delta = PetscMin(delta, to_beat / FULL_GAIN);
+    if (to_beat > 0 && !arnoldi->full) delta = PetscMin(delta, to_beat / full_gain);
     else delta *= PetscPowReal(0.98 * (PetscReal)phi->max_dim / record->needed_dim, 1.5);
     to_beat = 0;
-    if (krylov->orthogonalization == PHI_ORTHOGONALIZATION_AUTO && !arnoldi->full && !krylov->hold && count >= 2 && to_come > 2 * FULL_GAIN) {
+    /* The trial costs as much as full_gain substeps, so it waits until some of that has been spent, and far more lies ahead */
+    if (krylov->orthogonalization == PHI_ORTHOGONALIZATION_AUTO && !arnoldi->full && !krylov->hold && 2 * (PetscReal)count >= PetscMax(full_gain, 4) &&
+        to_come > 2 * full_gain) {
       arnoldi->full = PETSC_TRUE;
-      to_beat = delta = PetscMin(FULL_GAIN * delta, 1 - sweep->s);
+      to_beat = delta = PetscMin(full_gain * delta, 1 - sweep->s);
     }
     delta = PetscMin(delta, 1 - sweep->s);
   }

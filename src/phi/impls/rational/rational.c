@@ -40,7 +40,7 @@ static PetscErrorCode Start(Phi phi, Vec b, PetscReal bound, PetscReal *weight_r
   PetscFunctionBegin;
   PetscCall(PhistepVecEnsure(b, &rational->smoothed));
   PetscCall(ShiftedSetUp(shifted, phi, b, 1, rational->gamma));
-  PetscCall(ShiftedSolve(shifted, b, NULL, rational->smoothed));
+  PetscCall(ShiftedSolve(shifted, shifted->input = b, NULL, rational->smoothed));
   if (phi->reason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ArnoldiStart(&rational->arnoldi, rational->smoothed, NULL, phi->request.weights, &weighted));
   if (!PhistepIsFinite(size = rational->arnoldi.beta)) phi->reason = PHI_DIVERGED_NANORINF;

@@ -1,0 +1,437 @@
+/*
+  PHIGALERKIN: Galerkin projection of the pencil on past results and preconditioned residuals.
+
+  An output is the value at tau of the solution of M y' = A y + sum_j b_j p_j(s), y(0) = 0, with polynomials p_j. Its projection on a
+  subspace is solved exactly. A rough inverse of M - gamma A turns the residual into an estimate of the error, which is also the next
+  basis vector. With an exact inverse and no past this is the rational Krylov method. M is never inverted, and may be singular.
+*/
+#include "phi/impls/galerkin/galerkinimpl.h"
+
+/* Vectors of the past that a new step starts with, and how many more may gather before the subspace shrinks again */
+#define KEPT  8
+#define SLACK 8
+/* Residuals for one request after which the preconditioner is to blame */
+#define PATIENCE 24
+/* And after which it is used more carefully: in an inner iteration, or if it is a factorization, for an oblique projection */
+#define SLOW 18
+/* The share of a relative tolerance that the estimate may use, since it only samples the residual */
+#define RELATIVE_SAFETY 0.01
+/* The relative error of a rough result */
+#define ROUGH 0.3
+
+typedef struct {
+  Preconditioner preconditioner; /* first, since its shell finds it there */
+  Subspace       space;
+  PetscObjectId  mass_id;
+  PetscInt64     token;        /* of the step in progress */
+  PetscScalar    gamma;        /* for its length */
+  PetscReal      weight_ratio; /* weighted over plain norm of the last residual */
+  Vec            samples[GALERKIN_SAMPLES];
+  Vec           *b;
+  PetscInt       allocated; /* of those */
+  Phi            fallback;
+} Phi_Galerkin;
+
+typedef struct {
+  PetscInt     nb, noutputs;
+  Output      *outputs;
+  PetscScalar *B, *samples, *own_samples, *numbers;
+  Vec         *vectors; /* AV, MV and b */
+  Modes        modes;
+} Problem;
+
+/* The place of the right-hand side M b, or of A b, which is formed if it is new */
+static PetscErrorCode FindSide(Phi phi, Problem *problem, Vec sources[], Vec b, PetscBool image, PetscInt *place)
+{
+  Phi_Galerkin *galerkin = (Phi_Galerkin *)phi->data;
+
+  PetscFunctionBegin;
+  for (*place = 0; *place < problem->nb; ++*place)
+    if (sources[2 * *place + (image ? 1 : 0)] == b) PetscFunctionReturn(PETSC_SUCCESS);
+  sources[2 * problem->nb++ + (image ? 1 : 0)] = b;
+  if (problem->nb > galerkin->allocated) {
+    PetscCall(PetscRealloc(sizeof(Vec) * (size_t)problem->nb, &galerkin->b));
+    PetscCall(VecDuplicate(b, &galerkin->b[galerkin->allocated++]));
+  }
+  Vec side = galerkin->b[*place];
+  if (image) PetscCall(MatMult(phi->A, b, side));
+  else if (phi->request.rows) PetscCall(VecPointwiseMult(side, phi->request.rows, b));
+  else if (phi->M) PetscCall(MatMult(phi->M, b, side));
+  else PetscCall(VecCopy(b, side));
+  if (phi->request.emphasis) PetscCall(VecPointwiseMult(side, side, phi->request.emphasis));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Terms with one output and one tau are one problem. exp(tau A) b = b + tau phi_1(tau A) A b. */
+static PetscErrorCode Pose(Phi phi, PetscInt n, const Vec b[], const PhiTerm terms[], Problem *problem)
+{
+  const PetscInt ld = phi->max_dim, most = 2 * n, each = ld + most * (PHI_MAX_INDEX + 1), width = 2 * ld + most;
+  Vec           *sources;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc6(n, &problem->outputs, ld * most, &problem->B, GALERKIN_SAMPLES * width, &problem->samples, GALERKIN_SAMPLES * width,
+                         &problem->own_samples, n * each, &problem->numbers, width, &problem->vectors));
+  PetscCall(PetscCalloc1(2 * most, &sources));
+  for (PetscInt i = 0; i < n; i++) {
+    Output  *output = problem->outputs;
+    PetscInt place;
+
+    while (output < problem->outputs + problem->noutputs && (output->y != terms[i].y || output->tau != terms[i].tau)) output++;
+    if (!output->y) {
+      PetscScalar *numbers = &problem->numbers[problem->noutputs++ * each];
+
+      *output = (Output){.tau = terms[i].tau, .y = terms[i].y, .coefficients = numbers, .weights = (PetscScalar(*)[PHI_MAX_INDEX + 1])(numbers + ld)};
+    }
+    PetscCall(FindSide(phi, problem, sources, b[i], PETSC_FALSE, &place));
+    for (PetscInt k = 1; k <= PHI_MAX_INDEX; k++) output->weights[place][k] += terms[i].weight[k];
+    if (terms[i].weight[0] == 0) continue;
+    PetscCall(FindSide(phi, problem, sources, b[i], PETSC_TRUE, &place));
+    output->weights[place][1] += terms[i].weight[0] * terms[i].tau;
+  }
+  PetscCall(PetscFree(sources));
+  PetscCall(ModesCreate(&problem->modes, ld, problem->nb));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Solves the projected problem, and sums the samples of all outputs in units of what each may have. *unit is the least such error. */
+static PetscErrorCode Project(Phi phi, Problem *problem, PetscScalar gamma, PetscReal rtol, PetscReal *unit)
+{
+  Phi_Galerkin  *galerkin = (Phi_Galerkin *)phi->data;
+  const PetscInt m = galerkin->space.dim, count = GALERKIN_SAMPLES * (2 * m + problem->nb);
+  PetscBool      ok;
+
+  PetscFunctionBegin;
+  PetscCall(ModesCompute(&problem->modes, &galerkin->space, gamma, problem->nb, problem->B, &ok));
+  if (!ok) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
+  PetscCall(PetscArrayzero(problem->samples, count));
+  *unit = PETSC_MAX_REAL;
+  for (PetscInt i = 0; i < problem->noutputs && ok; i++) {
+    Output   *output = &problem->outputs[i];
+    PetscReal growth = 1;
+
+    ModesSolve(&problem->modes, problem->nb, output, PetscAbsScalar(galerkin->preconditioner.gamma), problem->own_samples, &growth);
+    const PetscReal noise = 4 * PETSC_MACHINE_EPSILON + galerkin->preconditioner.noise / GALERKIN_SHIFT;
+    output->allowed =
+      PetscMax(PetscMax(phi->request.rough ? ROUGH : RELATIVE_SAFETY * rtol, noise / 16) * output->size, phi->request.atol / galerkin->weight_ratio);
+    phi->growth = PetscMax(phi->growth, growth);
+
+    /* Unlike factors, so that outputs which are equal up to their sign do not cancel */
+    const PetscReal allowed = PetscMax(output->allowed / PetscSqrtReal(growth), PetscSqrtReal(PETSC_REAL_MIN)) / (1 + 0.4 * (PetscReal)(i % 4));
+    const PetscReal least   = PetscMin(*unit, allowed);
+
+    for (PetscInt j = 0; j < count; j++) problem->samples[j] = least / *unit * problem->samples[j] + least / allowed * problem->own_samples[j];
+    *unit = least;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* samples[0] = the sum of the samples, each turned to agree with the largest */
+static PetscErrorCode FormResidual(Phi phi, Problem *problem)
+{
+  Phi_Galerkin   *galerkin = (Phi_Galerkin *)phi->data;
+  const Subspace *space    = &galerkin->space;
+  const PetscInt  m = space->dim, n = GALERKIN_SAMPLES;
+  PetscScalar     gram[GALERKIN_SAMPLES * GALERKIN_SAMPLES], phases[GALERKIN_SAMPLES];
+  PetscInt        largest = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(PHI_Combine, phi, 0, 0, 0));
+  PetscCall(PetscArraycpy(problem->vectors, space->AV, m));
+  PetscCall(PetscArraycpy(problem->vectors + m, space->MV, m));
+  PetscCall(PetscArraycpy(problem->vectors + 2 * m, galerkin->b, problem->nb));
+  PetscCall(PhistepVecsCombine(n, galerkin->samples, 0, 2 * m + problem->nb, problem->samples, 2 * m + problem->nb, problem->vectors));
+  PetscCall(PhistepVecsDot(n, galerkin->samples, n, galerkin->samples, gram, n));
+  phi->cost.reductions++;
+  for (PetscInt i = 0; i < n; i++)
+    if (PetscRealPart(gram[i * (n + 1)]) > PetscRealPart(gram[largest * (n + 1)])) largest = i;
+  for (PetscInt i = 0; i < n; i++) phases[i] = gram[largest * n + i] == 0 ? 0.5 : gram[largest * n + i] / (2 * PetscAbsScalar(gram[largest * n + i]));
+  if (!PhistepIsFinite(SmallNorm(n * n, gram))) phi->reason = PHI_DIVERGED_NANORINF;
+  else PetscCall(PhistepVecCombine(galerkin->samples[0], phases[0], n - 1, phases + 1, galerkin->samples + 1));
+  if (phi->request.emphasis) PetscCall(VecPointwiseDivide(galerkin->samples[0], galerkin->samples[0], phi->request.emphasis));
+  PetscCall(PetscLogEventEnd(PHI_Combine, phi, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Tries the preconditioner on the largest result, since a weak one hides smooth errors */
+static PetscErrorCode Measure(Phi phi, const Problem *problem, PetscBool *fit)
+{
+  Phi_Galerkin   *galerkin = (Phi_Galerkin *)phi->data;
+  const Subspace *space    = &galerkin->space;
+  const Output   *output   = problem->outputs;
+  const Vec       y = galerkin->samples[1], image = galerkin->samples[2];
+
+  PetscFunctionBegin;
+  *fit = PETSC_TRUE;
+  for (const Output *other = output; other < problem->outputs + problem->noutputs; other++)
+    if (other->size > output->size) output = other;
+  if (!(output->size > 0)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhistepVecCombine(y, 0, space->dim, output->coefficients, space->V));
+  PetscCall(PhistepVecCombine(image, 0, space->dim, output->coefficients, space->AV));
+  PetscCall(PhistepVecCombine(image, -galerkin->preconditioner.gamma, space->dim, output->coefficients, space->MV));
+  if (phi->request.emphasis) PetscCall(VecPointwiseDivide(image, image, phi->request.emphasis));
+  PetscCall(PreconditionerMeasure(&galerkin->preconditioner, phi, y, image, galerkin->samples[3], fit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool OverBudget(Phi phi, PetscReal work)
+{
+  return phi->request.max_work > 0 && work > phi->request.max_work ? PETSC_TRUE : PETSC_FALSE;
+}
+
+static PetscErrorCode Iterate(Phi phi, Problem *problem, PetscScalar gamma, PetscReal rtol)
+{
+  Phi_Galerkin   *galerkin = (Phi_Galerkin *)phi->data;
+  Preconditioner *pre      = &galerkin->preconditioner;
+  Subspace       *space    = &galerkin->space;
+  const Vec       residual = galerkin->samples[0], direction = galerkin->samples[1];
+
+  PetscFunctionBegin;
+  for (PetscInt count = 1; !phi->reason; count++) {
+    PetscReal unit = 0, bound, size, weighted;
+    PetscBool fit = count % PATIENCE ? PETSC_TRUE : PETSC_FALSE, improved = PETSC_FALSE, grew;
+
+    const PetscBool turn =
+      pre->direct && (space->oblique ? space->build != pre->builds : count > SLOW && problem->outputs->unstable) ? PETSC_TRUE : PETSC_FALSE;
+
+    if (!pre->direct && count > SLOW) pre->uneven = PETSC_TRUE;
+    if (turn) PetscCall(SubspaceSetOblique(space, phi, pre));
+    if ((turn || count == 1) && space->dim) {
+      PetscCall(PhistepVecsDot(space->dim, space->W, problem->nb, galerkin->b, problem->B, space->ld));
+      phi->cost.reductions++;
+    }
+    PetscCall(Project(phi, problem, gamma, rtol, &unit));
+    if (!phi->reason && fit && (pre->trusted <= 0 || pre->weakness == 0)) PetscCall(Measure(phi, problem, &fit));
+    if (!fit) PetscCall(PreconditionerImprove(pre, phi, residual, galerkin->gamma, &improved));
+    if (improved) continue;
+    if (!phi->reason) PetscCall(FormResidual(phi, problem));
+    if (phi->reason) break;
+    PetscCall(PreconditionerApply(pre, phi, residual, direction, phi->request.weights, unit * galerkin->weight_ratio, &bound));
+    PetscCall(PhistepVecNorms(1, &direction, phi->request.weights, &size, &weighted));
+    phi->cost.reductions++;
+    if (!PhistepIsFinite(bound + size)) {
+      PetscCall(PreconditionerImprove(pre, phi, residual, galerkin->gamma, &improved));
+      if (!improved) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
+      continue;
+    }
+    /* Nothing is known of a preconditioner before there is a result to try it on */
+    if (bound == 0 || (bound <= unit * galerkin->weight_ratio && pre->weakness > 0)) break;
+    if (size > 0) galerkin->weight_ratio = weighted / size;
+    if (space->dim == space->ld || OverBudget(phi, phi->work)) phi->reason = PHI_DIVERGED_WORK_LIMIT;
+    else PetscCall(SubspaceExtend(space, phi, direction, problem->nb, galerkin->b, problem->B, &grew));
+    if (!phi->reason && !grew) phi->reason = PHI_DIVERGED_WORK_LIMIT;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A new step starts from the results of the last ones. Its other requests leave the preconditioner's shift as it is. */
+static PetscErrorCode Prepare(Phi phi, Vec like, PetscScalar gamma)
+{
+  Phi_Galerkin   *galerkin = (Phi_Galerkin *)phi->data;
+  Subspace       *space    = &galerkin->space;
+  const PetscBool new_step =
+    phi->request.standalone || galerkin->gamma == 0 || (phi->request.token && phi->request.token != galerkin->token) ? PETSC_TRUE : PETSC_FALSE;
+  const PetscInt kept    = phi->request.standalone ? 0 : PetscMin(KEPT, phi->max_dim / 4);
+  PetscObjectId  mass_id = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < GALERKIN_SAMPLES; i++) PetscCall(PhistepVecEnsure(like, &galerkin->samples[i]));
+  PetscCall(SubspaceSetUp(space, phi));
+  if (phi->M) PetscCall(PetscObjectGetId((PetscObject)phi->M, &mass_id));
+  if (mass_id != galerkin->mass_id) space->dim = space->nresults = 0;
+  galerkin->mass_id = mass_id;
+  if (space->version != phi->version || !kept || space->dim > (new_step ? kept + SLACK : phi->max_dim / 2)) PetscCall(SubspaceRenew(space, phi, kept));
+  if (phi->request.token) galerkin->token = phi->request.token;
+  if (new_step || phi->request.token) galerkin->gamma = gamma;
+  if (!phi->request.weights || galerkin->weight_ratio == 0) galerkin->weight_ratio = 1;
+  if (phi->request.weights && new_step) {
+    PetscInt N;
+
+    PetscCall(VecGetSize(like, &N));
+    PetscCall(PhistepVecNorms(1, &phi->request.weights, NULL, &galerkin->weight_ratio, NULL));
+    galerkin->weight_ratio /= PetscSqrtReal((PetscReal)N);
+  }
+  if (new_step || phi->request.token) PetscCall(PreconditionerUpdate(&galerkin->preconditioner, phi, like, galerkin->gamma, new_step));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The rational evaluator is dearer, but projects an operator of norm 1, which no subspace makes unstable */
+static PetscErrorCode FallBack(Phi phi, PetscInt n, const Vec b[], const PhiTerm terms[])
+{
+  Phi_Galerkin *galerkin = (Phi_Galerkin *)phi->data;
+
+  PetscFunctionBegin;
+  if (phi->reason) PetscCall(PetscInfo(phi, "The projection ends with %s; solving exactly instead\n", PhiConvergedReasons[phi->reason]));
+  if (!galerkin->fallback) {
+    PetscCall(PhiCreate(PetscObjectComm((PetscObject)phi), &galerkin->fallback));
+    PetscCall(PhistepAdopt((PetscObject)phi, (PetscObject)galerkin->fallback, "phi_fallback_"));
+    PetscCall(PhiSetType(galerkin->fallback, PHIRATIONAL));
+    PetscCall(PhiSetMaxDimension(galerkin->fallback, phi->max_dim));
+  }
+  const Phi fallback = galerkin->fallback;
+  PetscCall(PhiUseOperator(fallback, phi->A, phi->M, phi->version));
+  PhiForgetSuspicions(fallback);
+  phi->reason = PHI_CONVERGED_ITERATING;
+  for (PetscInt first = 0, end = 0; first < n && !phi->reason; first = end) {
+    PhiResult result;
+
+    while (end < n && b[end] == b[first]) end++;
+    PetscCall(PhiApplyRequest(fallback, &phi->request, b[first], end - first, &terms[first], &result));
+    phi->cost.solves += result.cost.solves;
+    phi->cost.reductions += result.cost.reductions;
+    phi->cost.factorizations += result.cost.factorizations;
+    PhiNoteRounding(phi, result.size, result.rounding, fallback->noise);
+    if (result.reason < 0) phi->reason = result.reason;
+  }
+  phi->growth = PetscMax(phi->growth, fallback->growth);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A result that is what is left of exp(tau A) b beside b needs the more digits */
+static PetscErrorCode Shrinkage(Phi phi, PetscInt n, const Vec b[], const PhiTerm terms[], const Problem *problem, PetscReal *shrinkage)
+{
+  Phi_Galerkin *galerkin = (Phi_Galerkin *)phi->data;
+  const Vec     result   = galerkin->samples[0];
+
+  PetscFunctionBegin;
+  *shrinkage = 1;
+  for (const Output *output = problem->outputs; output < problem->outputs + problem->noutputs; output++) {
+    PetscReal size;
+
+    PetscCall(PhistepVecCombine(result, 0, galerkin->space.dim, output->coefficients, galerkin->space.V));
+    for (PetscInt i = 0; i < n; i++)
+      if (terms[i].y == output->y && terms[i].tau == output->tau) PetscCall(VecAXPY(result, terms[i].weight[0], b[i]));
+    PetscCall(PhistepVecNorms(1, &result, NULL, &size, NULL));
+    if (size < output->size) *shrinkage = PetscMin(*shrinkage, size / output->size);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PhiApplyJoined_Galerkin(Phi phi, PetscInt n, const Vec b[], const PhiTerm terms[])
+{
+  Phi_Galerkin     *galerkin  = (Phi_Galerkin *)phi->data;
+  Subspace         *space     = &galerkin->space;
+  const PetscScalar gamma     = GALERKIN_SHIFT * PhiTermsLongest(n, terms);
+  Problem           problem   = {0};
+  PetscReal         shrinkage = 1;
+
+  PetscFunctionBegin;
+  if (phi->request.precise && (phi->request.token || galerkin->gamma == 0)) galerkin->gamma = gamma;
+  if (phi->request.precise) { /* the basis would mix the rounding of large unknowns into small ones */
+    PetscCall(FallBack(phi, n, b, terms));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(Prepare(phi, b[0], gamma));
+  PetscCall(Pose(phi, n, b, terms, &problem));
+  PetscCall(Iterate(phi, &problem, gamma, phi->request.rtol));
+  if (!phi->reason && phi->request.standalone) PetscCall(Shrinkage(phi, n, b, terms, &problem, &shrinkage));
+  if (shrinkage < 0.5) phi->reason = PHI_DIVERGED_ROUNDING;
+  phi->cost.max_dim     = space->dim;
+  phi->cost.max_vectors = (phi->M ? 3 : 2) * space->dim;
+  for (const Output *output = problem.outputs; output < problem.outputs + problem.noutputs && !phi->reason; output++) {
+    const PetscReal noise = galerkin->preconditioner.noise * PetscAbsScalar(output->tau / galerkin->preconditioner.gamma);
+
+    PetscCall(PhistepVecCombine(output->y, 1, space->dim, output->coefficients, space->V));
+    if (!phi->request.check) PetscCall(SubspaceRemember(space, output->coefficients, output->allowed));
+    PhiNoteRounding(phi, output->size, noise * output->size, noise);
+  }
+  for (PetscInt i = 0; i < n && !phi->reason; i++)
+    if (terms[i].weight[0] != 0) PetscCall(VecAXPY(terms[i].y, terms[i].weight[0], b[i]));
+  PetscCall(ModesDestroy(&problem.modes));
+  PetscCall(PetscFree6(problem.outputs, problem.B, problem.samples, problem.own_samples, problem.numbers, problem.vectors));
+  if (phi->reason) space->dim = space->nresults = 0;
+  /* A TS has cheaper remedies than a factorization, unless that is what we have anyway */
+  if (phi->reason && !OverBudget(phi, PETSC_MAX_REAL) &&
+      (phi->request.standalone || !phi->request.weights || galerkin->preconditioner.kind == PRECONDITIONER_DIRECT))
+    PetscCall(FallBack(phi, n, b, terms));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PhiApplyTerms_Galerkin(Phi phi, Vec b, PetscInt n, const PhiTerm terms[])
+{
+  PetscReal size, weighted;
+  PetscBool taken;
+  Vec      *copies;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecNorms(1, &b, phi->request.weights, &size, &weighted));
+  phi->cost.reductions++;
+  PetscCall(PhiTakeIfNegligible(phi, b, weighted, n, terms, &taken));
+  if (taken) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(n, &copies));
+  for (PetscInt i = 0; i < n; i++) copies[i] = b;
+  /* Squares of such sizes leave the range of the numbers */
+  if (phi->request.standalone && !(size > PetscSqrtReal(PetscSqrtReal(PETSC_REAL_MIN)) && size < PetscSqrtReal(PetscSqrtReal(PETSC_MAX_REAL))))
+    PetscCall(FallBack(phi, n, copies, terms));
+  else PetscCall(PhiApplyJoined_Galerkin(phi, n, copies, terms));
+  PetscCall(PetscFree(copies));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PhiPrecondition_Galerkin(Phi phi, Vec r, Vec x, PetscBool better)
+{
+  Preconditioner *pre = &((Phi_Galerkin *)phi->data)->preconditioner;
+  PetscReal       bound;
+
+  PetscFunctionBegin;
+  if (phi->request.precise || pre->gamma == 0) PetscCall(PreconditionerUpdate(pre, phi, r, ((Phi_Galerkin *)phi->data)->gamma, PETSC_TRUE));
+  if (better && (pre->direct || pre->uneven)) PetscCall(PreconditionerImprove(pre, phi, r, pre->gamma, &better));
+  else if (better) pre->uneven = PETSC_TRUE;
+  PetscCall(PreconditionerApply(pre, phi, r, x, NULL, 0, &bound));
+  PetscCall(VecScale(x, PetscAbsScalar(pre->gamma)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PhiView_Galerkin(Phi phi, PetscViewer viewer)
+{
+  const Preconditioner *pre = &((Phi_Galerkin *)phi->data)->preconditioner;
+  PhiStatistics         total;
+  PC                    pc;
+
+  PetscFunctionBegin;
+  if (pre->gamma == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhiGetStatistics(phi, &total));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "preconditioner: %s, built %" PetscInt64_FMT " times, last for the shift %g\n",
+                                   pre->kind == PRECONDITIONER_GIVEN ? "the program's" : "chosen", total.factorizations, (double)PetscAbsScalar(pre->gamma)));
+  PetscCall(KSPGetPC(pre->ksp, &pc));
+  PetscCall(PCView(pc, viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PhiReset_Galerkin(Phi phi)
+{
+  Phi_Galerkin *galerkin = (Phi_Galerkin *)phi->data;
+
+  PetscFunctionBegin;
+  PetscCall(PreconditionerReset(&galerkin->preconditioner));
+  PetscCall(SubspaceReset(&galerkin->space));
+  for (PetscInt i = 0; i < GALERKIN_SAMPLES; i++) PetscCall(VecDestroy(&galerkin->samples[i]));
+  for (PetscInt i = 0; i < galerkin->allocated; i++) PetscCall(VecDestroy(&galerkin->b[i]));
+  PetscCall(PetscFree(galerkin->b));
+  PetscCall(PhiDestroy(&galerkin->fallback));
+  *galerkin = (Phi_Galerkin){.preconditioner = galerkin->preconditioner};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PhiDestroy_Galerkin(Phi phi)
+{
+  PetscFunctionBegin;
+  PetscCall(KSPDestroy(&((Phi_Galerkin *)phi->data)->preconditioner.ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PhiCreate_Galerkin(Phi phi)
+{
+  Phi_Galerkin *galerkin;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&galerkin));
+  phi->data              = galerkin;
+  phi->solves            = PETSC_TRUE;
+  phi->ops->applyterms   = PhiApplyTerms_Galerkin;
+  phi->ops->applyjoined  = PhiApplyJoined_Galerkin;
+  phi->ops->precondition = PhiPrecondition_Galerkin;
+  phi->ops->view         = PhiView_Galerkin;
+  phi->ops->reset        = PhiReset_Galerkin;
+  phi->ops->destroy      = PhiDestroy_Galerkin;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,331 @@
+/*
+  Which preconditioner, and for how long. Both follow one rule: pay for the better thing once the worse has cost as much.
+*/
+#include "phi/impls/galerkin/preconditioner.h"
+
+/* The share of its work that a preconditioner is taken to waste once the operator has changed */
+#define STALE_SHARE 0.1
+/* Factors by which gamma may differ: without harm, with twice the work, and at all */
+#define NEAR_SHIFT   2
+#define DOUBLE_SHIFT 8
+#define FAR_SHIFT    40
+/* Steps that have grown will grow further, so gamma is then taken this much larger */
+#define FORESIGHT 1.5
+/* Entries in a row of a stencil or of linear elements in two dimensions, at most */
+#define SHORT_ROW 10
+/* Residuals in a step under a strong preconditioner, beyond which incomplete factors are regretted */
+#define FEW_RESIDUALS 6
+/* Steps for which a weakness stands that has stayed within this factor */
+#define MAX_TRUST       8
+#define STEADY_WEAKNESS 1.25
+/* Beyond this weakness a few steps of GMRES are cheaper than as many residuals. Beyond the next, another preconditioner is. */
+#define ITERATE_WEAKNESS 6
+#define MAX_WEAKNESS     25
+#define MAX_ITERATIONS   30
+/* So they are when the error is this many times too large, since the roughness of each vector would have to be taken out by others */
+#define FAR_FROM_DONE 1e3
+
+static PetscErrorCode EnsureKSP(Preconditioner *pre, Phi phi)
+{
+  PetscFunctionBegin;
+  if (!pre->ksp) {
+    PetscCall(KSPCreate(PetscObjectComm((PetscObject)phi), &pre->ksp));
+    PetscCall(PhistepAdopt((PetscObject)phi, (PetscObject)pre->ksp, "phi_"));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MultShifted(Mat shell, Vec x, Vec y)
+{
+  Phi phi;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, &phi));
+  PetscCall(MatMult(phi->A, x, y));
+  PetscCall(VecScale(y, -((Preconditioner *)phi->data)->gamma));
+  if (phi->M) PetscCall(MatMultAdd(phi->M, x, y, y));
+  else PetscCall(VecAXPY(y, 1, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* From the program if it has a matrix for the purpose, else from the entries, else as products */
+static PetscErrorCode FormMatrix(Preconditioner *pre, Phi phi, Vec like, PetscBool *entries)
+{
+  const PhiPreconditioning *program = &phi->preconditioning;
+  PetscBool                 of_mass = PETSC_TRUE;
+  Mat                       given   = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepMatHasEntries(phi->A, entries));
+  if (phi->M) PetscCall(PhistepMatHasEntries(phi->M, &of_mass));
+  if (!of_mass) *entries = PETSC_FALSE;
+  if (program->assemble) PetscCall(program->assemble(program->ctx, PetscAbsScalar(pre->gamma), *entries, &given));
+  pre->scale = given ? PetscAbsScalar(pre->gamma) : 1;
+  if (given) {
+    PetscCall(MatDestroy(&pre->matrix));
+    pre->matrix = given;
+    PetscCall(PhistepMatHasEntries(given, entries));
+  } else if (*entries) PetscCall(PencilAssemble(&pre->pencil, phi, 1, pre->gamma, &pre->matrix, &pre->noise));
+  else {
+    PetscCall(MatDestroy(&pre->matrix));
+    PetscCall(PhistepMatCreateShell(like, phi, MultShifted, &pre->matrix));
+  }
+  if (given || !*entries) pre->pencil = (Pencil){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Short rows can afford a level of fill, which halves the work in two dimensions */
+static PetscErrorCode SetFill(PC pc, Mat matrix)
+{
+  MatInfo  info;
+  PetscInt n;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetInfo(matrix, MAT_LOCAL, &info));
+  PetscCall(MatGetLocalSize(matrix, &n, NULL));
+  PetscCall(PCFactorSetLevels(pc, info.nz_used <= SHORT_ROW * (PetscLogDouble)n ? 1 : 0));
+  PetscCall(PCFactorSetShiftType(pc, MAT_SHIFT_NONZERO));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* They exist only once the whole is set up */
+static PetscErrorCode SetFillOfBlocks(PC pc, Mat matrix)
+{
+  PetscBool blocked;
+  KSP      *blocks;
+  PC        block;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCBJACOBI, &blocked));
+  if (!blocked) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCBJacobiGetSubKSP(pc, NULL, NULL, &blocks));
+  PetscCall(KSPGetPC(blocks[0], &block));
+  PetscCall(PCSetType(block, PCILU));
+  PetscCall(SetFill(block, matrix));
+  PetscCall(PCSetFromOptions(block));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetKind(Preconditioner *pre, Phi phi, PreconditionerKind kind, PetscBool entries)
+{
+  PetscMPIInt size;
+  PC          pc;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)phi), &size));
+  PetscCall(KSPGetPC(pre->ksp, &pc));
+  pre->kind     = kind;
+  pre->weakness = 0;
+  if (!entries) PetscCall(PCSetType(pc, PCNONE));
+  else if (kind == PRECONDITIONER_DIRECT) PetscCall(PhistepPCSetDirect(pc, pre->matrix));
+  else if (kind == PRECONDITIONER_MULTIGRID) PetscCall(PCSetType(pc, PCGAMG));
+  else PetscCall(PCSetType(pc, size == 1 ? PCILU : PCBJACOBI));
+  if (entries && kind == PRECONDITIONER_INCOMPLETE) PetscCall(SetFill(pc, pre->matrix));
+  PetscCall(PCFactorSetShiftType(pc, MAT_SHIFT_NONZERO));
+  PetscCall(KSPSetFromOptions(pre->ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Choose(Preconditioner *pre, Phi phi, PetscBool entries)
+{
+  const PetscObject ksp = (PetscObject)pre->ksp;
+  PetscBool         named, shell;
+  PC                pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(pre->ksp, &pc));
+  PetscCall(PetscOptionsHasName(ksp->options, ksp->prefix, "-pc_type", &named));
+  PetscCall(PetscObjectTypeCompare((PetscObject)phi->preconditioning.pc, PCSHELL, &shell));
+  if (!ksp->type_name) PetscCall(KSPSetType(pre->ksp, KSPGMRES));
+  if (entries) PetscCall(PhistepMatFactorCost(pre->matrix, &pre->factor_cost));
+  if (named || ((PetscObject)pc)->type_name) PetscCall(KSPSetFromOptions(pre->ksp));
+  else if (phi->preconditioning.pc && (entries || shell)) {
+    pre->shared = PETSC_TRUE;
+    PetscCall(KSPSetPC(pre->ksp, phi->preconditioning.pc));
+    PetscCall(KSPSetOperators(pre->ksp, pre->matrix, pre->matrix));
+  } else {
+    const PreconditionerKind strong = pre->factor_cost > MAX_FACTOR_COST ? PRECONDITIONER_MULTIGRID : PRECONDITIONER_DIRECT;
+
+    PetscCall(SetKind(pre, phi, phi->preconditioning.stiff || pre->factor_cost < 2 * COST_INCOMPLETE.build ? strong : PRECONDITIONER_INCOMPLETE, entries));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  pre->kind = PRECONDITIONER_GIVEN;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscReal Drift(const Preconditioner *pre, PetscScalar gamma)
+{
+  const PetscScalar ratio = pre->gamma / gamma;
+
+  return PetscRealPart(ratio) > 0.9 * PetscAbsScalar(ratio) ? PetscMax(PetscAbsScalar(ratio), 1 / PetscAbsScalar(ratio)) : INFINITY;
+}
+
+static PetscErrorCode Build(Preconditioner *pre, Phi phi, Vec like, PetscScalar gamma)
+{
+  PetscBool entries;
+  PC        pc;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(PHI_SetUp, phi, 0, 0, 0));
+  if (!pre->direct && Drift(pre, gamma) > FORESIGHT) pre->weakness = 0;
+  /* Given the same matrix object, multigrid would keep the hierarchy and the smoothers' bounds that it found for another shift */
+  if (pre->cost.build == COST_MULTIGRID.build) PetscCall(MatDestroy(&pre->matrix));
+  pre->gamma   = gamma;
+  pre->version = phi->version;
+  pre->waste   = 0;
+  PetscCall(FormMatrix(pre, phi, like, &entries));
+  PetscCall(EnsureKSP(pre, phi));
+  const KSP ksp = pre->ksp;
+  PetscCall(KSPSetOperators(ksp, pre->matrix, pre->matrix));
+  if (pre->kind == PRECONDITIONER_UNCHOSEN) PetscCall(Choose(pre, phi, entries));
+  else if (pre->kind != PRECONDITIONER_GIVEN && entries != pre->entries) PetscCall(SetKind(pre, phi, PRECONDITIONER_DIRECT, entries));
+  pre->entries = entries;
+  pre->uneven  = !entries && pre->kind != PRECONDITIONER_GIVEN ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCSetReusePreconditioner(pc, PETSC_FALSE));
+  PetscCall(PCSetFailedReason(pc, PC_NOERROR));
+  PetscCall(KSPSetUp(ksp));
+  if (pre->kind == PRECONDITIONER_INCOMPLETE && pre->builds == 0) PetscCall(SetFillOfBlocks(pc, pre->matrix));
+  PetscCall(KSPSetUpOnBlocks(ksp));
+  PetscCall(PhistepPCCost(pc, pre->factor_cost, &pre->cost, &pre->direct));
+  phi->work += pre->cost.build / STEPS_PER_BUILD;
+  phi->cost.factorizations++;
+  pre->builds++;
+  PetscCall(PetscInfo(phi, "Built the preconditioner %s for gamma %g\n", ((PetscObject)pc)->type_name, (double)PetscAbsScalar(gamma)));
+  PetscCall(PetscLogEventEnd(PHI_SetUp, phi, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Strengthen(Preconditioner *pre, Phi phi, Vec like, PetscScalar gamma)
+{
+  const PetscBool multigrid = pre->kind == PRECONDITIONER_INCOMPLETE && pre->factor_cost > MAX_FACTOR_COST ? PETSC_TRUE : PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(SetKind(pre, phi, multigrid ? PRECONDITIONER_MULTIGRID : PRECONDITIONER_DIRECT, pre->entries));
+  PetscCall(Build(pre, phi, like, gamma));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PreconditionerUpdate(Preconditioner *pre, Phi phi, Vec like, PetscScalar gamma, PetscBool new_step)
+{
+  const PetscReal   drift = Drift(pre, gamma), shifted = PetscSqr(PetscLogReal(PetscMin(drift, DOUBLE_SHIFT)) / PetscLogReal(DOUBLE_SHIFT));
+  const PetscBool   grown = pre->gamma != 0 && PetscAbsScalar(gamma) > NEAR_SHIFT * PetscAbsScalar(pre->gamma) && pre->direct ? PETSC_TRUE : PETSC_FALSE;
+  const PetscScalar next  = grown ? FORESIGHT * gamma : gamma;
+
+  PetscFunctionBegin;
+  pre->waste += pre->spent * (shifted + (pre->version != phi->version ? STALE_SHARE : 0));
+  if (pre->kind == PRECONDITIONER_INCOMPLETE && pre->weakness > STEADY_WEAKNESS)
+    pre->regret += PetscMax(pre->spent - FEW_RESIDUALS * (COST_RESIDUAL + CostStrong(pre->factor_cost).apply), 0);
+  pre->spent = 0;
+  if (new_step) pre->trusted--;
+  if (pre->kind == PRECONDITIONER_INCOMPLETE && pre->regret > CostStrong(pre->factor_cost).build) PetscCall(Strengthen(pre, phi, like, gamma));
+  else if ((new_step && drift > FAR_SHIFT) || pre->waste > pre->cost.build) PetscCall(Build(pre, phi, like, next));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PreconditionerImprove(Preconditioner *pre, Phi phi, Vec like, PetscScalar gamma, PetscBool *improved)
+{
+  PetscFunctionBegin;
+  *improved    = PETSC_TRUE;
+  pre->trusted = 0;
+  if (pre->kind == PRECONDITIONER_INCOMPLETE && pre->factor_cost <= MAX_FACTOR_COST) PetscCall(Strengthen(pre, phi, like, gamma));
+  else if (pre->version != phi->version || Drift(pre, gamma) > NEAR_SHIFT) PetscCall(Build(pre, phi, like, gamma));
+  else if (pre->kind < PRECONDITIONER_DIRECT) PetscCall(Strengthen(pre, phi, like, gamma));
+  else *improved = PETSC_FALSE;
+  if (*improved) pre->weakness = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Spend(Preconditioner *pre, Phi phi, PetscReal work)
+{
+  pre->spent += work;
+  phi->work += work;
+}
+
+static PetscErrorCode ApplyOnce(Preconditioner *pre, Phi phi, Vec r, Vec x)
+{
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(pre->ksp, &pc));
+  PetscCall(PCApply(pc, r, x));
+  if (pre->scale != 1) PetscCall(VecScale(x, 1 / pre->scale));
+  Spend(pre, phi, COST_RESIDUAL + pre->cost.apply);
+  phi->cost.solves++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PreconditionerApplyAdjoint(Preconditioner *pre, Phi phi, Vec x, Vec y)
+{
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(pre->ksp, &pc));
+  PetscCall(VecConjugate(x));
+  PetscCall(PCApplyTranspose(pc, x, y));
+  PetscCall(VecConjugate(x));
+  PetscCall(VecConjugate(y));
+  Spend(pre, phi, pre->cost.apply);
+  phi->cost.solves++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PreconditionerMeasure(Preconditioner *pre, Phi phi, Vec y, Vec image, Vec work, PetscBool *fit)
+{
+  PetscScalar dots[4];
+
+  PetscFunctionBegin;
+  PetscCall(ApplyOnce(pre, phi, image, work));
+  PetscCall(PhistepVecsDot(2, (Vec[]){y, work}, 2, (Vec[]){y, work}, dots, 2));
+  phi->cost.reductions++;
+  const PetscReal along = PetscRealPart(dots[1] / dots[0]), length = PetscSqrtReal(PetscRealPart(dots[3] / dots[0]));
+
+  const PetscReal before = pre->weakness;
+
+  pre->weakness = PhistepIsFinite(length) && length > 0 ? PetscMax(1 / PetscMax(along, length / 4), 1) : 1 / PETSC_SQRT_MACHINE_EPSILON;
+  pre->trust = pre->trusted = pre->weakness < STEADY_WEAKNESS * PetscMax(before, 1) ? PetscClipInterval(2 * pre->trust, 2, MAX_TRUST) : 1;
+  *fit                      = pre->weakness < MAX_WEAKNESS && length < MAX_WEAKNESS ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(PetscInfo(phi, "The preconditioner gives back %g of a result, in a vector of length %g\n", (double)along, (double)length));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PreconditionerApply(Preconditioner *pre, Phi phi, Vec r, Vec x, Vec weights, PetscReal enough, PetscReal *bound)
+{
+  const PetscReal weakness = PetscMax(pre->weakness, 1);
+  PetscReal       size, weighted, rest;
+  PetscInt        iterations;
+
+  PetscFunctionBegin;
+  PetscCall(ApplyOnce(pre, phi, r, x));
+  PetscCall(PhistepVecNorms(1, &x, weights, &size, &weighted));
+  phi->cost.reductions++;
+  *bound              = weakness * weighted;
+  PetscReal reduction = pre->uneven ? 1. / MAX_WEAKNESS : weakness < ITERATE_WEAKNESS ? 1 : 1 / weakness;
+
+  if (!pre->direct && enough > 0 && *bound > FAR_FROM_DONE * enough) reduction = PetscMin(reduction, PetscSqrtReal(enough / *bound));
+  if (reduction == 1 || *bound <= enough || !PhistepIsFinite(*bound)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(
+    KSPSetTolerances(pre->ksp, PetscMax(reduction, PETSC_SQRT_MACHINE_EPSILON), pre->scale * size * enough / (2 * *bound), PETSC_DEFAULT, MAX_ITERATIONS));
+  PetscCall(KSPSolve(pre->ksp, r, x));
+  PetscCall(KSPGetResidualNorm(pre->ksp, &rest));
+  PetscCall(KSPGetIterationNumber(pre->ksp, &iterations));
+  if (pre->scale != 1) PetscCall(VecScale(x, 1 / pre->scale));
+  *bound *= rest / (pre->scale * size);
+  PetscCall(PhistepVecNorms(1, &x, weights, NULL, &weighted));
+  *bound += weighted;
+  Spend(pre, phi, (PetscReal)iterations * (2 * COST_KRYLOV_VECTOR + pre->cost.apply));
+  phi->cost.solves += iterations + 1;
+  phi->cost.reductions += 2 * iterations + 2;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PreconditionerReset(Preconditioner *pre)
+{
+  PetscFunctionBegin;
+  if (pre->shared) PetscCall(KSPDestroy(&pre->ksp)); /* a reset would reach the program's PC */
+  if (pre->ksp) PetscCall(KSPReset(pre->ksp));
+  else pre->kind = PRECONDITIONER_UNCHOSEN;
+  PetscCall(MatDestroy(&pre->matrix));
+  *pre = (Preconditioner){.ksp = pre->ksp, .kind = pre->kind, .entries = pre->entries, .factor_cost = pre->factor_cost};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

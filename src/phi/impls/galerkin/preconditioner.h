@@ -1,0 +1,52 @@
+/*
+  A rough inverse of M - gamma A, which is kept while it pays. M is the identity when there is none.
+*/
+#ifndef PHISTEP_PRECONDITIONER_H
+#define PHISTEP_PRECONDITIONER_H
+
+#include "phi/utils/pencil.h"
+#include "sys/costs.h"
+
+/* Ours, from the cheapest to the surest */
+typedef enum {
+  PRECONDITIONER_UNCHOSEN,
+  PRECONDITIONER_INCOMPLETE,
+  PRECONDITIONER_MULTIGRID,
+  PRECONDITIONER_DIRECT,
+  PRECONDITIONER_GIVEN
+} PreconditionerKind;
+
+typedef struct {
+  KSP                ksp;
+  PreconditionerKind kind;
+  Mat                matrix;
+  Pencil             pencil;
+  PetscBool          entries, shared, direct; /* the matrix has entries; the PC is the program's; it is a factorization */
+  PetscScalar        gamma;                   /* 0 while there is none */
+  PetscReal          scale;                   /* the matrix is M - gamma A over this */
+  PetscInt64         version, builds;
+  PetscReal          noise;    /* eps |gamma A| / |M| */
+  PetscReal          weakness; /* the factor by which it falls short on a smooth vector; 0 until that is measured */
+
+  PetscBool uneven;         /* whatever its weakness, requests converge slowly with it */
+  PetscInt  trust, trusted; /* steps for which that measure stands, and how many of them remain */
+
+  /* As in costs.h */
+  PetscReal  factor_cost;  /* of an LU */
+  SolverCost cost;         /* of the present one */
+  PetscReal  spent, waste; /* in this step; and since the build, for its being out of date */
+  PetscReal  regret;       /* spent on incomplete factors while they were weak */
+} Preconditioner;
+
+/* Before a trial that would like this gamma */
+PETSC_INTERN PetscErrorCode PreconditionerUpdate(Preconditioner *, Phi, Vec like, PetscScalar gamma, PetscBool new_step);
+/* When it does not do: builds it anew, or a stronger one, if it can */
+PETSC_INTERN PetscErrorCode PreconditionerImprove(Preconditioner *, Phi, Vec like, PetscScalar gamma, PetscBool *improved);
+/* From a smooth y and (M - gamma A) y */
+PETSC_INTERN PetscErrorCode PreconditionerMeasure(Preconditioner *, Phi, Vec y, Vec image, Vec work, PetscBool *fit);
+/* x is about inv(M - gamma A) r, and *bound a bound of the latter's weighted norm. It stops early once that is below enough. */
+PETSC_INTERN PetscErrorCode PreconditionerApply(Preconditioner *, Phi, Vec r, Vec x, Vec weights, PetscReal enough, PetscReal *bound);
+PETSC_INTERN PetscErrorCode PreconditionerApplyAdjoint(Preconditioner *, Phi, Vec x, Vec y);
+PETSC_INTERN PetscErrorCode PreconditionerReset(Preconditioner *);
+
+#endif

@@ -1,0 +1,73 @@
+/*
+  The cost model, on which every choice of operator, evaluator, preconditioner and orthogonalization rests. No cost changes the accuracy.
+
+  The unit is a product with the Jacobian as an AIJ matrix. The figures are rough, from stencils and finite elements in two and three
+  dimensions, and the choices need no more: each pays for the better thing once the worse has cost about as much.
+*/
+#ifndef PHISTEP_COSTS_H
+#define PHISTEP_COSTS_H
+
+#include "sys/sys.h"
+
+/* Reading one vector */
+#define COST_PASS 0.1
+/* A vector of the short recurrence, with its product */
+#define COST_KRYLOV_VECTOR 1
+/* A step's own passes over its vectors */
+#define COST_STEP 15
+
+/* An evaluation of the program's function that has not been timed, and the passes that a difference quotient adds to one */
+#define COST_EVALUATION 2
+#define COST_DIFFERENCE 1
+/* Taking over a new matrix: its copy by diagonals, or the products with the subspace of galerkin */
+#define COST_NEW_MATRIX 15
+/* Finding a pattern and coloring it */
+#define COST_COLORING_SETUP 600
+
+/* In galerkin, the passes over the subspace for one residual, and the residuals of a usual step */
+#define COST_RESIDUAL      12
+#define RESIDUALS_PER_STEP 8
+/* How many times more without error control, which asks for all the digits */
+#define PRESCRIBED_SURCHARGE 3
+/* In rational on a band of width 1, a usual step, and one solve with its orthogonalization */
+#define COST_RATIONAL_STEP  150
+#define COST_RATIONAL_SOLVE 6
+
+/* How many times cheaper another way must promise to be, where the change has a cost of its own */
+#define WORTH 2
+
+/* Of a preconditioner */
+typedef struct {
+  PetscReal build, apply;
+} SolverCost;
+
+#define COST_INCOMPLETE ((SolverCost){20, 2})
+#define COST_MULTIGRID  ((SolverCost){300, 15})
+/* Steps that usually share one */
+#define STEPS_PER_BUILD 8
+/* An LU that costs more than this is left to multigrid. Two dimensions stay below it up to some 100,000 unknowns. */
+#define MAX_FACTOR_COST 1500
+
+/* An estimate for an LU factorization of the matrix, from its graph */
+PETSC_INTERN PetscErrorCode PhistepMatFactorCost(Mat, PetscReal *);
+/* From its type; *direct may be NULL */
+PETSC_INTERN PetscErrorCode PhistepPCCost(PC, PetscReal factor_cost, SolverCost *, PetscBool *direct);
+
+static inline SolverCost CostDirect(PetscReal factor_cost)
+{
+  return (SolverCost){COST_INCOMPLETE.build + factor_cost, COST_INCOMPLETE.apply + 0.4 * PetscSqrtReal(factor_cost)};
+}
+
+/* The cheaper of those that do for any stiffness */
+static inline SolverCost CostStrong(PetscReal factor_cost)
+{
+  return factor_cost > MAX_FACTOR_COST ? COST_MULTIGRID : CostDirect(factor_cost);
+}
+
+/* How many times dearer a basis of that dimension is with full orthogonalization, which reads half of it twice for each vector */
+static inline PetscReal CostFullOverShort(PetscInt dim)
+{
+  return 1 + COST_PASS * (PetscReal)dim / COST_KRYLOV_VECTOR;
+}
+
+#endif

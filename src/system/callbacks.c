@@ -1,0 +1,122 @@
+/*
+  The program's callbacks, on which the rest of this layer is built.
+*/
+#include "system/systemimpl.h"
+#include <petsc/private/snesimpl.h>
+
+PetscErrorCode SystemFindCallbacks(System system)
+{
+  TS                   ts   = system->ts;
+  const char          *type = ((PetscObject)ts)->type_name;
+  PhistepI2FunctionFn *second_order;
+  PetscBool            transient;
+  DM                   dm;
+
+  PhistepRHSJacobianFn *const earlier_rhs      = system->rhs_jacobian;
+  PhistepIJacobianFn *const   earlier_implicit = system->implicit_jacobian;
+
+  PetscFunctionBegin;
+  PetscCall(TSGetDM(ts, &dm));
+  PetscCall(DMTSGetRHSFunction(dm, &system->rhs_function, NULL));
+  PetscCall(DMTSGetRHSJacobian(dm, &system->rhs_jacobian, NULL));
+  PetscCall(DMTSGetIFunction(dm, &system->implicit_function, NULL));
+  PetscCall(DMTSGetIJacobian(dm, &system->implicit_jacobian, NULL));
+  PetscCall(DMTSGetI2Function(dm, &second_order, NULL));
+  PetscCall(TSHasTransientVariable(ts, &transient));
+  if (system->implicit_jacobian == TSComputeIJacobianDefaultColor) system->implicit_jacobian = NULL; /* it differences through a SNES */
+  if (system->rhs_jacobian != earlier_rhs || system->implicit_jacobian != earlier_implicit) system->jacobian.distrusted = PETSC_FALSE;
+  PetscCheck(!ts->snes->usersetbounds && !ts->snes->ops->computevariablebounds, SystemComm(system), PETSC_ERR_SUP,
+             "TS type %s has no nonlinear solver to keep the bounds of a variational inequality. Use -ts_type bdf", type);
+  PetscCheck(!second_order, SystemComm(system), PETSC_ERR_SUP,
+             "TS type %s does not solve second-order (I2) problems. Write the problem as a first-order system, or use -ts_type alpha2", type);
+  PetscCheck(!transient, SystemComm(system), PETSC_ERR_SUP, "TS type %s needs a constant mass matrix, and a transient variable makes it vary. Use -ts_type bdf",
+             type);
+  PetscCheck(system->rhs_function || system->implicit_function, SystemComm(system), PETSC_ERR_USER,
+             "The TS has no problem to solve. Call TSSetRHSFunction() or TSSetIFunction()");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscInt64 SystemEvaluations(System system)
+{
+  return system->evaluations;
+}
+
+PetscErrorCode SystemForgetStart(System system)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDestroy(&system->start.u));
+  PetscCall(VecDestroy(&system->start.G));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemAnnounce(System system, PetscReal t)
+{
+  PetscFunctionBegin;
+  PetscCall(SystemForgetStart(system));
+  PetscCall(TSPreStage(system->ts, system->announced = t));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemComputeG(System system, PetscReal t, Vec U, PetscBool implicit_only, Vec G)
+{
+  Mass     *mass     = &system->mass;
+  PetscBool at_start = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (t != system->announced) PetscCall(SystemAnnounce(system, t));
+  if (system->start.u && !mass->carrying && U != system->differences.U && !(implicit_only && system->rhs_function))
+    PetscCall(VecEqual(U, system->start.u, &at_start));
+  if (at_start && system->start.G) {
+    PetscCall(VecCopy(system->start.G, G));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  system->evaluations++;
+  const PetscLogDouble start = MPI_Wtime();
+  if (system->implicit_function) PetscCall(TSComputeIFunction(system->ts, t, U, mass->carrying ? mass->rate : system->zero, G, implicit_only));
+  else PetscCall(TSComputeRHSFunction(system->ts, t, U, G));
+  if (!implicit_only) TimingNote(&system->timing.evaluation, start);
+  if (system->implicit_function) PetscCall(VecScale(G, -1));
+  if (at_start) PetscCall(VecDuplicate(G, &system->start.G));
+  if (at_start) PetscCall(VecCopy(G, system->start.G));
+  if (!mass->carrying) PetscFunctionReturn(PETSC_SUCCESS);
+  if (mass->M) PetscCall(MatMultAdd(mass->M, mass->rate, G, G));
+  else PetscCall(VecAXPY(G, 1, mass->rate));
+  mass->carrying = PETSC_FALSE;
+  mass->carried  = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode JacobianProgramMatrices(System system, Mat *A, Mat *P)
+{
+  Mat *matrices[] = {A, P};
+
+  PetscFunctionBegin;
+  PetscCall(TSGetIJacobian(system->ts, A, P, NULL, NULL));
+  for (PetscInt i = 0; i < 2; i++) {
+    PetscBool differenced;
+
+    PetscCall(PetscObjectTypeCompare((PetscObject)*matrices[i], MATMFFD, &differenced));
+    if (differenced) *matrices[i] = NULL;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemImplicitMatrix(System system, PetscReal t, Vec u, PetscReal shift, Mat *matrix)
+{
+  Mat       A, P;
+  PetscBool entries;
+
+  PetscFunctionBegin;
+  *matrix = NULL;
+  if (!system->implicit_jacobian) PetscFunctionReturn(PETSC_SUCCESS);
+  if (system->implicit_jacobian == TSComputeIJacobianConstant && shift == 0) PetscFunctionReturn(PETSC_SUCCESS); /* it would destroy its matrix */
+  PetscCall(JacobianProgramMatrices(system, &A, &P));
+  if (!P) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscLogDouble start = MPI_Wtime();
+  PetscCall(TSComputeIJacobian(system->ts, t, u, system->zero, shift, A ? A : P, P, PETSC_TRUE));
+  if (!system->rhs_function) TimingNote(&system->timing.assembly, start);
+  PetscCall(PhistepMatHasEntries(A, &entries));
+  if (!entries) PetscCall(PhistepMatHasEntries(A = P, &entries));
+  if (entries) *matrix = A;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

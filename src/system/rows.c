@@ -1,0 +1,116 @@
+/*
+  The problem on the pencil. F is then G with each row divided by a typical entry of M, so that it has about the size of a rate and
+  costs no solve. A row without mass is given the mass that would make it stiffer than any other, since nothing slows its response.
+*/
+#include "system/systemimpl.h"
+
+/* By how much stiffer. A smooth residual of an elliptic constraint moves its unknowns far more than the diagonal shows. */
+#define STIFFER 16
+
+/* The largest entry of each row; for a matrix without entries, a typical one in all */
+static PetscErrorCode RowSizes(System system, Mat A, Vec sizes)
+{
+  PetscBool entries;
+  PetscReal norms[2];
+  Mat       aij;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepMatHasEntries(A, &entries));
+  if (entries) {
+    PetscCall(PhistepMatAsAIJ(A, &aij));
+    PetscCall(MatGetRowMaxAbs(aij, sizes, NULL));
+    PetscCall(VecAbs(sizes));
+    PetscCall(MatDestroy(&aij));
+  } else {
+    PetscCall(PhistepVecSetProbe(system->G, 0));
+    PetscCall(MatMult(A, system->G, sizes));
+    PetscCall(PhistepVecNorms(2, (Vec[]){sizes, system->G}, NULL, norms, NULL));
+    PetscCall(VecSet(sizes, norms[0] / norms[1]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A projection also needs those rows with the sign of a decay and the size of the stiffest other row, however the program writes them */
+static PetscErrorCode WeighMasslessRows(System system, Vec rows)
+{
+  const Vec          stiffness = system->work[0];
+  const PetscScalar *k, *massless;
+  PetscScalar       *values, *emphasis;
+  PetscBool          entries;
+  PetscReal          fastest = 1 / system->jacobian.h;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(RowSizes(system, system->jacobian.K, stiffness));
+  PetscCall(PhistepVecEnsure(rows, &system->emphasis));
+  PetscCall(PhistepMatHasEntries(system->jacobian.K, &entries));
+  if (entries) PetscCall(MatGetDiagonal(system->jacobian.K, system->emphasis));
+  else PetscCall(VecZeroEntries(system->emphasis));
+  PetscCall(VecGetLocalSize(rows, &n));
+  PetscCall(VecGetArrayRead(stiffness, &k));
+  PetscCall(VecGetArrayRead(system->mass.massless, &massless));
+  PetscCall(VecGetArray(rows, &values));
+  for (PetscInt i = 0; i < n; i++)
+    if (massless[i] == 0) fastest = PetscMax(fastest, PetscRealPart(k[i] / values[i]));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &fastest, 1, MPIU_REAL, MPIU_MAX, SystemComm(system)));
+  for (PetscInt i = 0; i < n; i++)
+    if (massless[i] != 0) values[i] = k[i] == 0 ? massless[i] : k[i] / (STIFFER * fastest);
+  PetscCall(VecGetArray(system->emphasis, &emphasis));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal damping = PetscRealPart(emphasis[i]) * system->jacobian.sign > 0 ? -1 : 1;
+
+    emphasis[i] = massless[i] == 0 ? 1 : damping * massless[i] / (STIFFER * values[i]);
+  }
+  PetscCall(VecRestoreArray(system->emphasis, &emphasis));
+  PetscCall(VecRestoreArray(rows, &values));
+  PetscCall(VecRestoreArrayRead(system->mass.massless, &massless));
+  PetscCall(VecRestoreArrayRead(stiffness, &k));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RowsSetUp(System system)
+{
+  PetscScalar *values;
+  PetscInt     n;
+  PetscBool    entries;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecEnsure(system->G, &system->rows));
+  PetscCall(PhistepMatHasEntries(system->mass.M, &entries));
+  if (entries) PetscCall(RowSizes(system, system->mass.M, system->rows));
+  else {
+    PetscCall(VecAXPBY(system->rows, 0.25, 0, system->mass.image)); /* the probe is about 1.5, and a row sums to some times its largest entry */
+    PetscCall(VecAbs(system->rows));
+  }
+  if (system->mass.massless) PetscCall(WeighMasslessRows(system, system->rows));
+  /* G can then be had back from F exactly */
+  PetscCall(VecGetLocalSize(system->rows, &n));
+  PetscCall(VecGetArray(system->rows, &values));
+  for (PetscInt i = 0; i < n; i++) values[i] = PhistepPowerOfTwo(PetscRealPart(values[i]) / PETSC_SQRT2);
+  PetscCall(VecRestoreArray(system->rows, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RowsAreConsistent(System system, PetscReal t, Vec u, PetscBool *consistent)
+{
+  const Vec sizes = system->work[0], residual = system->work[1];
+  PetscReal norms[2];
+
+  PetscFunctionBegin;
+  PetscCall(RowSizes(system, system->jacobian.K, sizes));
+  PetscCall(SystemComputeG(system, t, u, PETSC_FALSE, residual));
+  PetscCall(VecPointwiseDivide(residual, residual, sizes));
+  PetscCall(VecPointwiseMult(residual, residual, system->mass.massless));
+  PetscCall(PhistepVecNorms(2, (Vec[]){residual, u}, NULL, norms, NULL));
+  *consistent = norms[0] <= 1e3 * PETSC_MACHINE_EPSILON * system->mass.size * norms[1] ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemConstraintResidual(System system, Vec F, Vec residual)
+{
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMult(residual, system->rows, F));
+  PetscCall(VecPointwiseMult(residual, system->mass.massless, residual));
+  PetscCall(VecScale(residual, 1 / system->mass.size));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

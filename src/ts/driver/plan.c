@@ -1,0 +1,253 @@
+/*
+  The operator of a linearized method under error control, by the costs of costs.h. Every kind gives the accuracy that is asked for.
+
+    the Jacobian of each step   as the program has it, or by coloring; it costs an assembly
+    differences                 cost an evaluation for each product
+    an old Jacobian             for the Adams method, which then takes shorter steps; it lasts while F stays near it
+    a makeshift                 the program's Jacobian though it is wrong, or none at all where nothing is stiff
+
+  Steps on a makeshift are short if it leaves out something stiff. So their cost is measured, and held against that of true ones.
+*/
+#include "ts/driver/stepper.h"
+
+/* Without the derivative at its start, the Adams polynomial needs steps that are shorter by this factor. At equal final error, and
+   not tolerance, it needs this share more work. */
+#define OLD_SHORTENING 1.3
+#define OLD_SURCHARGE  0.4
+/* The share of the work that assemblies may take although the old Jacobian would still do */
+#define RENEWAL_SHARE 0.05
+/* Products with which a step checks its differences */
+#define CHECK_PRODUCTS 6
+/* Evaluations for the differences of a step, from which on they are worth avoiding */
+#define DEAR_STEP 50
+/* The work on a makeshift, in true steps, before those get another try; it then doubles */
+#define RETRY_BUDGET   8
+#define MAX_MORE_STEPS 4
+/* The step times the spectral radius up to which Runge-Kutta methods are stable, and the products that estimate the radius */
+#define EXPLICIT_RADIUS  3
+#define POWER_ITERATIONS 3
+/* Unknowns times steps, below which a solve has taken too little time to save any */
+#define TRIFLING_WORK 3e4
+/* Steps after which a problem is said not to be stiff */
+#define STEPS_BEFORE_NOTICE 32
+
+/* What the last step has cost, and the operators would add to it */
+typedef struct {
+  PetscReal step, products;
+  PetscReal assembly, derivative, differences;
+} Costs;
+
+static PetscErrorCode MeasureStiffness(Stepper stepper, PetscReal *stiffness)
+{
+  const Vec v    = stepper->defect;
+  PetscReal norm = 1;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecSetProbe(v, 0));
+  PetscCall(VecShift(v, -1.5));
+  PetscCall(VecNormalize(v, NULL));
+  for (PetscInt i = 0; i < POWER_ITERATIONS && norm > 0 && PhistepIsFinite(norm); i++) {
+    PetscCall(StepperSumRemainders(stepper, &(Remainders){.scale = 1 / norm, .x = v}, v));
+    PetscCall(PhistepVecNorms(1, &v, NULL, &norm, NULL));
+  }
+  *stiffness = stepper->h * norm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Ever more rarely. Every problem begins with short steps, so they must have settled, unless differences are in trouble. */
+static PetscErrorCode ReviewStiffness(Stepper stepper, const Costs *costs)
+{
+  Plan     *plan      = &stepper->plan;
+  PetscReal stiffness = INFINITY;
+  PetscInt  N;
+
+  PetscFunctionBegin;
+  if (plan->makeshift || stepper->since_restart < PetscMax(2 * plan->reviewed, MAX_INTERVAL)) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscBool before = plan->mild;
+
+  PetscCall(VecGetSize(stepper->u, &N));
+  const PetscBool steady = stepper->h < RESTRAINT * plan->reviewed_h && plan->reviewed_h < RESTRAINT * stepper->h ? PETSC_TRUE : PETSC_FALSE;
+  if ((steady || stepper->means.second_order) && (PetscReal)N * (PetscReal)stepper->since_restart > TRIFLING_WORK && costs->products < 2 * DEAR_STEP &&
+      !PhiGetSettings(stepper->phi).solves)
+    PetscCall(MeasureStiffness(stepper, &stiffness));
+  plan->mild       = stiffness < EXPLICIT_RADIUS && !SystemNeedsSolves(stepper->system) ? PETSC_TRUE : PETSC_FALSE;
+  plan->reviewed   = stepper->since_restart;
+  plan->reviewed_h = stepper->h;
+  if (!before || !plan->mild || plan->said_mild || plan->reviewed < STEPS_BEFORE_NOTICE) PetscFunctionReturn(PETSC_SUCCESS);
+  plan->said_mild = PETSC_TRUE;
+  PetscCall(PetscFPrintf(PetscObjectComm((PetscObject)stepper->ts), PETSC_STDERR,
+                         "phistep: at t = %g the problem is not stiff, since the step is only %.1g times its shortest time scale. If it stays so, "
+                         "-ts_type rk would do, and may be quicker.\n",
+                         (double)stepper->t, (double)stiffness));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The true operator gives way once it is dear. If a makeshift has been tried, true steps must have stopped growing, and be the dearer. */
+static PetscErrorCode ReviewMakeshift(Stepper stepper, const SystemCosts *program, PetscReal step, PetscReal evaluations, PetscReal growth)
+{
+  Plan           *plan     = &stepper->plan;
+  const PetscReal assembly = SystemKeptOperator(stepper->system) ? 0 : program->assembly, saving = evaluations * (program->evaluation + COST_DIFFERENCE);
+  const PetscReal work  = step + saving + (plan->makeshift == MAKESHIFT_WRONG ? assembly : 0);
+  const PetscBool spare = plan->mild && SystemTakesDifferences(stepper->system) ? PETSC_TRUE : PETSC_FALSE;
+  const PetscBool wrong = evaluations > DEAR_STEP && !plan->colored && SystemHasApproximation(stepper->system) ? PETSC_TRUE : PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (plan->makeshift) {
+    plan->work += work;
+    plan->time += stepper->h;
+    plan->lost = plan->work > RESTRAINT * plan->true_work && plan->work * plan->true_h > plan->true_work * plan->time ? PETSC_TRUE : PETSC_FALSE;
+    /* Many more steps might be cheaper, but would run into the program's limit on them */
+    if (plan->makeshift == MAKESHIFT_ZERO && MAX_MORE_STEPS * stepper->h < plan->longest && growth < COST_MARGIN) plan->lost = PETSC_TRUE;
+    if (plan->lost && plan->makeshift == MAKESHIFT_ZERO) plan->mild = PETSC_FALSE;
+    if (plan->work > plan->budget || plan->lost) plan->makeshift = MAKESHIFT_NO;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  plan->longest = PetscMax(plan->longest, stepper->h);
+  if (!(spare || wrong) || (plan->time > 0 && !(spare && stepper->means.entries) && growth >= (spare ? COST_MARGIN : RESTRAINT)))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  if (plan->time > 0) plan->lost = work * plan->time <= plan->work * stepper->h ? PETSC_TRUE : PETSC_FALSE;
+  else plan->lost = !spare && saving < WORTH * COST_KRYLOV_VECTOR * evaluations + assembly ? PETSC_TRUE : PETSC_FALSE;
+  if (!plan->lost) {
+    plan->true_work = work;
+    plan->true_h    = stepper->h;
+    PetscCall(PetscInfo(stepper->ts, "Going on %s after step %" PetscInt_FMT "\n",
+                        spare ? "without an operator" : "with the program's Jacobian as an approximation", stepper->ts->steps));
+    plan->makeshift = spare ? MAKESHIFT_ZERO : MAKESHIFT_WRONG;
+    plan->budget    = PetscMax(2 * plan->budget, RETRY_BUDGET * work);
+    plan->work = plan->time = 0;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Once differences have cost as much as finding the colors will, or the program's wrong Jacobian has turned out dearer still */
+static PetscErrorCode ReviewColoring(Stepper stepper, const SystemCosts *program, Costs *costs)
+{
+  Plan     *plan        = &stepper->plan;
+  PetscInt  evaluations = 0;
+  PetscReal spent       = (PetscReal)SystemEvaluations(stepper->system) * (program->evaluation + COST_DIFFERENCE);
+
+  PetscFunctionBegin;
+  if (!SystemIsMatrixFree(stepper->system) ||
+      (costs->products > DEAR_STEP && (SystemHasApproximation(stepper->system) ? plan->lost : spent > COST_COLORING_SETUP)))
+    PetscCall(SystemColoringEvaluations(stepper->system, &evaluations));
+  costs->assembly = evaluations ? COST_NEW_MATRIX + (PetscReal)evaluations * (program->evaluation + 2 * COST_DIFFERENCE) : INFINITY;
+  plan->colored   = (plan->colored ? 1 : WORTH) * costs->assembly < costs->differences ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The drift grows with the age. Sets the age at which the operator is next looked at, and whether it is to be renewed now. */
+static void ReviewAge(Stepper stepper, const Costs *costs)
+{
+  Plan           *plan = &stepper->plan;
+  const PetscReal age = (PetscReal)stepper->age + 1, most = PetscMax(costs->assembly / (RENEWAL_SHARE * costs->step), MAX_INTERVAL);
+
+  if (stepper->verdict.drift < 0) return;
+  const PetscReal life = PetscMin(age * MAX_DRIFT / PetscMax(stepper->verdict.drift, PETSC_MACHINE_EPSILON), most);
+
+  plan->life  = plan->life > 0 ? PetscSqrtReal(plan->life * life) : life; /* single measurements scatter */
+  plan->renew = PetscMin(life, plan->life) < age + 1 ? PETSC_TRUE : PETSC_FALSE;
+  plan->look  = (PetscInt)PetscMin(plan->life, 2 * PetscMax(age, 2));
+}
+
+/* The curvature of a stiff term, or of a constraint, is large and yet harmless, since the operator damps it */
+static PetscErrorCode ReviewDamping(Stepper stepper)
+{
+  Plan            *plan    = &stepper->plan;
+  const PetscReal  h       = stepper->h;
+  const PhiRequest request = {.name = "curvature", .weights = stepper->weights, .atol = PetscSqr(MAX_SHARE) / ALIKE, .rough = PETSC_TRUE};
+  PetscReal        curvature, effect;
+
+  PetscFunctionBegin;
+  if (!stepper->family->ages || !PhiGetSettings(stepper->phi).joins || stepper->means.careful || !(h * stepper->curvature * plan->damping > 1))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  if (stepper->since_restart < 2 * plan->damping_reviewed) PetscFunctionReturn(PETSC_SUCCESS);
+  plan->damping_reviewed = stepper->since_restart;
+  PetscCall(StepperMeasureCurvature(stepper, MAX_SHARE, &curvature));
+  if (!(curvature > 0 && PhistepIsFinite(curvature))) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StepperEffect(stepper, request, stepper->defect, (PhiTerm){.tau = h, .weight = {0, h}}, &effect));
+  plan->damping = PetscMin(PetscMax(effect, request.atol) / (PetscSqr(MAX_SHARE) * h * curvature), 1);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A change must promise a margin, so that scatter does not make it back and forth */
+static PetscBool Prefer(PetscBool present, PetscReal cost, PetscReal other)
+{
+  return (present ? cost / OLD_SHORTENING : cost * COST_MARGIN) < other ? PETSC_TRUE : PETSC_FALSE;
+}
+
+static PetscErrorCode Choose(Stepper stepper, const SystemCosts *program, Costs *costs)
+{
+  const System    system = stepper->system;
+  Plan           *plan   = &stepper->plan;
+  const PetscBool solves = PhiGetSettings(stepper->phi).solves, supplied = SystemHasJacobian(system);
+  /* Where F is curved within a tolerance, as in kinetics, the Jacobian of each step is worth any price */
+  const PetscBool delicate = stepper->means.careful || stepper->h * stepper->curvature * plan->damping > 1 ? PETSC_TRUE : PETSC_FALSE;
+  const PetscBool may_age  = stepper->family->ages && !delicate && (SystemOnPencil(system) || !SystemHasConstraints(system)) ? PETSC_TRUE : PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (!supplied) PetscCall(ReviewColoring(stepper, program, costs));
+  else if (!SystemIsLinear(system) && (program->assembly > 0 || solves)) costs->assembly = program->assembly + COST_NEW_MATRIX;
+  if (solves || stepper->means.entries) costs->differences = INFINITY;
+  else if (!supplied && !plan->colored) costs->assembly = INFINITY;
+  ReviewAge(stepper, costs);
+
+  /* What each kind adds to a step */
+  const PetscReal fresh = PetscMin(costs->assembly, costs->differences) + costs->derivative, more_steps = OLD_SURCHARGE * costs->step;
+
+  plan->watched = may_age && more_steps + costs->assembly / ALIKE < fresh ? PETSC_TRUE : PETSC_FALSE;
+  plan->old     = plan->watched && plan->life >= 2 ? Prefer(plan->old, more_steps + OLD_SHORTENING * costs->assembly / plan->life, fresh) : PETSC_FALSE;
+  /* It takes two assemblies to tell that a Jacobian is constant */
+  const PetscBool may_differ = supplied && stepper->since_restart > 1 && !plan->old && !delicate ? PETSC_TRUE : PETSC_FALSE;
+  plan->differences          = may_differ ? Prefer(plan->differences, costs->differences, costs->assembly) : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepperPlanOperator(Stepper stepper, PetscReal proposed, PetscReal *growth)
+{
+  Plan           *plan        = &stepper->plan;
+  const Plan      before      = *plan;
+  const PetscReal evaluations = (PetscReal)(SystemEvaluations(stepper->system) - plan->evaluations), own = (PetscReal)(stepper->products - plan->products);
+  SystemCosts     program;
+  Costs           costs = {0};
+
+  PetscFunctionBegin;
+  if (!stepper->family->relinearize) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SystemGetCosts(stepper->system, &program));
+  costs.products    = (PetscReal)stepper->verdict.products + own;
+  costs.step        = stepper->verdict.work + own + COST_STEP + (PetscReal)(stepper->nstages - 1) * program.evaluation;
+  costs.derivative  = stepper->autonomous_steps ? 0 : 2 * program.evaluation;
+  costs.differences = (costs.products + CHECK_PRODUCTS) * (program.evaluation + COST_DIFFERENCE);
+  PetscCall(ReviewStiffness(stepper, &costs));
+  PetscCall(ReviewDamping(stepper));
+  if (!plan->makeshift) PetscCall(Choose(stepper, &program, &costs));
+  PetscCall(ReviewMakeshift(stepper, &program, stepper->verdict.work + own + COST_STEP, evaluations, PetscMin(proposed, *growth)));
+  if (plan->makeshift) plan->old = plan->watched = PETSC_FALSE;
+  if (plan->old != before.old)
+    PetscCall(PetscInfo(stepper->ts, "After step %" PetscInt_FMT " the Jacobian is %s\n", stepper->ts->steps,
+                        plan->old ? "kept while it serves" : "taken at each step"));
+  if (plan->old && !before.old) *growth /= OLD_SHORTENING;
+  if (plan->differences != before.differences || plan->colored != before.colored) plan->renew = PETSC_TRUE;
+  plan->evaluations = SystemEvaluations(stepper->system);
+  plan->products    = stepper->products;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscBool StepperWatchesDrift(Stepper stepper)
+{
+  const Plan *plan = &stepper->plan;
+
+  if (!plan->watched) return PETSC_FALSE;
+  return (plan->old ? stepper->age + 1 >= plan->look : plan->life == 0 || stepper->since_restart % (MAX_INTERVAL / 2) == 0) ? PETSC_TRUE : PETSC_FALSE;
+}
+
+void StepperRestartPlan(Stepper stepper)
+{
+  const Plan *plan = &stepper->plan;
+
+  stepper->plan = (Plan){.damping     = 1,
+                         .said_mild   = plan->said_mild,
+                         .differences = plan->differences,
+                         .colored     = plan->colored,
+                         .evaluations = plan->evaluations,
+                         .products    = plan->products};
+}

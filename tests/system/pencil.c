@@ -1,0 +1,186 @@
+/* With a mass matrix or constraints a step takes a few applications of a preconditioner, which is the program's if it has one. */
+#include "expect.h"
+#include "sheet.h"
+
+#define ALLOWED_ERROR 2e-5 /* ten tolerances */
+
+static const Sheet elements = {.n = 17, .nonlinearity = 1, .dirichlet = 1};
+
+/* The program's own preconditioner: a factorization that it makes from the matrix which its callback fills */
+static struct {
+  PC       inner;
+  PetscInt applications;
+} own;
+
+static PetscErrorCode SetUpOwn(PC pc)
+{
+  Mat P;
+
+  PetscFunctionBeginUser;
+  PetscCall(PCGetOperators(pc, NULL, &P));
+  PetscCall(PCDestroy(&own.inner));
+  PetscCall(PCCreate(PETSC_COMM_WORLD, &own.inner));
+  PetscCall(PCSetType(own.inner, PCREDUNDANT));
+  PetscCall(PCSetOperators(own.inner, P, P));
+  PetscCall(PCSetUp(own.inner));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ApplyOwn(PC pc, Vec r, Vec x)
+{
+  own.applications++;
+  return PCApply(own.inner, r, x);
+}
+
+static PetscErrorCode GetPC(TS ts, PC *pc)
+{
+  SNES snes;
+  KSP  ksp;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSGetSNES(ts, &snes));
+  PetscCall(SNESGetKSP(snes, &ksp));
+  PetscCall(KSPGetPC(ksp, pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode UseOwn(TS ts)
+{
+  PC pc;
+
+  PetscFunctionBeginUser;
+  own.applications = 0;
+  PetscCall(GetPC(ts, &pc));
+  PetscCall(PCSetType(pc, PCSHELL));
+  PetscCall(PCShellSetSetUp(pc, SetUpOwn));
+  PetscCall(PCShellSetApply(pc, ApplyOwn));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SplitInHalves(TS ts)
+{
+  PetscInt first, end;
+  Vec      u;
+  PC       pc;
+
+  PetscFunctionBeginUser;
+  PetscCall(GetPC(ts, &pc));
+  PetscCall(PCSetType(pc, PCFIELDSPLIT));
+  PetscCall(TSGetSolution(ts, &u));
+  PetscCall(VecGetOwnershipRange(u, &first, &end));
+  for (PetscInt half = 0; half < 2; half++) {
+    const PetscInt middle = (first + end) / 2;
+    IS             rows;
+
+    PetscCall(ISCreateStride(PETSC_COMM_WORLD, half ? end - middle : middle - first, half ? middle : first, 1, &rows));
+    PetscCall(PCFieldSplitSetIS(pc, NULL, rows));
+    PetscCall(ISDestroy(&rows));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Check(const char name[], Sheet sheet, const char options[], PetscReal solves_a_step, SheetRun *run)
+{
+  PetscFunctionBeginUser;
+  PetscCall(SheetSolve(run, sheet, options));
+  const PetscReal solves = (PetscReal)run->cost.solves / (PetscReal)run->steps;
+  PetscCall(TapCheck(run->error < ALLOWED_ERROR && run->violation < 1e-7 && solves > 0 && solves < solves_a_step && !run->notices,
+                     "%s, %s: error %.1e, boundary rows %.1e, %.1f solves in each of %" PetscInt_FMT " steps", name, options, (double)run->error,
+                     (double)run->violation, (double)solves, run->steps));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The program's PC gets operators only if it is used */
+static PetscErrorCode CheckNamed(Sheet sheet, const char options[])
+{
+  PetscBool used;
+  SheetRun  run;
+  PC        pc;
+
+  PetscFunctionBeginUser;
+  PetscCall(SheetCreate(&run, sheet, options));
+  PetscCall(SheetAdvance(&run));
+  PetscCall(GetPC(run.ts, &pc));
+  PetscCall(PCGetOperatorsSet(pc, NULL, &used));
+  PetscCall(TapCheck(used && run.error < ALLOWED_ERROR && run.cost.solves < 60 * run.steps,
+                     "%s%s: error %.1e, %" PetscInt64_FMT " solves in %" PetscInt_FMT " steps", options, sheet.prepare ? ", a field split" : "",
+                     (double)run.error, run.cost.solves, run.steps));
+  PetscCall(SheetDestroy(&run));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckOwn(const char name[], Sheet sheet, const char options[])
+{
+  SheetRun run;
+
+  PetscFunctionBeginUser;
+  sheet.prepare = UseOwn;
+  PetscCall(Check(name, sheet, options, 15, &run));
+  PetscCall(TapCheck(own.applications >= run.cost.solves && run.cost.products < 60 * run.steps,
+                     "%s: they are the program's own, with %" PetscInt64_FMT " products", name, run.cost.products));
+  PetscCall(PCDestroy(&own.inner));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckScaledRows(const SheetRun *plain)
+{
+  const PetscReal factors[] = {-1, 1e9, 1e-9};
+  Sheet           sheet     = elements;
+  SheetRun        run;
+
+  PetscFunctionBeginUser;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(factors); i++) {
+    sheet.dirichlet = factors[i];
+    PetscCall(SheetSolve(&run, sheet, "-ts_type lexpadams"));
+    PetscCall(TapCheck(run.error < ALLOWED_ERROR && run.cost.solves < 1.2 * plain->cost.solves,
+                       "boundary rows times %g: error %.1e, %" PetscInt64_FMT " solves against %" PetscInt64_FMT, (double)factors[i], (double)run.error,
+                       run.cost.solves, plain->cost.solves));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckPulseOfMass(const char options[])
+{
+  SheetRun run;
+
+  PetscFunctionBeginUser;
+  PetscCall(SheetCreate(&run, (Sheet){.n = 9, .nonlinearity = 1, .pulse = 0.1}, options));
+  PetscCall(ExpectBegin());
+  PetscCall(ExpectEnd(TSSolve(run.ts, NULL), "varies with time or state", "a mass matrix that changes only for a while is refused"));
+  PetscCall(SheetDestroy(&run));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  const Sheet stiff = {.n = 33, .lumped = PETSC_TRUE, .nonlinearity = 1, .conductivity = 1e3};
+  Sheet       sheet = elements;
+  SheetRun    run;
+
+  PetscCall(TapBegin(&argc, &argv));
+  PetscCall(Check("boundary rows", elements, "-ts_type lexpadams", 15, &run));
+  PetscCall(CheckScaledRows(&run));
+  PetscCall(Check("natural boundaries", (Sheet){.n = 17, .nonlinearity = 1}, "-ts_type exprb43 -ts_rtol 1e-5", 25, &run));
+  PetscCall(Check("equal steps", elements, "-ts_type exprb43 -ts_adapt_type none -ts_dt 0.025 -phi_rtol 1e-7", 60, &run));
+  PetscCall(Check("no Jacobian", (Sheet){.n = 9, .nonlinearity = 1, .dirichlet = 1, .jacobian = JACOBIAN_NONE}, "-ts_type lexpadams", 40, &run));
+  PetscCall(Check("too stiff for polynomials", stiff, "-ts_type lexpadams", 15, &run));
+
+  PetscCall(CheckNamed(elements, "-ts_type lexpadams -pc_type jacobi"));
+  PetscCall(CheckNamed(elements, "-ts_type lexpadams -pc_type gamg"));
+  PetscCall(CheckNamed(elements, "-ts_type lexpadams -pc_type mg -pc_mg_levels 3"));
+  PetscCall(CheckNamed(elements, "-ts_type lexpadams -pc_type asm -snes_mf_operator"));
+  sheet.prepare = SplitInHalves;
+  PetscCall(CheckNamed(sheet, "-ts_type lexpadams"));
+  PetscCall(CheckOwn("a shell preconditioner", elements, "-ts_type lexpadams"));
+  sheet          = stiff;
+  sheet.jacobian = JACOBIAN_SHELL;
+  PetscCall(CheckOwn("a shell preconditioner for a shell", sheet, "-ts_type lexpadams"));
+  PetscCall(Check("a shell with a Pmat", sheet, "-ts_type lexpadams", 15, &run));
+
+  PetscCall(SheetSolve(&run, (Sheet){.n = 6, .nonlinearity = 1, .dirichlet = 1, .jacobian = JACOBIAN_NONE},
+                       "-ts_type lexpadams -ts_rtol 1e-4 -phi_type krylov -constraint_pc_type redundant"));
+  PetscCall(TapCheck(run.error < 1e-3 && run.violation < 1e-12, "constraints without a Jacobian can be factored: error %.1e", (double)run.error));
+  PetscCall(CheckPulseOfMass("-ts_type lexpadams"));
+  PetscCall(CheckPulseOfMass("-ts_type exprb43"));
+  return TapEnd();
+}
