@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Callable
 
 from catalog import HEADLINE_TYPES, is_ours, plain_name
-from options import PLAIN_KERNELS
+from options import NO_DIAGONALS
 from race import retime_in_turns
 from records import Result, Run
 from server import Budget, Server
@@ -23,7 +23,7 @@ def entrants(warm: dict[str, Result]) -> dict[str, Result]:
     for name in (name for name in HEADLINE_TYPES if name in warm):
         chosen[name] = result = warm[name]
         if result.run.finished:
-            chosen[plain_name(name)] = replace(result, run=replace(result.run, options=f"{result.run.options} {PLAIN_KERNELS}"))
+            chosen[plain_name(name)] = replace(result, run=replace(result.run, options=f"{result.run.options} {NO_DIAGONALS}"))
     return chosen
 
 
@@ -31,8 +31,8 @@ def rerun(warm: dict[str, Result], new_server: Callable[[list[str]], Server], bu
     """A run that did not finish warm is not tried again: its bound holds all the more."""
     def once(run: Run) -> Run:
         # That switch is read when the library loads.
-        with new_server(PLAIN_KERNELS.split() if PLAIN_KERNELS in run.options else []) as server:
-            return replace(server.run(run.options.replace(PLAIN_KERNELS, ""), run.tol, 5 * run.seconds + 1), options=run.options)
+        with new_server(NO_DIAGONALS.split() if NO_DIAGONALS in run.options else []) as server:
+            return replace(server.run(run.options.replace(NO_DIAGONALS, ""), run.tol, 5 * run.seconds + 1), options=run.options)
 
     first = {name: result.retimed(once(result.run)) if result.run.finished else result for name, result in warm.items()}
     return retime_in_turns(first, once, ROUNDS - 1, budget)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from catalog import HEADLINE_TYPES, Solver, is_ours, plain_name
 from launcher import Launcher
-from options import PLAIN_KERNELS, merge
+from options import NO_DIAGONALS, merge
 from race import retime_in_turns
 from records import Result
 from search import descend, time_to_error
@@ -69,7 +69,7 @@ class Contest:
             self.enter(name, f"-ts_type {name}", limit)
         for name in self.leaders(ours=True)[:1]:
             result = self.results[name]
-            run = self.launcher.measure(f"{result.run.options} {PLAIN_KERNELS}", result.run.tol, 5 * result.run.seconds + 1)
+            run = self.launcher.measure(f"{result.run.options} {NO_DIAGONALS}", result.run.tol, 5 * result.run.seconds + 1)
             self.results[plain_name(name)] = result.retimed(run)
 
     def race(self, rounds: int) -> None:

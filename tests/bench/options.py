@@ -15,8 +15,7 @@ ONE_FACTORIZATION = f"{EQUAL_STEPS} {ONE_NEWTON_STEP} {DIRECT} -snes_lag_jacobia
 LIGHT_SMOOTHER = "-mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1 -mg_levels_pc_type sor"
 GAMG = f"-pc_type gamg -pc_gamg_reuse_interpolation {LIGHT_SMOOTHER}"
 HYPRE = "-pc_type hypre -pc_hypre_boomeramg_coarsen_type HMIS -pc_hypre_boomeramg_interp_type ext+i -pc_hypre_boomeramg_P_max 4 -pc_hypre_boomeramg_agg_nl 1"
-# The library has no switch for its copy by diagonals alone, so this turns off its fused vector operations too.
-PLAIN_KERNELS = "-phistep_fused_kernels 0"
+NO_DIAGONALS = "-phistep_diagonal_copy 0"
 
 
 def alternatives(option: str, *values: object) -> Axis:

@@ -123,7 +123,7 @@ PROGRAMS = (
             Start(3.3e-7), (3e-6, 2.6e-5), {"rosw-equal": equal(17)}),
     Program("ex53", Kind.LINEAR_ELEMENTS, "tutorials/ex53", f"{QUADRILATERALS} 45,45 -sol_type quadratic_trig -displacement_petscspace_degree 2 "
             "-tracestrain_petscspace_degree 1 -pressure_petscspace_degree 1", 0.5, f"-ts_type rosw -ts_rosw_type ra34pw2 {ONE_FACTORIZATION} -ts_dt 0.004",
-            Start(1e-6), (1e-6, 1e-6), {"rosw-equal": equal(7)}),
+            Start(1e-6), (3e-5, 5e-5), {"rosw-equal": equal(7)}),
     Program("ex5", Kind.GRID, "tutorials/advection-diffusion-reaction/ex5", "-da_grid_x 200 -da_grid_y 200", 500, EXPLICIT,
             Start(3.5e-8), (5e-7, 1.2e-7), {"bdf-mf": Start(3.5e-8), "rk": Start(3e-6)}, differenced=False),
     Program("ex13", Kind.GRID, "tutorials/ex13", "-da_grid_x 449 -da_grid_y 449", 0.02,
@@ -131,7 +131,7 @@ PROGRAMS = (
             Start(2e-8), (1e-6, 2e-5), {"arkimex-equal": equal(14, FULLY_IMPLICIT), "bdf-lagged-ilu": symmetric(2e-8, 2), "rk": Start(1e-6)}),
     Program("ex26", Kind.GRID, "tutorials/ex26", "-da_grid_x 73 -da_grid_y 73 -lidvelocity 100 -grashof 1e3", 50,
             tight(1e-9, f"{BDF} -pc_type lu {DIFFERENCED} -ksp_rtol 1e-4 -ts_dt 1e-5 -ts_adapt_dt_min 1e-5"),
-            Start(1.2e-6, "-ts_dt 1e-3 -ts_adapt_dt_min 1e-3"), (1e-6, 1e-6), {"bdf-lagged-lu": Start(4e-6, "-snes_lag_jacobian 30")}),
+            Start(1.2e-6, "-ts_dt 1e-3 -ts_adapt_dt_min 1e-3"), (1.2e-4, 3e-5), {"bdf-lagged-lu": Start(4e-6, "-snes_lag_jacobian 30")}),
     Program("no-jacobian", Kind.GRID, "programs/conduction", "-n 200 -jacobian none", 1, EXPLICIT,
             Start(2.1e-7), (5e-6, 2.6e-6), {"bdf-lagged-ilu": symmetric(2e-7, 2), "rk": Start(1e-6)}),
     Program("wrong-jacobian", Kind.GRID, "programs/conduction", "-n 200 -jacobian corners", 1, EXPLICIT,
@@ -146,7 +146,7 @@ PROGRAMS = (
             {"bdf-lu": Start(2.7e-7, f"{NATURAL} -snes_fd_color"), "bdf-ilu": Start(2.7e-7, "-snes_fd_color"), "bdf-lagged-lu": Start(2.7e-7, NATURAL)}),
     Program("biharmonic2", Kind.BANDED, "tutorials/phasefield/biharmonic2", "-nox -da_refine 10 -kappa .00001 -cahn-hillard", 0.02,
             tight(1e-9, f"{NEWTON} {DIRECT} -ts_bdf_order 4 -ts_dt 1e-12"),
-            Start(1.5e-6, "-ts_bdf_order 3"), (1e-5, 1e-5), {"bdf-lagged-lu": Start(1.5e-6), "bdf-lu": Start(1.5e-6, NATURAL)}, target=1e-4),
+            Start(1.5e-6, "-ts_bdf_order 3"), (6e-4, 1e-4), {"bdf-lagged-lu": Start(1.5e-6), "bdf-lu": Start(1.5e-6, NATURAL)}, target=1e-4),
     Program("limiter", Kind.NOT_STIFF, "programs/limiter", "-n 160", 1, tight(1e-11, "-ts_type rk -ts_rk_type 5dp"),
             Start(3e-9), (1.8e-8, 1e-8), {"rk": Start(2.7e-9, "-ts_rk_type 5bs")}),
 )

@@ -13,7 +13,7 @@ import scaling
 import speedups
 import targets
 from catalog import MAIN_ERROR, Case, is_ours
-from options import EQUAL_STEPS, PLAIN_KERNELS
+from options import EQUAL_STEPS, NO_DIAGONALS
 from records import Result, Run, Store, Table
 from speedups import Entry, Ratio
 
@@ -67,7 +67,7 @@ def headline(store: Store) -> str:
     return (
         f"Our speed over that of the best tuned peer is {mean_and_range(ratios)}. We are ahead on {ahead} of {len(ratios)}. "
         "Ours is the better of `exprb43` and `lexpadams`, given only `-ts_type` and tolerances; the runs are cold, on one rank and at equal error.\n\n"
-        f"With `{PLAIN_KERNELS}`, which leaves out our copy by diagonals and our fused vector operations, it is {mean_and_range(plain)}.\n"
+        f"With `{NO_DIAGONALS}`, which leaves out our copy by diagonals, it is {mean_and_range(plain)}.\n"
     )
 
 
