@@ -172,7 +172,7 @@ static PetscErrorCode Assemble(System system, PetscReal state_terms, Mat *M)
 {
   const Mass *mass = &system->mass;
   PetscReal   state;
-  Mat         J;
+  Mat         J = NULL;
 
   PetscFunctionBegin;
   *M = NULL;
@@ -181,7 +181,7 @@ static PetscErrorCode Assemble(System system, PetscReal state_terms, Mat *M)
   const PetscReal shift = PhistepPowerOfTwo(1024 * PetscMax(state_terms / ((1 + state) * mass->size), 1));
 
   if (PhistepIsFinite(shift)) PetscCall(SystemImplicitMatrix(system, mass->t, mass->u, shift, &J));
-  if (!PhistepIsFinite(shift) || !J) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!J) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatConvert(J, MATAIJ, MAT_INITIAL_MATRIX, M));
   PetscCall(SystemImplicitMatrix(system, mass->t, mass->u, 0, &system->jacobian.left.matrix));
   PetscCall(PetscObjectStateGet((PetscObject)system->jacobian.left.matrix, &system->jacobian.left.state));

@@ -49,7 +49,7 @@ static PetscErrorCode Structure(Mat matrix, Mat source, MatStructure *structure)
 PetscErrorCode PencilAssemble(Pencil *pencil, Phi phi, PetscScalar z, PetscScalar tau, Mat *matrix, PetscReal *noise)
 {
   MatStructure of_A, of_M = UNKNOWN_NONZERO_PATTERN;
-  Mat          aij[2];
+  Mat          aij[2] = {NULL, NULL};
 
   PetscFunctionBegin;
   PetscCall(PencilCheckPattern(pencil, phi, matrix));

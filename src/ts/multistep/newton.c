@@ -84,7 +84,7 @@ PetscErrorCode MultistepJoin(Stepper stepper, PetscReal theta, Vec U, PetscBool 
 {
   Multistep   *engine                                    = (Multistep *)stepper->engine;
   const Nodes *nodes                                     = &engine->nodes;
-  PetscReal    power[MULTISTEP_MAX_NODES][PHI_MAX_INDEX] = {{0}}, weights[MULTISTEP_MAX_NODES];
+  PetscReal    power[MULTISTEP_MAX_NODES][PHI_MAX_INDEX] = {{0}}, weights[MULTISTEP_MAX_NODES] = {0};
 
   PetscFunctionBegin;
   if (!(*joined = StepperOpenBatch(stepper))) PetscFunctionReturn(PETSC_SUCCESS);

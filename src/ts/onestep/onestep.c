@@ -75,7 +75,7 @@ static PetscErrorCode DecideOnLookInside(Stepper stepper)
 {
   OneStep             *engine  = (OneStep *)stepper->engine;
   const TableauColumn *columns = engine->used->columns, *last = columns + engine->used->ncolumns - 1;
-  PetscReal            size = 0, norm;
+  PetscReal            size = 0, norm = 0;
 
   PetscFunctionBegin;
   for (const TableauColumn *column = columns; column < last && last->inner && stepper->adaptive; column++) {
