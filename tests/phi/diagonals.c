@@ -109,6 +109,13 @@ int main(int argc, char **argv)
   PetscCall(Compare(phi, A, "seven diagonals"));
   PetscCall(Fill(A, 3, 2, 0.5));
   PetscCall(Compare(phi, A, "nine diagonals"));
+  PetscCall(MatZeroEntries(A));
+  PetscCall(Fill(A, 0, 0, 0));
+  PetscCall(PhiReset(phi));
+  PetscCall(PhiSetOperator(phi, A));
+  PetscCall(Compare(phi, A, "six of them stored as zeros"));
+  PetscCall(Fill(A, 3, 1, 0));
+  PetscCall(Compare(phi, A, "which come alive"));
   PetscCall(MatDestroy(&A));
 
   PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, SIZE, SIZE, 5, NULL, 2, NULL, &A));

@@ -195,6 +195,41 @@ static PetscErrorCode StoreSegment(Banded banded, PetscInt b, PetscInt d)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode FreeLayout(Banded banded)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree2(banded->first_place, banded->scratch));
+  PetscCall(PetscFree(banded->places));
+  for (PetscInt d = 0; d < banded->ndiagonals; d++) {
+    PetscCall(PetscFree(banded->diagonals[d].values));
+    PetscCall(PetscFree(banded->diagonals[d].segment));
+    banded->diagonals[d].capacity = 0;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Entries that were zero at first, as the couplings of a reaction often are, may have come to fill diagonals of their own */
+static PetscErrorCode ReviewLayout(Banded banded, Mat own, PetscBool *changed)
+{
+  struct _n_Banded found = {0};
+  Rows             rows;
+
+  PetscFunctionBegin;
+  *changed = PETSC_FALSE;
+  if (3 * banded->own.count < PetscMax(banded->n, 6 * banded->reviewed)) PetscFunctionReturn(PETSC_SUCCESS);
+  banded->reviewed = banded->own.count;
+  PetscCall(RowsOpen(own, &rows));
+  PetscCall(FindDiagonals(&found, &rows, changed));
+  if (*changed) {
+    PetscCall(FreeLayout(banded));
+    banded->ndiagonals = found.ndiagonals;
+    PetscCall(PetscArraycpy(banded->offsets, found.offsets, found.ndiagonals));
+    PetscCall(MapEntries(banded, &rows));
+  }
+  PetscCall(RowsClose(own, &rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Fill(Banded banded, Mat own, Mat foreign)
 {
   Rows rows;
@@ -257,7 +292,7 @@ static PetscErrorCode Analyze(Banded banded, Mat A, Mat own, Mat foreign, const 
 
 PetscErrorCode BandedUpdate(Banded *handle, Mat A, Mat *product)
 {
-  PetscBool        sequential, parallel, assembled;
+  PetscBool        sequential, parallel, assembled, changed;
   PetscObjectId    id;
   PetscObjectState pattern;
   const PetscInt  *ghost_columns = NULL;
@@ -282,6 +317,8 @@ PetscErrorCode BandedUpdate(Banded *handle, Mat A, Mat *product)
   Banded banded = *handle;
   if (!banded->shell) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Fill(banded, own, foreign));
+  PetscCall(ReviewLayout(banded, own, &changed));
+  if (changed) PetscCall(Fill(banded, own, foreign));
   *product = banded->shell;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -293,12 +330,7 @@ PetscErrorCode BandedDestroy(Banded *banded)
   PetscCall(MatDestroy(&(*banded)->shell));
   PetscCall(VecDestroy(&(*banded)->ghosts));
   PetscCall(VecScatterDestroy(&(*banded)->scatter));
-  PetscCall(PetscFree2((*banded)->first_place, (*banded)->scratch));
-  PetscCall(PetscFree((*banded)->places));
-  for (PetscInt d = 0; d < (*banded)->ndiagonals; d++) {
-    PetscCall(PetscFree((*banded)->diagonals[d].values));
-    PetscCall(PetscFree((*banded)->diagonals[d].segment));
-  }
+  PetscCall(FreeLayout(*banded));
   PetscCall(PetscFree((*banded)->own.entries));
   PetscCall(PetscFree((*banded)->foreign.entries));
   PetscCall(PetscFree(*banded));

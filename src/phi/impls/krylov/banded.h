@@ -41,6 +41,7 @@ struct _n_Banded {
   PetscScalar *scratch;     /* one block, by diagonals */
   Diagonal     diagonals[BANDED_MAX_DIAGONALS];
   Strays       own, foreign; /* in the rank's columns, and in the others' */
+  PetscInt     reviewed;     /* own strays when the diagonals were last looked for again */
   Vec          ghosts;
   VecScatter   scatter;
 };
