@@ -10,35 +10,6 @@
 /* Vectors of the past that a new step starts with, and how many more may gather before the subspace shrinks again */
 #define KEPT  8
 #define SLACK 8
-/* Residuals for one request after which the preconditioner is to blame */
-#define PATIENCE 24
-/* And after which it is used more carefully: in an inner iteration, or if it is a factorization, for an oblique projection */
-#define SLOW 18
-/* The share of a relative tolerance that the estimate may use, since it only samples the residual */
-#define RELATIVE_SAFETY 0.01
-/* The relative error of a rough result */
-#define ROUGH 0.3
-
-typedef struct {
-  Preconditioner preconditioner; /* first, since its shell finds it there */
-  Subspace       space;
-  PetscObjectId  mass_id;
-  PetscInt64     token;        /* of the step in progress */
-  PetscScalar    gamma;        /* for its length */
-  PetscReal      weight_ratio; /* weighted over plain norm of the last residual */
-  Vec            samples[GALERKIN_SAMPLES];
-  Vec           *b;
-  PetscInt       allocated; /* of those */
-  Phi            fallback;
-} Phi_Galerkin;
-
-typedef struct {
-  PetscInt     nb, noutputs;
-  Output      *outputs;
-  PetscScalar *B, *samples, *own_samples, *numbers;
-  Vec         *vectors; /* AV, MV and b */
-  Modes        modes;
-} Problem;
 
 /* The place of the right-hand side M b, or of A b, which is formed if it is new */
 static PetscErrorCode FindSide(Phi phi, Problem *problem, Vec sources[], Vec b, PetscBool image, PetscInt *place)
@@ -70,8 +41,9 @@ static PetscErrorCode Pose(Phi phi, PetscInt n, const Vec b[], const PhiTerm ter
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc6(n, &problem->outputs, ld * most, &problem->B, GALERKIN_SAMPLES * width, &problem->samples, GALERKIN_SAMPLES * width,
-                         &problem->own_samples, n * each, &problem->numbers, width, &problem->vectors));
+                         &problem->own_samples, n * each + ld, &problem->numbers, width, &problem->vectors));
   PetscCall(PetscCalloc1(2 * most, &sources));
+  problem->change = &problem->numbers[n * each];
   for (PetscInt i = 0; i < n; i++) {
     Output  *output = problem->outputs;
     PetscInt place;
@@ -90,136 +62,6 @@ static PetscErrorCode Pose(Phi phi, PetscInt n, const Vec b[], const PhiTerm ter
   }
   PetscCall(PetscFree(sources));
   PetscCall(ModesCreate(&problem->modes, ld, problem->nb));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Solves the projected problem, and sums the samples of all outputs in units of what each may have. *unit is the least such error. */
-static PetscErrorCode Project(Phi phi, Problem *problem, PetscScalar gamma, PetscReal rtol, PetscReal *unit)
-{
-  Phi_Galerkin  *galerkin = (Phi_Galerkin *)phi->data;
-  const PetscInt m = galerkin->space.dim, count = GALERKIN_SAMPLES * (2 * m + problem->nb);
-  PetscBool      ok;
-
-  PetscFunctionBegin;
-  PetscCall(ModesCompute(&problem->modes, &galerkin->space, gamma, problem->nb, problem->B, &ok));
-  if (!ok) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
-  PetscCall(PetscArrayzero(problem->samples, count));
-  *unit = PETSC_MAX_REAL;
-  for (PetscInt i = 0; i < problem->noutputs && ok; i++) {
-    Output   *output = &problem->outputs[i];
-    PetscReal growth = 1;
-
-    ModesSolve(&problem->modes, problem->nb, output, PetscAbsScalar(galerkin->preconditioner.gamma), problem->own_samples, &growth);
-    const PetscReal noise = 4 * PETSC_MACHINE_EPSILON + galerkin->preconditioner.noise / GALERKIN_SHIFT;
-    output->allowed =
-      PetscMax(PetscMax(phi->request.rough ? ROUGH : RELATIVE_SAFETY * rtol, noise / 16) * output->size, phi->request.atol / galerkin->weight_ratio);
-    phi->growth = PetscMax(phi->growth, growth);
-
-    /* Unlike factors, so that outputs which are equal up to their sign do not cancel */
-    const PetscReal allowed = PetscMax(output->allowed / PetscSqrtReal(growth), PetscSqrtReal(PETSC_REAL_MIN)) / (1 + 0.4 * (PetscReal)(i % 4));
-    const PetscReal least   = PetscMin(*unit, allowed);
-
-    for (PetscInt j = 0; j < count; j++) problem->samples[j] = least / *unit * problem->samples[j] + least / allowed * problem->own_samples[j];
-    *unit = least;
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* samples[0] = the sum of the samples, each turned to agree with the largest */
-static PetscErrorCode FormResidual(Phi phi, Problem *problem)
-{
-  Phi_Galerkin   *galerkin = (Phi_Galerkin *)phi->data;
-  const Subspace *space    = &galerkin->space;
-  const PetscInt  m = space->dim, n = GALERKIN_SAMPLES;
-  PetscScalar     gram[GALERKIN_SAMPLES * GALERKIN_SAMPLES], phases[GALERKIN_SAMPLES];
-  PetscInt        largest = 0;
-
-  PetscFunctionBegin;
-  PetscCall(PetscLogEventBegin(PHI_Combine, phi, 0, 0, 0));
-  PetscCall(PetscArraycpy(problem->vectors, space->AV, m));
-  PetscCall(PetscArraycpy(problem->vectors + m, space->MV, m));
-  PetscCall(PetscArraycpy(problem->vectors + 2 * m, galerkin->b, problem->nb));
-  PetscCall(PhistepVecsCombine(n, galerkin->samples, 0, 2 * m + problem->nb, problem->samples, 2 * m + problem->nb, problem->vectors));
-  PetscCall(PhistepVecsDot(n, galerkin->samples, n, galerkin->samples, gram, n));
-  phi->cost.reductions++;
-  for (PetscInt i = 0; i < n; i++)
-    if (PetscRealPart(gram[i * (n + 1)]) > PetscRealPart(gram[largest * (n + 1)])) largest = i;
-  for (PetscInt i = 0; i < n; i++) phases[i] = gram[largest * n + i] == 0 ? 0.5 : gram[largest * n + i] / (2 * PetscAbsScalar(gram[largest * n + i]));
-  if (!PhistepIsFinite(SmallNorm(n * n, gram))) phi->reason = PHI_DIVERGED_NANORINF;
-  else PetscCall(PhistepVecCombine(galerkin->samples[0], phases[0], n - 1, phases + 1, galerkin->samples + 1));
-  if (phi->request.emphasis) PetscCall(VecPointwiseDivide(galerkin->samples[0], galerkin->samples[0], phi->request.emphasis));
-  PetscCall(PetscLogEventEnd(PHI_Combine, phi, 0, 0, 0));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Tries the preconditioner on the largest result, since a weak one hides smooth errors */
-static PetscErrorCode Measure(Phi phi, const Problem *problem, PetscBool *fit)
-{
-  Phi_Galerkin   *galerkin = (Phi_Galerkin *)phi->data;
-  const Subspace *space    = &galerkin->space;
-  const Output   *output   = problem->outputs;
-  const Vec       y = galerkin->samples[1], image = galerkin->samples[2];
-
-  PetscFunctionBegin;
-  *fit = PETSC_TRUE;
-  for (const Output *other = output; other < problem->outputs + problem->noutputs; other++)
-    if (other->size > output->size) output = other;
-  if (!(output->size > 0)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PhistepVecCombine(y, 0, space->dim, output->coefficients, space->V));
-  PetscCall(PhistepVecCombine(image, 0, space->dim, output->coefficients, space->AV));
-  PetscCall(PhistepVecCombine(image, -galerkin->preconditioner.gamma, space->dim, output->coefficients, space->MV));
-  if (phi->request.emphasis) PetscCall(VecPointwiseDivide(image, image, phi->request.emphasis));
-  PetscCall(PreconditionerMeasure(&galerkin->preconditioner, phi, y, image, galerkin->samples[3], fit));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscBool OverBudget(Phi phi, PetscReal work)
-{
-  return phi->request.max_work > 0 && work > phi->request.max_work ? PETSC_TRUE : PETSC_FALSE;
-}
-
-static PetscErrorCode Iterate(Phi phi, Problem *problem, PetscScalar gamma, PetscReal rtol)
-{
-  Phi_Galerkin   *galerkin = (Phi_Galerkin *)phi->data;
-  Preconditioner *pre      = &galerkin->preconditioner;
-  Subspace       *space    = &galerkin->space;
-  const Vec       residual = galerkin->samples[0], direction = galerkin->samples[1];
-
-  PetscFunctionBegin;
-  for (PetscInt count = 1; !phi->reason; count++) {
-    PetscReal unit = 0, bound, size, weighted;
-    PetscBool fit = count % PATIENCE ? PETSC_TRUE : PETSC_FALSE, improved = PETSC_FALSE, grew;
-
-    const PetscBool turn =
-      pre->direct && (space->oblique ? space->build != pre->builds : count > SLOW && problem->outputs->unstable) ? PETSC_TRUE : PETSC_FALSE;
-
-    if (!pre->direct && count > SLOW) pre->uneven = PETSC_TRUE;
-    if (turn) PetscCall(SubspaceSetOblique(space, phi, pre));
-    if ((turn || count == 1) && space->dim) {
-      PetscCall(PhistepVecsDot(space->dim, space->W, problem->nb, galerkin->b, problem->B, space->ld));
-      phi->cost.reductions++;
-    }
-    PetscCall(Project(phi, problem, gamma, rtol, &unit));
-    if (!phi->reason && fit && (pre->trusted <= 0 || pre->weakness == 0)) PetscCall(Measure(phi, problem, &fit));
-    if (!fit) PetscCall(PreconditionerImprove(pre, phi, residual, galerkin->gamma, &improved));
-    if (improved) continue;
-    if (!phi->reason) PetscCall(FormResidual(phi, problem));
-    if (phi->reason) break;
-    PetscCall(PreconditionerApply(pre, phi, residual, direction, phi->request.weights, unit * galerkin->weight_ratio, &bound));
-    PetscCall(PhistepVecNorms(1, &direction, phi->request.weights, &size, &weighted));
-    phi->cost.reductions++;
-    if (!PhistepIsFinite(bound + size)) {
-      PetscCall(PreconditionerImprove(pre, phi, residual, galerkin->gamma, &improved));
-      if (!improved) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
-      continue;
-    }
-    /* Nothing is known of a preconditioner before there is a result to try it on */
-    if (bound == 0 || (bound <= unit * galerkin->weight_ratio && pre->weakness > 0)) break;
-    if (size > 0) galerkin->weight_ratio = weighted / size;
-    if (space->dim == space->ld || OverBudget(phi, phi->work)) phi->reason = PHI_DIVERGED_WORK_LIMIT;
-    else PetscCall(SubspaceExtend(space, phi, direction, problem->nb, galerkin->b, problem->B, &grew));
-    if (!phi->reason && !grew) phi->reason = PHI_DIVERGED_WORK_LIMIT;
-  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -322,7 +164,7 @@ static PetscErrorCode PhiApplyJoined_Galerkin(Phi phi, PetscInt n, const Vec b[]
   }
   PetscCall(Prepare(phi, b[0], gamma));
   PetscCall(Pose(phi, n, b, terms, &problem));
-  PetscCall(Iterate(phi, &problem, gamma, phi->request.rtol));
+  PetscCall(GalerkinIterate(phi, &problem, gamma));
   if (!phi->reason && phi->request.standalone) PetscCall(Shrinkage(phi, n, b, terms, &problem, &shrinkage));
   if (shrinkage < 0.5) phi->reason = PHI_DIVERGED_ROUNDING;
   phi->cost.max_dim     = space->dim;
@@ -340,7 +182,7 @@ static PetscErrorCode PhiApplyJoined_Galerkin(Phi phi, PetscInt n, const Vec b[]
   PetscCall(PetscFree6(problem.outputs, problem.B, problem.samples, problem.own_samples, problem.numbers, problem.vectors));
   if (phi->reason) space->dim = space->nresults = 0;
   /* A TS has cheaper remedies than a factorization, unless that is what we have anyway */
-  if (phi->reason && !OverBudget(phi, PETSC_MAX_REAL) &&
+  if (phi->reason && !GalerkinOverBudget(phi, PETSC_MAX_REAL) &&
       (phi->request.standalone || !phi->request.weights || galerkin->preconditioner.kind == PRECONDITIONER_DIRECT))
     PetscCall(FallBack(phi, n, b, terms));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -370,13 +212,13 @@ static PetscErrorCode PhiApplyTerms_Galerkin(Phi phi, Vec b, PetscInt n, const P
 static PetscErrorCode PhiPrecondition_Galerkin(Phi phi, Vec r, Vec x, PetscBool better)
 {
   Preconditioner *pre = &((Phi_Galerkin *)phi->data)->preconditioner;
-  PetscReal       bound;
+  Sizes           sizes;
 
   PetscFunctionBegin;
   if (phi->request.precise || pre->gamma == 0) PetscCall(PreconditionerUpdate(pre, phi, r, ((Phi_Galerkin *)phi->data)->gamma, PETSC_TRUE));
   if (better && (pre->direct || pre->uneven)) PetscCall(PreconditionerImprove(pre, phi, r, pre->gamma, &better));
   else if (better) pre->uneven = PETSC_TRUE;
-  PetscCall(PreconditionerApply(pre, phi, r, x, NULL, 0, &bound));
+  PetscCall(PreconditionerApply(pre, phi, r, x, NULL, 0, &sizes));
   PetscCall(VecScale(x, PetscAbsScalar(pre->gamma)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -60,4 +60,34 @@ PETSC_INTERN PetscErrorCode ModesCompute(Modes *, const Subspace *, PetscScalar 
    Each is a row of 2 dim + nb factors, for AV, MV and b. *growth is the most by which a mode that counts has grown. */
 PETSC_INTERN void ModesSolve(const Modes *, PetscInt nb, Output *, PetscReal shift, PetscScalar samples[], PetscReal *growth);
 
+typedef struct {
+  Preconditioner preconditioner; /* first, since its shell finds it there */
+  Subspace       space;
+  PetscObjectId  mass_id;
+  PetscInt64     token;        /* of the step in progress */
+  PetscScalar    gamma;        /* for its length */
+  PetscReal      weight_ratio; /* weighted over plain norm of the last residual */
+  Vec            samples[GALERKIN_SAMPLES];
+  Vec           *b;
+  PetscInt       allocated; /* of those */
+  Phi            fallback;
+} Phi_Galerkin;
+
+typedef struct {
+  PetscInt     nb, noutputs;
+  Output      *outputs;
+  PetscScalar *B, *samples, *own_samples, *numbers;
+  PetscScalar *change;  /* of an output's coefficients */
+  Vec         *vectors; /* AV, MV and b */
+  Modes        modes;
+} Problem;
+
+/* Extends the subspace until the coefficients of all outputs are good, or sets the reason */
+PETSC_INTERN PetscErrorCode GalerkinIterate(Phi, Problem *, PetscScalar gamma);
+
+static inline PetscBool GalerkinOverBudget(Phi phi, PetscReal work)
+{
+  return phi->request.max_work > 0 && work > phi->request.max_work ? PETSC_TRUE : PETSC_FALSE;
+}
+
 #endif

@@ -223,6 +223,12 @@ PetscErrorCode PreconditionerUpdate(Preconditioner *pre, Phi phi, Vec like, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscBool PreconditionerIsRegretted(const Preconditioner *pre)
+{
+  return pre->kind == PRECONDITIONER_INCOMPLETE && pre->factor_cost <= MAX_FACTOR_COST && pre->spent > WORTH * CostDirect(pre->factor_cost).build ? PETSC_TRUE
+                                                                                                                                                  : PETSC_FALSE;
+}
+
 PetscErrorCode PreconditionerImprove(Preconditioner *pre, Phi phi, Vec like, PetscScalar gamma, PetscBool *improved)
 {
   PetscFunctionBegin;
@@ -289,30 +295,28 @@ PetscErrorCode PreconditionerMeasure(Preconditioner *pre, Phi phi, Vec y, Vec im
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PreconditionerApply(Preconditioner *pre, Phi phi, Vec r, Vec x, Vec weights, PetscReal enough, PetscReal *bound)
+PetscErrorCode PreconditionerApply(Preconditioner *pre, Phi phi, Vec r, Vec x, Vec weights, PetscReal enough, Sizes *sizes)
 {
   const PetscReal weakness = PetscMax(pre->weakness, 1);
-  PetscReal       size, weighted, rest;
+  PetscReal       rest;
   PetscInt        iterations;
 
   PetscFunctionBegin;
   PetscCall(ApplyOnce(pre, phi, r, x));
-  PetscCall(PhistepVecNorms(1, &x, weights, &size, &weighted));
+  PetscCall(PhistepVecNorms(1, &x, weights, &sizes->plain, &sizes->weighted));
   phi->cost.reductions++;
-  *bound              = weakness * weighted;
-  PetscReal reduction = pre->uneven ? 1. / MAX_WEAKNESS : weakness < ITERATE_WEAKNESS ? 1 : 1 / weakness;
+  const PetscReal bound = sizes->bound = weakness * sizes->weighted, residual = pre->scale * sizes->plain;
+  PetscReal       reduction = pre->uneven ? 1. / MAX_WEAKNESS : weakness < ITERATE_WEAKNESS ? 1 : 1 / weakness;
 
-  if (!pre->direct && enough > 0 && *bound > FAR_FROM_DONE * enough) reduction = PetscMin(reduction, PetscSqrtReal(enough / *bound));
-  if (reduction == 1 || *bound <= enough || !PhistepIsFinite(*bound)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(
-    KSPSetTolerances(pre->ksp, PetscMax(reduction, PETSC_SQRT_MACHINE_EPSILON), pre->scale * size * enough / (2 * *bound), PETSC_DEFAULT, MAX_ITERATIONS));
+  if (!pre->direct && enough > 0 && bound > FAR_FROM_DONE * enough) reduction = PetscMin(reduction, PetscSqrtReal(enough / bound));
+  if (reduction == 1 || bound <= enough || !PhistepIsFinite(bound)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPSetTolerances(pre->ksp, PetscMax(reduction, PETSC_SQRT_MACHINE_EPSILON), residual * enough / (2 * bound), PETSC_DEFAULT, MAX_ITERATIONS));
   PetscCall(KSPSolve(pre->ksp, r, x));
   PetscCall(KSPGetResidualNorm(pre->ksp, &rest));
   PetscCall(KSPGetIterationNumber(pre->ksp, &iterations));
   if (pre->scale != 1) PetscCall(VecScale(x, 1 / pre->scale));
-  *bound *= rest / (pre->scale * size);
-  PetscCall(PhistepVecNorms(1, &x, weights, NULL, &weighted));
-  *bound += weighted;
+  PetscCall(PhistepVecNorms(1, &x, weights, &sizes->plain, &sizes->weighted));
+  sizes->bound = bound * rest / residual + sizes->weighted;
   Spend(pre, phi, (PetscReal)iterations * (2 * COST_KRYLOV_VECTOR + pre->cost.apply));
   phi->cost.solves += iterations + 1;
   phi->cost.reductions += 2 * iterations + 2;

@@ -38,14 +38,21 @@ typedef struct {
   PetscReal  regret;       /* spent on incomplete factors while they were weak */
 } Preconditioner;
 
+/* The norms of a preconditioned residual, and a bound of the weighted one under the exact inverse */
+typedef struct {
+  PetscReal plain, weighted, bound;
+} Sizes;
+
 /* Before a trial that would like this gamma */
 PETSC_INTERN PetscErrorCode PreconditionerUpdate(Preconditioner *, Phi, Vec like, PetscScalar gamma, PetscBool new_step);
+/* Whether incomplete factors have cost more in this step alone than a factorization would */
+PETSC_INTERN PetscBool PreconditionerIsRegretted(const Preconditioner *);
 /* When it does not do: builds it anew, or a stronger one, if it can */
 PETSC_INTERN PetscErrorCode PreconditionerImprove(Preconditioner *, Phi, Vec like, PetscScalar gamma, PetscBool *improved);
 /* From a smooth y and (M - gamma A) y */
 PETSC_INTERN PetscErrorCode PreconditionerMeasure(Preconditioner *, Phi, Vec y, Vec image, Vec work, PetscBool *fit);
-/* x is about inv(M - gamma A) r, and *bound a bound of the latter's weighted norm. It stops early once that is below enough. */
-PETSC_INTERN PetscErrorCode PreconditionerApply(Preconditioner *, Phi, Vec r, Vec x, Vec weights, PetscReal enough, PetscReal *bound);
+/* x is about inv(M - gamma A) r. It stops early once the bound is below enough. */
+PETSC_INTERN PetscErrorCode PreconditionerApply(Preconditioner *, Phi, Vec r, Vec x, Vec weights, PetscReal enough, Sizes *);
 PETSC_INTERN PetscErrorCode PreconditionerApplyAdjoint(Preconditioner *, Phi, Vec x, Vec y);
 PETSC_INTERN PetscErrorCode PreconditionerReset(Preconditioner *);
 

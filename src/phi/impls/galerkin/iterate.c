@@ -1,0 +1,192 @@
+/*
+  The iteration of one request: project, precondition the residual, and extend the subspace by that while it is too large.
+*/
+#include "phi/impls/galerkin/galerkinimpl.h"
+
+/* Residuals for one request after which the preconditioner is to blame */
+#define PATIENCE 24
+/* And after which it is used more carefully: in an inner iteration, or if it is a factorization, for an oblique projection */
+#define SLOW 18
+/* The share of a relative tolerance that the estimate may use, since it only samples the residual */
+#define RELATIVE_SAFETY 0.01
+/* The relative error of a rough result */
+#define ROUGH 0.3
+/* The errors of a step's results add up and roughen its successors. So the vector that has shown such a result to be good enough,
+   and which is paid for, is still added, unless it is below this share of the tolerance. */
+#define WORTH_ADDING 0.3
+
+static PetscReal Aim(Phi phi)
+{
+  return phi->request.weights && !phi->request.check ? WORTH_ADDING : 1;
+}
+
+/* Solves the projected problem, and sums the samples of all outputs in units of what each may have. *unit is the least such error,
+   and *settled tells whether every output has changed by less than the tolerance. */
+static PetscErrorCode Project(Phi phi, Problem *problem, PetscScalar gamma, PetscReal *unit, PetscBool *settled)
+{
+  Phi_Galerkin  *galerkin = (Phi_Galerkin *)phi->data;
+  const PetscInt m = galerkin->space.dim, count = GALERKIN_SAMPLES * (2 * m + problem->nb);
+  PetscBool      ok;
+
+  PetscFunctionBegin;
+  PetscCall(ModesCompute(&problem->modes, &galerkin->space, gamma, problem->nb, problem->B, &ok));
+  if (!ok) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
+  PetscCall(PetscArrayzero(problem->samples, count));
+  *unit    = PETSC_MAX_REAL;
+  *settled = PETSC_TRUE;
+  for (PetscInt i = 0; i < problem->noutputs && ok; i++) {
+    Output   *output = &problem->outputs[i];
+    PetscReal growth = 1;
+
+    PetscCall(PetscArraycpy(problem->change, output->coefficients, m));
+    ModesSolve(&problem->modes, problem->nb, output, PetscAbsScalar(galerkin->preconditioner.gamma), problem->own_samples, &growth);
+    const PetscReal noise    = 4 * PETSC_MACHINE_EPSILON + galerkin->preconditioner.noise / GALERKIN_SHIFT;
+    const PetscReal relative = PetscMax(phi->request.rough ? ROUGH : RELATIVE_SAFETY * phi->request.rtol, noise / 16);
+
+    output->allowed = PetscMax(relative * output->size, Aim(phi) * phi->request.atol / galerkin->weight_ratio);
+    for (PetscInt j = 0; j < m; j++) problem->change[j] -= output->coefficients[j];
+    if (!(Aim(phi) * SmallNorm(m, problem->change) <= output->allowed)) *settled = PETSC_FALSE;
+    phi->growth = PetscMax(phi->growth, growth);
+
+    /* Unlike factors, so that outputs which are equal up to their sign do not cancel */
+    const PetscReal allowed = PetscMax(output->allowed / PetscSqrtReal(growth), PetscSqrtReal(PETSC_REAL_MIN)) / (1 + 0.4 * (PetscReal)(i % 4));
+    const PetscReal least   = PetscMin(*unit, allowed);
+
+    for (PetscInt j = 0; j < count; j++) problem->samples[j] = least / *unit * problem->samples[j] + least / allowed * problem->own_samples[j];
+    *unit = least;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* samples[0] = the sum of the samples, each turned to agree with the largest */
+static PetscErrorCode FormResidual(Phi phi, Problem *problem)
+{
+  Phi_Galerkin   *galerkin = (Phi_Galerkin *)phi->data;
+  const Subspace *space    = &galerkin->space;
+  const PetscInt  m = space->dim, n = GALERKIN_SAMPLES;
+  PetscScalar     gram[GALERKIN_SAMPLES * GALERKIN_SAMPLES], phases[GALERKIN_SAMPLES];
+  PetscInt        largest = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(PHI_Combine, phi, 0, 0, 0));
+  PetscCall(PetscArraycpy(problem->vectors, space->AV, m));
+  PetscCall(PetscArraycpy(problem->vectors + m, space->MV, m));
+  PetscCall(PetscArraycpy(problem->vectors + 2 * m, galerkin->b, problem->nb));
+  PetscCall(PhistepVecsCombine(n, galerkin->samples, 0, 2 * m + problem->nb, problem->samples, 2 * m + problem->nb, problem->vectors));
+  PetscCall(PhistepVecsDot(n, galerkin->samples, n, galerkin->samples, gram, n));
+  phi->cost.reductions++;
+  for (PetscInt i = 0; i < n; i++)
+    if (PetscRealPart(gram[i * (n + 1)]) > PetscRealPart(gram[largest * (n + 1)])) largest = i;
+  for (PetscInt i = 0; i < n; i++) phases[i] = gram[largest * n + i] == 0 ? 0.5 : gram[largest * n + i] / (2 * PetscAbsScalar(gram[largest * n + i]));
+  if (!PhistepIsFinite(SmallNorm(n * n, gram))) phi->reason = PHI_DIVERGED_NANORINF;
+  else PetscCall(PhistepVecCombine(galerkin->samples[0], phases[0], n - 1, phases + 1, galerkin->samples + 1));
+  if (phi->request.emphasis) PetscCall(VecPointwiseDivide(galerkin->samples[0], galerkin->samples[0], phi->request.emphasis));
+  PetscCall(PetscLogEventEnd(PHI_Combine, phi, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Tries the preconditioner on the largest result, since a weak one hides smooth errors */
+static PetscErrorCode Measure(Phi phi, const Problem *problem, PetscBool *fit)
+{
+  Phi_Galerkin   *galerkin = (Phi_Galerkin *)phi->data;
+  const Subspace *space    = &galerkin->space;
+  const Output   *output   = problem->outputs;
+  const Vec       y = galerkin->samples[1], image = galerkin->samples[2];
+
+  PetscFunctionBegin;
+  *fit = PETSC_TRUE;
+  for (const Output *other = output; other < problem->outputs + problem->noutputs; other++)
+    if (other->size > output->size) output = other;
+  if (!(output->size > 0)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhistepVecCombine(y, 0, space->dim, output->coefficients, space->V));
+  PetscCall(PhistepVecCombine(image, 0, space->dim, output->coefficients, space->AV));
+  PetscCall(PhistepVecCombine(image, -galerkin->preconditioner.gamma, space->dim, output->coefficients, space->MV));
+  if (phi->request.emphasis) PetscCall(VecPointwiseDivide(image, image, phi->request.emphasis));
+  PetscCall(PreconditionerMeasure(&galerkin->preconditioner, phi, y, image, galerkin->samples[3], fit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ProjectSides(Phi phi, Problem *problem)
+{
+  Phi_Galerkin   *galerkin = (Phi_Galerkin *)phi->data;
+  const Subspace *space    = &galerkin->space;
+
+  PetscFunctionBegin;
+  if (!space->dim) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhistepVecsDot(space->dim, space->W, problem->nb, galerkin->b, problem->B, space->ld));
+  phi->cost.reductions++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What a preconditioner that has proved unfit made of the residuals is mere ballast */
+static PetscErrorCode DropResiduals(Phi phi, Problem *problem)
+{
+  PetscFunctionBegin;
+  PetscCall(SubspaceRenew(&((Phi_Galerkin *)phi->data)->space, phi, phi->max_dim / 4));
+  PetscCall(ProjectSides(phi, problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After that many residuals with the present preconditioner */
+static PetscErrorCode ReviewProjection(Phi phi, Problem *problem, PetscInt count)
+{
+  Preconditioner *pre   = &((Phi_Galerkin *)phi->data)->preconditioner;
+  Subspace       *space = &((Phi_Galerkin *)phi->data)->space;
+
+  PetscFunctionBegin;
+  if (!pre->direct && count > SLOW) pre->uneven = PETSC_TRUE;
+  if (!pre->direct || !(space->oblique ? space->build != pre->builds : count > SLOW && problem->outputs->unstable)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SubspaceSetOblique(space, phi, pre));
+  PetscCall(ProjectSides(phi, problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode GalerkinIterate(Phi phi, Problem *problem, PetscScalar gamma)
+{
+  Phi_Galerkin   *galerkin = (Phi_Galerkin *)phi->data;
+  Preconditioner *pre      = &galerkin->preconditioner;
+  Subspace       *space    = &galerkin->space;
+  const Vec       residual = galerkin->samples[0], direction = galerkin->samples[1];
+  PetscBool       good = PETSC_FALSE; /* the last projection was */
+
+  PetscFunctionBegin;
+  PetscCall(ProjectSides(phi, problem));
+  for (PetscInt count = 1; !phi->reason; count++) {
+    PetscReal                unit = 0;
+    Sizes                    sizes;
+    const PreconditionerKind kind = pre->kind;
+    PetscBool                fit = count % PATIENCE && !PreconditionerIsRegretted(pre) ? PETSC_TRUE : PETSC_FALSE, improved = PETSC_FALSE, grew = PETSC_FALSE,
+              settled = PETSC_FALSE;
+
+    PetscCall(ReviewProjection(phi, problem, count));
+    PetscCall(Project(phi, problem, gamma, &unit, &settled));
+    if (good && settled) break;
+    if (!phi->reason && fit && (pre->trusted <= 0 || pre->weakness == 0)) PetscCall(Measure(phi, problem, &fit));
+    if (!fit) PetscCall(PreconditionerImprove(pre, phi, residual, galerkin->gamma, &improved));
+    if (improved) {
+      if (kind != pre->kind) PetscCall(DropResiduals(phi, problem));
+      count = 0;
+      good  = PETSC_FALSE;
+      continue;
+    }
+    if (!phi->reason) PetscCall(FormResidual(phi, problem));
+    if (phi->reason) break;
+    const PetscReal aim = unit * galerkin->weight_ratio;
+
+    PetscCall(PreconditionerApply(pre, phi, residual, direction, phi->request.weights, aim, &sizes));
+    /* Nothing is known of a preconditioner before there is a result to try it on */
+    good = sizes.bound == 0 || (Aim(phi) * sizes.bound <= aim && pre->weakness > 0) ? PETSC_TRUE : PETSC_FALSE;
+    if (!PhistepIsFinite(sizes.bound + sizes.plain)) {
+      PetscCall(PreconditionerImprove(pre, phi, residual, galerkin->gamma, &improved));
+      if (!improved) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
+      continue;
+    }
+    if (good && sizes.bound <= aim) break;
+    if (sizes.plain > 0) galerkin->weight_ratio = sizes.weighted / sizes.plain;
+    if (space->dim < space->ld && !GalerkinOverBudget(phi, phi->work))
+      PetscCall(SubspaceExtend(space, phi, direction, problem->nb, galerkin->b, problem->B, &grew));
+    if (!grew && good) break;
+    if (!grew) phi->reason = PHI_DIVERGED_WORK_LIMIT;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
