@@ -209,6 +209,7 @@ static PetscErrorCode Reject(Stepper stepper, PetscReal tried)
   PetscCall(PetscInfo(ts, "Step %" PetscInt_FMT " of %g is rejected: %s\n", ts->steps, (double)tried, StepperCause(stepper)));
   ts->reject++;
   stepper->rejections++;
+  StepperPlanAfterRejection(stepper);
   /* A stiff start may need a step twenty decades below the first. Rather than run out of rejections, the later half compound their factors. */
   if (ts->max_reject >= 0 && stepper->rejections > ts->max_reject / 2)
     ts->time_step *= PetscPowRealInt(ts->time_step / tried, stepper->rejections - ts->max_reject / 2);

@@ -142,7 +142,7 @@ static void ReviewAge(Stepper stepper, const Costs *costs)
   const PetscReal age = (PetscReal)stepper->age + 1, most = PetscMax(costs->assembly / (RENEWAL_SHARE * costs->step), MAX_INTERVAL);
 
   if (stepper->verdict.drift < 0) return;
-  const PetscReal life = PetscMin(age * MAX_DRIFT / PetscMax(stepper->verdict.drift, PETSC_MACHINE_EPSILON), most);
+  const PetscReal life = PetscMin(age * MAX_DRIFT / (plan->doubt * PetscMax(stepper->verdict.drift, PETSC_MACHINE_EPSILON)), most);
 
   plan->life  = plan->life > 0 ? PetscSqrtReal(plan->life * life) : life; /* single measurements scatter */
   plan->renew = PetscMin(life, plan->life) < age + 1 ? PETSC_TRUE : PETSC_FALSE;
@@ -232,6 +232,16 @@ PetscErrorCode StepperPlanOperator(Stepper stepper, PetscReal proposed, PetscRea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The drift is measured now and then, and roughly. A step that fails for it shows that this has understated it. */
+void StepperPlanAfterRejection(Stepper stepper)
+{
+  Plan *plan = &stepper->plan;
+
+  if (!plan->old || stepper->verdict.reason != TRIAL_NONLINEARITY) return;
+  plan->doubt *= RESTRAINT;
+  plan->life /= RESTRAINT;
+}
+
 PetscBool StepperWatchesDrift(Stepper stepper)
 {
   const Plan *plan = &stepper->plan;
@@ -245,6 +255,7 @@ void StepperRestartPlan(Stepper stepper)
   const Plan *plan = &stepper->plan;
 
   stepper->plan = (Plan){.damping     = 1,
+                         .doubt       = 1,
                          .said_mild   = plan->said_mild,
                          .differences = plan->differences,
                          .colored     = plan->colored,

@@ -143,6 +143,7 @@ typedef struct {
 
   PetscBool old, watched; /* it is kept over several steps; that might pay, so the drift is measured */
   PetscReal life;         /* the steps for which it would do; 0 until that is known */
+  PetscReal doubt;        /* the factor by which measurements have understated the drift */
   PetscInt  look;         /* its age at the next measurement */
   PetscBool renew;
 
@@ -311,6 +312,7 @@ PETSC_INTERN PetscErrorCode StepperTryRational(Stepper, PetscBool only_if_cheap,
 /* plan.c */
 /* After an accepted step, given by how much TSAdapt and we would lengthen it. It may lower the latter. */
 PETSC_INTERN PetscErrorCode StepperPlanOperator(Stepper, PetscReal proposed, PetscReal *growth);
+PETSC_INTERN void           StepperPlanAfterRejection(Stepper);
 /* Whether the present trial is to measure its drift */
 PETSC_INTERN PetscBool StepperWatchesDrift(Stepper);
 PETSC_INTERN void      StepperRestartPlan(Stepper);
