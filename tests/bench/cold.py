@@ -16,7 +16,7 @@ NEAR = 1.6  # times the best peer's warm time; a cold start changes the order le
 
 
 def entrants(warm: dict[str, Result]) -> dict[str, Result]:
-    """Ours with nothing but -ts_type, with and without their own kernels, and the leading peers."""
+    """Ours with nothing but -ts_type, with and without the copy by diagonals, and the leading peers."""
     peers = {name: result for name, result in warm.items() if not is_ours(name) and result.run.finished}
     best = min((result.time for result in peers.values()), default=0)
     chosen = {name: result for name, result in peers.items() if result.time <= NEAR * best}

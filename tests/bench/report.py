@@ -78,7 +78,7 @@ def speedups_section(entries: list[Entry]) -> str:
         for entry in entries
         if (speedup := entry.speedup) and (plain := entry.plain_speedup)
     ]
-    return "## Cold speed-ups\n\n" + markdown(["kind", "case", "error", "ours", "seconds", "peer", "seconds", "speed-up", "without our kernels"], rows)
+    return "## Cold speed-ups\n\n" + markdown(["kind", "case", "error", "ours", "seconds", "peer", "seconds", "speed-up", "without the copy by diagonals"], rows)
 
 
 def cold_section(entry: Entry) -> str:

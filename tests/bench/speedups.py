@@ -43,7 +43,7 @@ class Entry:
 
     @property
     def plain_speedup(self) -> Speedup | None:
-        """Where ours did not finish with its own kernels, it was not tried without."""
+        """Where ours did not finish with the copy by diagonals, it was not tried without."""
         return compare(self.results, map(plain_name, HEADLINE_TYPES), self.peers) or self.speedup
 
 
