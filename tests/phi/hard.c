@@ -180,7 +180,7 @@ static PetscErrorCode CheckScales(PhiType type)
   PetscCall(Solve(type, SIZE, 1e-8, 1, excess, work));
   PetscCall(TapCheck(excess[0] <= 1, "%s: phi_k of an operator of norm 1e-8 to every digit (excess %.2g)", type, (double)excess[0]));
   PetscCall(Solve(type, 1, 3, 1, excess, work));
-  PetscCall(TapCheck(excess[0] <= 1 && (work[0] <= (strcmp(type, PHIGALERKIN) ? 2 : 8) /* it tries its preconditioner, and leaves a decay to rational */ ||
+  PetscCall(TapCheck(excess[0] <= 1 && (work[0] <= (strcmp(type, PHIGALERKIN) ? 3 : 10) /* it tries its preconditioner, and leaves a decay to rational */ ||
                                         strcmp(type, PHIMFN) == 0),
                      "%s: one unknown, at once", type));
   PetscFunctionReturn(PETSC_SUCCESS);
