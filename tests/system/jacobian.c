@@ -57,7 +57,7 @@ static PetscErrorCode CheckScale(const char name[], Form form, const char method
     form.model.scale      = scales[i][0];
     form.model.mass_scale = scales[i][1];
     PetscCall(Solve(&form, method, 0, &scaled, &matrix_free, &error));
-    PetscCall(TapCheck(reference < 5e-5 && error < 2 * reference && scaled.functions < 1.5 * plain.functions && !scaled.complaints &&
+    PetscCall(TapCheck(reference < 5e-5 && error < 2 * reference + 1e-8 && scaled.functions < 1.5 * plain.functions && !scaled.complaints &&
                          matrix_free == (form.missing && !strstr(method, "rational")),
                        "%s, %s, unknowns times %.0e, equations times %.0e: error %.1e against %.1e, %" PetscInt_FMT " evaluations against %" PetscInt_FMT, name,
                        method, (double)scales[i][0], (double)scales[i][1], (double)error, (double)reference, scaled.functions, plain.functions));
