@@ -27,7 +27,22 @@ update = mkdir -p $(@D) && { $(1); } >$@.new && if cmp -s $@.new $@; then rm $@.
 version_part = $(shell awk '$$2 == "PHISTEP_VERSION_$(1)" { print $$3 }' include/phistep.h)
 VERSION_MAJOR := $(call version_part,MAJOR)
 VERSION       := $(VERSION_MAJOR).$(call version_part,MINOR).$(call version_part,PATCH)
-SONAME        := libphistep.so.$(VERSION_MAJOR)
+
+# The library's names: to link with, to be loaded by, and of the file itself. The lines for macOS have not been tried.
+SYSTEM ?= $(shell uname -s)
+ifeq ($(SYSTEM),Darwin)
+  LINK_NAME    := libphistep.dylib
+  SONAME       := libphistep.$(VERSION_MAJOR).dylib
+  FILE_NAME    := libphistep.$(VERSION).dylib
+  SHARED_FLAGS := -dynamiclib -install_name @rpath/$(SONAME) -compatibility_version $(VERSION_MAJOR) -current_version $(VERSION)
+  OWN_FOLDER   := @loader_path
+else
+  LINK_NAME    := libphistep.so
+  SONAME       := $(LINK_NAME).$(VERSION_MAJOR)
+  FILE_NAME    := $(LINK_NAME).$(VERSION)
+  SHARED_FLAGS  = -shared -Wl,-soname,$(SONAME) $(if $(SANITIZE),,-Wl$(comma)--no-undefined)
+  OWN_FOLDER   := $$ORIGIN
+endif
 
 include petscconf/petsc.mk
 
@@ -66,7 +81,7 @@ TEST_SRC     := $(filter %.c,$(shell TESTS=$(call quote,$(TESTS)) tests/run --li
 # $(call objects,sources) names the objects of any C files of the tree.
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 
-LIBPHISTEP    := $(BUILD)/lib/libphistep.so
+LIBPHISTEP    := $(BUILD)/lib/$(LINK_NAME)
 LIBPROBLEMS   := $(BUILD)/obj/libproblems.a
 LIBHARNESS    := $(BUILD)/obj/libharness.a
 EXAMPLES      := $(EXAMPLE_SRC:%.c=$(BUILD)/%)
@@ -100,9 +115,9 @@ $(call objects,$(OPTIMIZE_SRC)): OBJECT_FLAGS = $(LIB_CPPFLAGS) $(NLOPT_CFLAGS)
 $(BUILD)/obj/%.o: %.c $(BUILD)/obj/flags
 	$(call quiet,COMPILE) -c -o $@ $<
 
-$(LIBPHISTEP).$(VERSION): $(call objects,$(LIB_SRC)) $(BUILD)/obj/sources
-	$(call quiet,LINK) -shared -Wl,-soname,$(SONAME) $(if $(SANITIZE),,-Wl,--no-undefined) -o $@ $(filter %.o,$^) $(PETSC_LIBS) $(LDLIBS)
-$(LIBPHISTEP): $(LIBPHISTEP).$(VERSION)
+$(BUILD)/lib/$(FILE_NAME): $(call objects,$(LIB_SRC)) $(BUILD)/obj/sources
+	$(call quiet,LINK) $(SHARED_FLAGS) -o $@ $(filter %.o,$^) $(PETSC_LIBS) $(LDLIBS)
+$(LIBPHISTEP): $(BUILD)/lib/$(FILE_NAME)
 	@ln -sf $(<F) $(@D)/$(SONAME) && ln -sf $(SONAME) $@
 
 $(LIBPROBLEMS): $(call objects,$(PROBLEMS_SRC))
@@ -113,13 +128,14 @@ $(LIBPROBLEMS) $(LIBHARNESS): $(BUILD)/obj/sources
 
 $(EXAMPLES): $(BUILD)/%: $(BUILD)/obj/%.o $(PROGRAM_DEPS)
 	$(LINK_PROGRAM)
+$(BUILD)/tests/sys/unlike: PROGRAM_LIBS = -ldl
 $(TEST_PROGRAMS): $(BUILD)/%: $(BUILD)/obj/%.o $(LIBHARNESS) $(PROGRAM_DEPS)
 	$(LINK_PROGRAM)
 
 # It shares the order conditions and the test of stability, which the library does not export.
 # The relative run path holds in the build folder and in an install.
 $(BUILD)/bin/phistep-mts-optimize: $(call objects,$(OPTIMIZE_SRC) src/ts/mts/scheme.c src/ts/mts/stability.c) $(LIBPHISTEP)
-	$(call quiet,LINK) -o $@ $(filter %.o,$^) -L$(BUILD)/lib -Wl,-rpath,'$$ORIGIN/../lib' -lphistep $(NLOPT_LIBS) $(PETSC_LIBS) $(LDLIBS)
+	$(call quiet,LINK) -o $@ $(filter %.o,$^) -L$(BUILD)/lib -Wl,-rpath,'$(OWN_FOLDER)/../lib' -lphistep $(NLOPT_LIBS) $(PETSC_LIBS) $(LDLIBS)
 
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)
 

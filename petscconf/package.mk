@@ -15,7 +15,7 @@ root   = $(call quote,$(DESTDIR)$(prefix))
 .PHONY: install uninstall dist deb
 
 uninstall:
-	rm -f $(foreach f,$(HEADERS) $(DESCRIPTORS) lib/libphistep.so lib/$(SONAME) lib/libphistep.so.$(VERSION) bin/phistep-mts-optimize,$(root)/$(f))
+	rm -f $(foreach f,$(HEADERS) $(DESCRIPTORS) lib/$(LINK_NAME) lib/$(SONAME) lib/$(FILE_NAME) bin/phistep-mts-optimize,$(root)/$(f))
 	@rmdir $(foreach d,$(HEADER_DIRS) lib/cmake/phistep,$(root)/$(d)) 2>/dev/null || true
 
 dist:
@@ -32,14 +32,15 @@ consumer_include = $(filter -I%,$(PETSC_CFLAGS) $(mpi_flags))
 consumer_libs    = $(SANITIZE) $(PETSC_LIBS) $(filter -L% -l% -Wl$(comma)%,$(mpi_flags))
 fill_template    = sed -e $(call quote,s|@PREFIX@|$(subst $() ,\\ ,$(subst &,\&,$(prefix)))|) -e 's|@VERSION@|$(VERSION)|' \
   -e 's|@VERSION_MAJOR@|$(VERSION_MAJOR)|' -e 's|@CC@|$(CC)|' -e 's|@PETSC_PREFIX@|$(PETSC_PREFIX)|' -e 's|@INCLUDE_FLAGS@|$(consumer_include)|' \
+  -e 's|@LINK_NAME@|$(LINK_NAME)|' -e 's|@SONAME@|$(SONAME)|' -e 's|@FILE_NAME@|$(FILE_NAME)|' \
   -e 's|@INCLUDE_DIRS@|$(consumer_include:-I%=%)|' -e 's|@LIBS@|$(strip $(consumer_libs))|'
 
 install: all
 	$(INSTALL) -d $(foreach d,$(sort $(dir $(HEADERS) $(DESCRIPTORS))) $(if $(TOOLS),bin),$(root)/$(d))
 	for f in $(HEADERS); do $(INSTALL) -m 644 $$f $(root)/$$f || exit; done
-	$(INSTALL) -m 644 $(LIBPHISTEP).$(VERSION) $(root)/lib
-	ln -sf libphistep.so.$(VERSION) $(root)/lib/$(SONAME)
-	ln -sf $(SONAME) $(root)/lib/libphistep.so
+	$(INSTALL) -m 644 $(BUILD)/lib/$(FILE_NAME) $(root)/lib
+	ln -sf $(FILE_NAME) $(root)/lib/$(SONAME)
+	ln -sf $(SONAME) $(root)/lib/$(LINK_NAME)
 	$(if $(TOOLS),$(INSTALL) -m 755 $(TOOLS) $(root)/bin)
 	@for f in $(DESCRIPTORS); do $(fill_template) petscconf/$${f##*/}.in >$(root)/$$f && chmod 644 $(root)/$$f || exit; done
 
