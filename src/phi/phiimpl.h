@@ -6,6 +6,7 @@
 
 #include "phi/request.h"
 #include "sys/costs.h"
+#include "sys/witness.h"
 
 #define PHI_MAX_RECORDS 24
 
@@ -17,6 +18,13 @@ typedef struct {
   PetscReal     substep;         /* its first substep, or 0 if it took only one */
   PetscReal     weight_ratio;    /* weighted over plain norm of its last basis vectors */
 } PhiRecord;
+
+typedef struct {
+  Vec        probe, work;
+  Witness    witnesses[2]; /* of A and M */
+  PetscInt64 version;      /* of the operator that they show */
+  PetscReal  norm;         /* a rough one of A */
+} PhiWatch;
 
 typedef struct _PhiOps *PhiOps;
 struct _PhiOps {
@@ -48,6 +56,7 @@ struct _p_Phi {
   PetscObjectState A_state, M_state;
   PetscInt64       version;         /* grows whenever A or M may have changed */
   PetscInt64       callers_version; /* of PhiUseOperator() */
+  PhiWatch         watch;
 
   PhiPreconditioning preconditioning;
 
@@ -67,9 +76,18 @@ struct _p_Phi {
   PetscReal          noise;          /* the largest relative error that rounding may leave in a result that has not decayed */
   PetscReal          drowned;        /* the largest share of a result that may be rounding */
 
+  PetscInt64 iterations; /* of linear solvers, in all requests */
+
   PhiRecord records[PHI_MAX_RECORDS];
   PetscInt  nrecords;
 };
+
+/* Frees all that was made for the operator and its vectors */
+PETSC_INTERN PetscErrorCode PhiForgetOperator(Phi);
+/* Raises the version if A or M has changed, and forgets vectors that are not like the given one */
+PETSC_INTERN PetscErrorCode PhiWatchOperator(Phi, Vec like);
+/* Whether a matrix that was made from the entries is z M - tau A. It is not if the program has replaced the product. */
+PETSC_INTERN PetscErrorCode PhiCopyAgrees(Phi, Mat copy, PetscScalar z, PetscScalar tau, Vec like, PetscBool *);
 
 PETSC_INTERN PetscErrorCode    PhiTakeIfNegligible(Phi, Vec, PetscReal, PetscInt, const PhiTerm[], PetscBool *);
 PETSC_INTERN PetscErrorCode    PhiApplyVerified(Phi, Vec, PetscInt, const PhiTerm[], PetscBool);

@@ -56,6 +56,8 @@ PETSC_INTERN void PhiSetPreconditioning(Phi, PhiPreconditioning);
 /* x = about |gamma| inv(M - gamma A) r, with the gamma of the last request. With better, the last such x was too rough. */
 PETSC_INTERN PetscErrorCode PhiPrecondition(Phi, Vec r, Vec x, PetscBool better);
 PETSC_INTERN PhiSettings    PhiGetSettings(Phi);
+/* Of linear solvers so far; a preconditioner that is applied alone counts as one */
+PETSC_INTERN PetscInt64 PhiIterations(Phi);
 /* The library's own choice of a type, which it may change again */
 PETSC_INTERN PetscErrorCode PhiChooseType(Phi, PhiType);
 /* The phi functions of a Pade approximant in place of exp. It is no registered type, since it is held to no tolerance. */

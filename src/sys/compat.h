@@ -72,6 +72,15 @@ static inline PetscReal PhistepNextOutputTime(TS ts, PetscReal t)
   return ts->max_time;
 }
 
+/* Whether the step in progress is the last that this TSSolve() may take */
+static inline PetscBool PhistepIsLastStep(TS ts)
+{
+#if PETSC_VERSION_GE(3, 24, 0)
+  if (ts->steps + 1 - ts->start_step >= ts->run_steps) return PETSC_TRUE;
+#endif
+  return ts->steps + 1 >= ts->max_steps ? PETSC_TRUE : PETSC_FALSE;
+}
+
 /* TSAdaptChoose(), but with error control on the first step after an event, which PETSc skips */
 static inline PetscErrorCode PhistepAdaptChoose(TS ts, PetscReal h, PetscReal *next_h, PetscBool *accept)
 {

@@ -13,7 +13,7 @@ static PetscErrorCode CanFuse(Vec v, PetscBool *fuse)
 {
   PetscFunctionBegin;
   *fuse = PETSC_FALSE;
-  if (PhistepFusedKernels) PetscCall(PetscObjectTypeCompareAny((PetscObject)v, fuse, VECSEQ, VECMPI, ""));
+  if (PhistepFusedKernels) PetscCall(PhistepVecIsStandard(v, fuse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -102,7 +102,7 @@ PetscErrorCode PhistepVecsCombine(PetscInt ny, const Vec Y[], PetscScalar keep, 
   for (PetscInt i = 0; i < ny; i++) {
     if (keep == 0) PetscCall(VecZeroEntries(Y[i]));
     else PetscCall(VecScale(Y[i], keep));
-    PetscCall(VecMAXPY(Y[i], n, &c[i * stride], (Vec *)X));
+    if (n) PetscCall(VecMAXPY(Y[i], n, &c[i * stride], (Vec *)X));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -233,20 +233,19 @@ PHISTEP_VECTORIZED static void SquareRows(PetscInt n, const PetscScalar *x, cons
   sums[1] = weighted;
 }
 
-static PetscErrorCode NormsPlain(PetscInt n, const Vec X[], Vec weights, PetscReal sums[][2])
+static PetscErrorCode NormsPlain(PetscInt n, const Vec X[], Vec weights, PetscBool plain, PetscReal sums[][2])
 {
   Vec scaled = NULL;
 
   PetscFunctionBegin;
-  if (weights) PetscCall(VecDuplicate(weights, &scaled));
+  if (weights) PetscCall(PhistepVecGetScratch(weights, "phistep_weighted", &scaled));
   for (PetscInt j = 0; j < n; j++) {
-    PetscCall(VecNorm(X[j], NORM_2, &sums[j][0]));
+    if (plain || !weights) PetscCall(VecNorm(X[j], NORM_2, &sums[j][0]));
     sums[j][1] = sums[j][0];
     if (!weights) continue;
     PetscCall(VecPointwiseMult(scaled, weights, X[j]));
     PetscCall(VecNorm(scaled, NORM_2, &sums[j][1]));
   }
-  PetscCall(VecDestroy(&scaled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -282,7 +281,7 @@ PetscErrorCode PhistepVecNorms(PetscInt n, const Vec X[], Vec weights, PetscReal
 
     PetscCall(CanFuse(X[first], &fuse));
     if (fuse) PetscCall(NormsFused(count, &X[first], weights, norms));
-    else PetscCall(NormsPlain(count, &X[first], weights, norms));
+    else PetscCall(NormsPlain(count, &X[first], weights, plain ? PETSC_TRUE : PETSC_FALSE, norms));
     for (PetscInt j = 0; j < count; j++) {
       if (plain) plain[first + j] = norms[j][0];
       if (weighted) weighted[first + j] = norms[j][1];

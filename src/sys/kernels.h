@@ -5,7 +5,7 @@
 #ifndef PHISTEP_KERNELS_H
 #define PHISTEP_KERNELS_H
 
-#include "sys/sys.h"
+#include "sys/device.h"
 
 /* A default build runs on any x86-64, and still uses wider vectors where the processor has them.
    What every rank computes for itself does without AVX-512, which rounds differently, so that unlike nodes still agree. */

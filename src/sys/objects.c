@@ -1,7 +1,7 @@
 /*
-  Small operations on PETSc objects.
+  Small operations on PETSc objects and vectors.
 */
-#include "sys/sys.h"
+#include "sys/device.h"
 
 /* Gives the child its parent's options database, and its parent's prefix followed by the given one */
 PetscErrorCode PhistepAdopt(PetscObject parent, PetscObject child, const char prefix[])
@@ -19,6 +19,27 @@ PetscErrorCode PhistepAdopt(PetscObject parent, PetscObject child, const char pr
     PetscCall(KSPSetOptionsPrefix((KSP)child, full));
   } else PetscCall(PetscObjectSetOptionsPrefix(child, full[0] ? full : NULL));
   PetscCall(PetscObjectIncrementTabLevel(child, parent, 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PhistepAgree(PetscObject object, PetscInt n, const PhistepBytes parts[])
+{
+  PetscMPIInt ranks, length;
+  size_t      size = 0;
+  char       *message, *place;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm(object), &ranks));
+  if (ranks == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt i = 0; i < n; i++) size += parts[i].size;
+  PetscCall(PetscMPIIntCast((PetscInt)size, &length));
+  PetscCall(PetscMalloc1(size, &message));
+  place = message;
+  for (PetscInt i = 0; i < n; place += parts[i++].size) PetscCall(PetscMemcpy(place, parts[i].data, parts[i].size));
+  PetscCallMPI(MPI_Bcast(message, length, MPI_BYTE, 0, PetscObjectComm(object)));
+  place = message;
+  for (PetscInt i = 0; i < n; place += parts[i++].size) PetscCall(PetscMemcpy(parts[i].data, place, parts[i].size));
+  PetscCall(PetscFree(message));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -63,52 +84,20 @@ PetscErrorCode PhistepVecEnsure(Vec like, Vec *v)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether A stores entries, so that it can be copied, added and factored */
-PetscErrorCode PhistepMatHasEntries(Mat A, PetscBool *has)
+/* VecCopy() between a nest and a vector of another type */
+PetscErrorCode PhistepVecCopyAcross(Vec from, Vec to)
 {
-  PetscFunctionBegin;
-  *has = PETSC_FALSE;
-  if (A)
-    PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)A, has, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, MATSEQSBAIJ, MATMPISBAIJ, MATSEQSELL, MATMPISELL,
-                                            MATSEQDENSE, MATMPIDENSE, ""));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A itself if it is AIJ, which has whole rows and which every solver takes, else a copy. The caller destroys it either way. */
-PetscErrorCode PhistepMatAsAIJ(Mat A, Mat *aij)
-{
-  PetscBool already;
+  const PetscScalar *source;
+  PetscScalar       *target;
+  PetscInt           n;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)A, &already, MATSEQAIJ, MATMPIAIJ, ""));
-  if (already) PetscCall(PetscObjectReference((PetscObject)(*aij = A)));
-  else PetscCall(MatConvert(A, MATAIJ, MAT_INITIAL_MATRIX, aij));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode CreateVecsLike(Mat A, Vec *right, Vec *left)
-{
-  Vec like;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectQuery((PetscObject)A, "phistep_like", (PetscObject *)&like));
-  if (right) PetscCall(VecDuplicate(like, right));
-  if (left) PetscCall(VecDuplicate(like, left));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A square operator on vectors like the given one. A KSP gets its work vectors from it, with their type and block size. */
-PetscErrorCode PhistepMatCreateShell(Vec like, void *ctx, PetscErrorCode (*mult)(Mat, Vec, Vec), Mat *A)
-{
-  PetscInt n, N;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(like, &n));
-  PetscCall(VecGetSize(like, &N));
-  PetscCall(MatCreateShell(PetscObjectComm((PetscObject)like), n, n, N, N, ctx, A));
-  PetscCall(PetscObjectCompose((PetscObject)*A, "phistep_like", (PetscObject)like));
-  PetscCall(MatShellSetOperation(*A, MATOP_CREATE_VECS, PhistepShellOperation(CreateVecsLike)));
-  PetscCall(MatShellSetOperation(*A, MATOP_MULT, PhistepShellOperation(mult)));
+  PetscCall(VecGetLocalSize(from, &n));
+  PetscCall(VecGetArrayRead(from, &source));
+  PetscCall(VecGetArray(to, &target));
+  PetscCall(PetscArraycpy(target, source, n));
+  PetscCall(VecRestoreArray(to, &target));
+  PetscCall(VecRestoreArrayRead(from, &source));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -133,35 +122,6 @@ PetscErrorCode PhistepCreateSubset(Vec whole, IS indices, IS *subset, Vec *part)
   PetscCall(ISGetLocalSize(*subset, &n));
   PetscCall(VecCreate(comm, part));
   PetscCall(VecSetSizes(*part, n, PETSC_DETERMINE));
-  PetscCall(VecSetType(*part, VECSTANDARD));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* What algebraic multigrid needs for elasticity, and a copy loses */
-PetscErrorCode PhistepMatShareHints(Mat from, Mat to)
-{
-  MatNullSpace modes;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetNearNullSpace(from, &modes));
-  if (modes && from != to) PetscCall(MatSetNearNullSpace(to, modes));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A smaller system is solved sooner by every rank than by all together */
-#define MAX_REDUNDANT_SIZE 50000
-
-PetscErrorCode PhistepPCSetDirect(PC pc, Mat matrix)
-{
-  PetscMPIInt size;
-  PetscInt    N;
-
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &size));
-  PetscCall(MatGetSize(matrix, &N, NULL));
-  const PetscBool distributed = size > 1 && N > MAX_REDUNDANT_SIZE && PetscDefined(HAVE_MUMPS) ? PETSC_TRUE : PETSC_FALSE;
-
-  PetscCall(PCSetType(pc, size > 1 && !distributed ? PCREDUNDANT : PCLU));
-  if (distributed) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
+  PetscCall(PhistepVecSetTypeLike(*part, whole));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

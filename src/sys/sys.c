@@ -29,11 +29,25 @@ PetscErrorCode PhistepCite(PhistepPaper paper)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Constructors call this, since from the register function it would recurse. It leaves nothing for SlepcFinalize() to free. */
+static PetscBool ends_slepc;
+
+/* The program may have ended it already */
+static PetscErrorCode FinalizeSlepc(void)
+{
+  PetscFunctionBegin;
+  ends_slepc = PETSC_FALSE;
+  if (SlepcInitializeCalled) PetscCall(SlepcFinalize());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Before each object of SLEPc's is made, since the program may start and end SLEPc whenever it likes */
 PetscErrorCode PhistepInitializeSlepc(void)
 {
   PetscFunctionBegin;
+  if (SlepcInitializeCalled) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SlepcInitialize(NULL, NULL, NULL, NULL));
+  if (!ends_slepc) PetscCall(PetscRegisterFinalize(FinalizeSlepc));
+  ends_slepc = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -23,16 +23,36 @@ PETSC_INTERN PetscErrorCode PhistepSysInitialize(void);
 PETSC_INTERN PetscErrorCode PhistepCite(PhistepPaper);
 PETSC_INTERN PetscErrorCode PhistepInitializeSlepc(void);
 
+typedef struct {
+  void  *data;
+  size_t size;
+} PhistepBytes;
+
+/* Gives every rank the first one's values, in one message. BLAS and LAPACK round differently on unlike nodes, so whatever
+   all ranks compute with them passes through here before anything rests on it. */
+PETSC_INTERN PetscErrorCode PhistepAgree(PetscObject, PetscInt n, const PhistepBytes[]);
+#define PhistepArrayBytes(array, count)                                                                                                                        \
+  {                                                                                                                                                            \
+    (array), sizeof(*(array)) * (size_t)(count)                                                                                                                \
+  }
+
 PETSC_INTERN PetscErrorCode PhistepAdopt(PetscObject, PetscObject, const char[]);
 PETSC_INTERN PetscErrorCode PhistepVecSetProbe(Vec, PetscInt);
 PETSC_INTERN PetscErrorCode PhistepVecSetNaN(Vec);
 PETSC_INTERN PetscErrorCode PhistepVecEnsure(Vec, Vec *);
+PETSC_INTERN PetscErrorCode PhistepVecCopyAcross(Vec, Vec);
 PETSC_INTERN PetscErrorCode PhistepCreateSubset(Vec, IS, IS *, Vec *);
+
 PETSC_INTERN PetscErrorCode PhistepMatHasEntries(Mat, PetscBool *);
 PETSC_INTERN PetscErrorCode PhistepMatAsAIJ(Mat, Mat *);
+PETSC_INTERN PetscErrorCode PhistepMatCopyAsAIJ(Mat, Mat *);
 PETSC_INTERN PetscErrorCode PhistepMatShareHints(Mat, Mat);
-PETSC_INTERN PetscErrorCode PhistepPCSetDirect(PC, Mat);
+PETSC_INTERN PetscErrorCode PhistepMatComparePatterns(Mat, Mat, uint64_t *, PetscBool *);
 PETSC_INTERN PetscErrorCode PhistepMatCreateShell(Vec, void *, PetscErrorCode (*)(Mat, Vec, Vec), Mat *);
+
+PETSC_INTERN PetscErrorCode PhistepPCSetDirect(PC, Mat);
+PETSC_INTERN PetscErrorCode PhistepKSPSolve(KSP, Vec, Vec, PetscInt64 *);
+PETSC_INTERN PetscErrorCode PhistepPCApply(PetscErrorCode (*)(PC, Vec, Vec), PC, Vec, Vec);
 
 /* The record of a binary viewer opens with the version of its format */
 #define PHISTEP_NAME_LENGTH 64

@@ -4,7 +4,7 @@
 #include "system/systemimpl.h"
 #include <petsc/private/snesimpl.h>
 
-PetscErrorCode SystemFindCallbacks(System system)
+PetscErrorCode SystemFindCallbacks(System system, PetscBool *changed)
 {
   TS                   ts   = system->ts;
   const char          *type = ((PetscObject)ts)->type_name;
@@ -14,6 +14,8 @@ PetscErrorCode SystemFindCallbacks(System system)
 
   PhistepRHSJacobianFn *const earlier_rhs      = system->rhs_jacobian;
   PhistepIJacobianFn *const   earlier_implicit = system->implicit_jacobian;
+  PhistepRHSFunctionFn *const earlier_function = system->rhs_function;
+  PhistepIFunctionFn *const   earlier_residual = system->implicit_function;
 
   PetscFunctionBegin;
   PetscCall(TSGetDM(ts, &dm));
@@ -24,7 +26,9 @@ PetscErrorCode SystemFindCallbacks(System system)
   PetscCall(DMTSGetI2Function(dm, &second_order, NULL));
   PetscCall(TSHasTransientVariable(ts, &transient));
   if (system->implicit_jacobian == TSComputeIJacobianDefaultColor) system->implicit_jacobian = NULL; /* it differences through a SNES */
-  if (system->rhs_jacobian != earlier_rhs || system->implicit_jacobian != earlier_implicit) system->jacobian.distrusted = PETSC_FALSE;
+  *changed = system->rhs_jacobian != earlier_rhs || system->implicit_jacobian != earlier_implicit ? PETSC_TRUE : PETSC_FALSE;
+  if (*changed) system->jacobian.distrusted = PETSC_FALSE;
+  if (system->rhs_function != earlier_function || system->implicit_function != earlier_residual) *changed = PETSC_TRUE;
   PetscCheck(!ts->snes->usersetbounds && !ts->snes->ops->computevariablebounds, SystemComm(system), PETSC_ERR_SUP,
              "TS type %s has no nonlinear solver to keep the bounds of a variational inequality. Use -ts_type bdf", type);
   PetscCheck(!second_order, SystemComm(system), PETSC_ERR_SUP,
@@ -39,6 +43,29 @@ PetscErrorCode SystemFindCallbacks(System system)
 PetscInt64 SystemEvaluations(System system)
 {
   return system->evaluations;
+}
+
+PetscInt64 SystemIterations(System system)
+{
+  return system->iterations;
+}
+
+PetscBool SystemOnDevice(System system)
+{
+  return system->probe ? PETSC_TRUE : PETSC_FALSE;
+}
+
+PetscErrorCode SystemSetProbe(System system, PetscInt seed, PetscReal shift, Vec v)
+{
+  PetscFunctionBegin;
+  if (system->probe) {
+    PetscCall(VecSet(v, shift));
+    PetscCall(VecAXPY(v, 1, system->probe));
+  } else {
+    PetscCall(PhistepVecSetProbe(v, seed));
+    PetscCall(VecShift(v, shift));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SystemForgetStart(System system)
@@ -65,7 +92,7 @@ PetscErrorCode SystemComputeG(System system, PetscReal t, Vec U, PetscBool impli
   PetscFunctionBegin;
   if (t != system->announced) PetscCall(SystemAnnounce(system, t));
   if (system->start.u && !mass->carrying && U != system->differences.U && !(implicit_only && system->rhs_function))
-    PetscCall(VecEqual(U, system->start.u, &at_start));
+    PetscCall(PhistepVecEqual(U, system->start.u, G, &at_start));
   if (at_start && system->start.G) {
     PetscCall(VecCopy(system->start.G, G));
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -79,7 +106,8 @@ PetscErrorCode SystemComputeG(System system, PetscReal t, Vec U, PetscBool impli
   if (at_start) PetscCall(VecDuplicate(G, &system->start.G));
   if (at_start) PetscCall(VecCopy(G, system->start.G));
   if (!mass->carrying) PetscFunctionReturn(PETSC_SUCCESS);
-  if (mass->M) PetscCall(MatMultAdd(mass->M, mass->rate, G, G));
+  if (mass->diagonal) PetscCall(VecPointwiseMult(mass->rate, mass->diagonal, mass->rate));
+  if (mass->kind == MASS_GENERAL) PetscCall(MatMultAdd(mass->M, mass->rate, G, G));
   else PetscCall(VecAXPY(G, 1, mass->rate));
   mass->carrying = PETSC_FALSE;
   mass->carried  = PETSC_TRUE;

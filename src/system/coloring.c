@@ -24,7 +24,7 @@ static PetscErrorCode ColoredFunction(PETSC_UNUSED void *unused, Vec X, Vec G, v
   PetscCall(DifferencesEvaluate(system, 1, move, far));
   PetscCall(PhistepVecsCombine(2, (Vec[]){near, far}, 1, 1, (PetscScalar[]){-1, -1}, 1, &differences->G));
   PetscCall(VecAXPBY(far, 4, -1, near));
-  PetscCall(VecCopy(far, G));
+  PetscCall(PhistepVecCopyAcross(far, G));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -73,11 +73,8 @@ PetscErrorCode ConstraintsTakeBlock(System system)
   if (!source) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhistepMatAsAIJ(source, &aij));
   if (constraints->coupled) {
-    PetscCall(MatDuplicate(aij, MAT_COPY_VALUES, &constraints->block));
+    PetscCall(PhistepMatCopyAsAIJ(aij, &constraints->block));
     PetscCall(MatDiagonalScale(constraints->block, mass->massless, NULL));
-    PetscCall(MatSetOption(constraints->block, MAT_NEW_NONZERO_LOCATIONS, PETSC_TRUE));
-    PetscCall(MatSetOption(constraints->block, MAT_NEW_NONZERO_LOCATION_ERR, PETSC_FALSE));
-    PetscCall(MatSetOption(constraints->block, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
     /* For a mass matrix without entries, a diagonal of its size stands in */
     PetscCall(PhistepMatHasEntries(mass->M, &entries));
     if (entries) PetscCall(MatAXPY(constraints->block, 1, mass->M, UNKNOWN_NONZERO_PATTERN));
@@ -122,7 +119,7 @@ static PetscErrorCode Respond(System system, Vec r, PetscReal *size)
   PetscCall(VecISCopy(constraints->image, constraints->rows, SCATTER_REVERSE, constraints->residual));
   PetscCall(VecNorm(constraints->residual, NORM_2, size));
   if (*size == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SystemSolve(constraints->ksp, constraints->residual, constraints->update));
+  PetscCall(SystemSolve(system, constraints->ksp, constraints->residual, constraints->update));
   PetscCall(VecNorm(constraints->update, NORM_2, size));
   PetscCall(Embed(constraints, constraints->update));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -120,6 +120,29 @@ static PetscErrorCode MultDifferences(Mat shell, Vec v, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The share of the state's size that an unknown is given at least, unless it has an absolute tolerance of its own */
+#define LEAST_SIZE 1e-3
+
+/* With vectors of tolerances, the size of an unknown near zero is 1 / (rtol / atol + 1 / size), for want of a pointwise minimum */
+static PetscErrorCode SetWeightsOnDevice(System system, PetscReal mean)
+{
+  const TS        ts      = system->ts;
+  const Vec       weights = system->differences.weights, least = system->differences.U;
+  const PetscReal size = system->differences.size;
+
+  PetscFunctionBegin;
+  if (ts->vatol) {
+    PetscCall(PhistepVecInvert(PETSC_MACHINE_EPSILON * PETSC_MACHINE_EPSILON * size, ts->vatol, least));
+    PetscCall(ts->vrtol ? VecPointwiseMult(least, ts->vrtol, least) : VecScale(least, ts->rtol));
+    PetscCall(PhistepVecInvert(1 / size, least, least));
+  } else PetscCall(VecSet(least, PetscMax(ts->atol < ts->rtol * size ? ts->atol / ts->rtol : size, LEAST_SIZE * size)));
+  PetscCall(PhistepVecAbs(system->jacobian.u, weights));
+  PetscCall(VecAXPY(weights, 1, least));
+  PetscCall(PhistepVecInvert(0, weights, weights));
+  PetscCall(VecScale(weights, mean));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* An unknown near zero is given the size below which the tolerances treat it as absolute */
 static PetscErrorCode SetWeights(System system)
 {
@@ -132,16 +155,21 @@ static PetscErrorCode SetWeights(System system)
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(differences->weights, &n));
   PetscCall(VecGetSize(differences->weights, &N));
+  const PetscReal mean = 1 / PetscSqrtReal((PetscReal)N), size = differences->size;
+
+  if (SystemOnDevice(system)) {
+    PetscCall(SetWeightsOnDevice(system, mean));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(VecGetArrayRead(system->jacobian.u, &u));
   PetscCall(VecGetArrayWrite(differences->weights, &weights));
   if (ts->vatol) PetscCall(VecGetArrayRead(ts->vatol, &atol));
   if (ts->vrtol) PetscCall(VecGetArrayRead(ts->vrtol, &rtol));
-  const PetscReal mean = 1 / PetscSqrtReal((PetscReal)N), size = differences->size;
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal absolute = atol ? PetscRealPart(atol[i]) : ts->atol, relative = rtol ? PetscRealPart(rtol[i]) : ts->rtol;
     const PetscReal least = absolute < relative * size ? absolute / relative : size;
 
-    weights[i] = mean / (PetscAbsScalar(u[i]) + (atol && least > 0 ? least : PetscMax(least, 1e-3 * size)));
+    weights[i] = mean / (PetscAbsScalar(u[i]) + (atol && least > 0 ? least : PetscMax(least, LEAST_SIZE * size)));
   }
   if (ts->vrtol) PetscCall(VecRestoreArrayRead(ts->vrtol, &rtol));
   if (ts->vatol) PetscCall(VecRestoreArrayRead(ts->vatol, &atol));
@@ -179,8 +207,7 @@ PetscErrorCode DifferencesSetDirection(System system, Vec v)
 {
   PetscFunctionBegin;
   PetscCall(DifferencesPrepare(system));
-  PetscCall(PhistepVecSetProbe(v, system->jacobian.count));
-  PetscCall(VecShift(v, -1.45));
+  PetscCall(SystemSetProbe(system, system->jacobian.count, -1.45, v));
   PetscCall(VecPointwiseDivide(v, v, system->differences.weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

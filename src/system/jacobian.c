@@ -123,6 +123,11 @@ static PetscErrorCode TryColoring(System system, PetscBool *taken)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode MultZero(Mat zero, Vec x, Vec y)
+{
+  return VecZeroEntries(y);
+}
+
 static PetscErrorCode Choose(System system)
 {
   Jacobian *jacobian = &system->jacobian;
@@ -136,11 +141,7 @@ static PetscErrorCode Choose(System system)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (jacobian->needs.nothing) {
-    PetscInt n, N;
-
-    PetscCall(VecGetLocalSize(jacobian->u, &n));
-    PetscCall(VecGetSize(jacobian->u, &N));
-    if (!jacobian->zero) PetscCall(MatCreateConstantDiagonal(SystemComm(system), n, n, N, N, 0, &jacobian->zero));
+    if (!jacobian->zero) PetscCall(PhistepMatCreateShell(jacobian->u, NULL, MultZero, &jacobian->zero));
     PetscCall(JacobianHold(system, ROUTE_NONE, jacobian->zero));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -162,12 +163,13 @@ PetscErrorCode JacobianCompute(System system)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(Choose(system));
+  PetscCall(VecDestroy(&system->jacobian.response));
   system->jacobian.count++;
   system->jacobian.left.matrix = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SystemGetPattern(System system, Mat *pattern)
+PetscErrorCode SystemGetPattern(System system, PetscBool at_any_cost, Mat *pattern)
 {
   Jacobian *jacobian = &system->jacobian;
   PetscBool entries  = PETSC_TRUE;
@@ -178,7 +180,7 @@ PetscErrorCode SystemGetPattern(System system, Mat *pattern)
   if (!entries || (system->constraints.rows && !system->constraints.pivots)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhistepMatHasEntries(jacobian->K, &entries));
   if (entries) *pattern = jacobian->K;
-  else if (jacobian->route == ROUTE_DIFFERENCES && MayColor(system)) {
+  else if (jacobian->route == ROUTE_DIFFERENCES && MayColor(system) && (at_any_cost || !SystemOnDevice(system))) {
     PetscCall(PatternEnsure(system));
     *pattern = jacobian->colored;
   }
@@ -202,7 +204,7 @@ PetscErrorCode SystemColoringEvaluations(System system, PetscInt *evaluations)
   PetscFunctionBegin;
   *evaluations = 0;
   PetscCall(SNESGetUseMatrixFree(system->ts->snes, &free_operator, &free_all));
-  if (!MayColor(system) || !SystemTakesDifferences(system) || (jacobian->route != ROUTE_COLORING && (free_operator || free_all)))
+  if (!MayColor(system) || SystemOnDevice(system) || !SystemTakesDifferences(system) || (jacobian->route != ROUTE_COLORING && (free_operator || free_all)))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PatternEnsure(system));
   if (jacobian->colored && !jacobian->colors) {
@@ -239,6 +241,8 @@ PetscErrorCode JacobianReset(Jacobian *jacobian)
 {
   PetscFunctionBegin;
   PetscCall(VecDestroy(&jacobian->u));
+  PetscCall(VecDestroy(&jacobian->response));
+  PetscCall(WitnessReset(&jacobian->witness));
   PetscCall(MatDestroy(&jacobian->K));
   PetscCall(MatDestroy(&jacobian->copy));
   PetscCall(PreciseDestroy(&jacobian->precise));

@@ -20,19 +20,40 @@ static PetscErrorCode Probe(System system, Vec x, PetscReal scale, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode AgreeOnDevice(PetscReal factor, Vec a, Vec b, PetscReal tolerance, PetscReal floor, PetscBool *agree)
+{
+  PetscReal excess;
+  Vec       difference, allowed;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecGetScratch(b, "phistep_difference", &difference));
+  PetscCall(PhistepVecGetScratch(b, "phistep_allowed", &allowed));
+  PetscCall(PhistepVecAbs(b, allowed));
+  PetscCall(PhistepVecInvert(floor / tolerance, allowed, allowed));
+  PetscCall(VecWAXPY(difference, -factor, a, b));
+  PetscCall(VecPointwiseMult(difference, allowed, difference));
+  PetscCall(VecNorm(difference, NORM_INFINITY, &excess));
+  *agree = excess > tolerance ? PETSC_FALSE : PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Whether factor a = b in every row, as far as rounding lets one tell. A NaN in a proves nothing. */
 static PetscErrorCode Agree(System system, PetscReal factor, Vec a, Vec b, PetscReal tolerance, PetscBool *agree)
 {
   const PetscReal    slack = 100 * PETSC_MACHINE_EPSILON * system->mass.size;
+  const PetscReal    floor = system->mass.kind == MASS_GENERAL ? slack : PetscSqrtReal(1 / system->mass.amplitude) * PetscMax(slack, 1);
   const PetscScalar *x, *y;
   PetscMPIInt        differs = 0;
   PetscInt           n;
 
   PetscFunctionBegin;
+  if (SystemOnDevice(system)) {
+    PetscCall(AgreeOnDevice(factor, a, b, tolerance, floor, agree));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(VecGetLocalSize(a, &n));
   PetscCall(VecGetArrayRead(a, &x));
   PetscCall(VecGetArrayRead(b, &y));
-  const PetscReal floor = system->mass.kind == MASS_GENERAL ? slack : PetscSqrtReal(1 / system->mass.amplitude) * PetscMax(slack, 1);
   for (PetscInt i = 0; i < n; i++) differs |= PhistepAbs(factor * x[i] - y[i]) > tolerance * PhistepAbs(y[i]) + floor;
   PetscCall(VecRestoreArrayRead(b, &y));
   PetscCall(VecRestoreArrayRead(a, &x));
@@ -153,14 +174,15 @@ static PetscErrorCode FindMasslessRows(Mass *mass)
 
 static PetscErrorCode SetUpDiagonal(System system, Vec diagonal)
 {
-  Mass    *mass = &system->mass;
-  PetscInt n, N;
+  Mass *mass = &system->mass;
 
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(diagonal, &n));
-  PetscCall(VecGetSize(diagonal, &N));
-  PetscCall(MatCreateAIJ(SystemComm(system), n, n, N, N, 1, NULL, 0, NULL, &mass->M));
+  PetscCall(PhistepMatCreateLike(diagonal, &mass->M));
+  PetscCall(MatSeqAIJSetPreallocation(mass->M, 1, NULL));
+  PetscCall(MatMPIAIJSetPreallocation(mass->M, 1, NULL, 0, NULL));
   PetscCall(MatDiagonalSet(mass->M, diagonal, INSERT_VALUES));
+  PetscCall(VecDuplicate(diagonal, &mass->diagonal));
+  PetscCall(VecCopy(diagonal, mass->diagonal));
   PetscCall(VecDuplicate(diagonal, &mass->inverse));
   PetscCall(VecCopy(diagonal, mass->inverse));
   PetscCall(VecReciprocal(mass->inverse));
@@ -182,13 +204,10 @@ static PetscErrorCode Assemble(System system, PetscReal state_terms, Mat *M)
 
   if (PhistepIsFinite(shift)) PetscCall(SystemImplicitMatrix(system, mass->t, mass->u, shift, &J));
   if (!J) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatConvert(J, MATAIJ, MAT_INITIAL_MATRIX, M));
+  PetscCall(PhistepMatCopyAsAIJ(J, M));
   PetscCall(SystemImplicitMatrix(system, mass->t, mass->u, 0, &system->jacobian.left.matrix));
   PetscCall(PetscObjectStateGet((PetscObject)system->jacobian.left.matrix, &system->jacobian.left.state));
   PetscCall(PhistepMatAsAIJ(system->jacobian.left.matrix, &J));
-  PetscCall(MatSetOption(*M, MAT_NEW_NONZERO_LOCATIONS, PETSC_TRUE));
-  PetscCall(MatSetOption(*M, MAT_NEW_NONZERO_LOCATION_ERR, PETSC_FALSE));
-  PetscCall(MatSetOption(*M, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
   PetscCall(MatAXPY(*M, -1, J, UNKNOWN_NONZERO_PATTERN));
   PetscCall(MatScale(*M, 1 / shift));
   PetscCall(MatDestroy(&J));
@@ -200,8 +219,8 @@ static PetscErrorCode ColoredProbe(PETSC_UNUSED void *unused, Vec x, Vec y, void
   const System system = (System)ctx;
 
   PetscFunctionBegin;
-  PetscCall(Probe(system, x, 1, system->work[1])); /* the coloring's vectors lack the program's DM */
-  PetscCall(VecCopy(system->work[1], y));
+  PetscCall(Probe(system, x, 1, system->work[1])); /* the coloring's vectors are not like the program's */
+  PetscCall(PhistepVecCopyAcross(system->work[1], y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -245,7 +264,6 @@ static PetscErrorCode SetUpGeneral(System system, PetscReal state_terms)
   if (exact && colored) {
     PetscCall(MatDestroy(&mass->P));
     mass->P = colored;
-    PetscCall(MatSetOption(mass->P, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
   } else PetscCall(MatDestroy(&colored));
   if (exact) PetscCall(MatDuplicate(mass->P, MAT_COPY_VALUES, &mass->M));
   else PetscCall(PhistepMatCreateShell(mass->u, system, MultByProbe, &mass->M));
@@ -320,14 +338,14 @@ PetscErrorCode MassSolve(System system, Vec r, Vec x)
   PetscCall(PetscLogEventBegin(PHISTEP_MassSolve, system->ts, 0, 0, 0));
   if (mass->kind == MASS_IDENTITY) PetscCall(VecCopy(r, x));
   else if (mass->kind == MASS_DIAGONAL) PetscCall(VecPointwiseMult(x, mass->inverse, r));
-  else PetscCall(SystemSolve(mass->ksp, r, x));
+  else PetscCall(SystemSolve(system, mass->ksp, r, x));
   PetscCall(PetscLogEventEnd(PHISTEP_MassSolve, system->ts, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode MassReset(Mass *mass)
 {
-  Vec *vectors[] = {&mass->u, &mass->probe, &mass->image, &mass->offset, &mass->inverse, &mass->massless, &mass->work, &mass->rate};
+  Vec *vectors[] = {&mass->u, &mass->probe, &mass->image, &mass->offset, &mass->diagonal, &mass->inverse, &mass->massless, &mass->work, &mass->rate};
 
   PetscFunctionBegin;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));

@@ -26,22 +26,8 @@ PetscErrorCode PatternTakeGiven(System system, PetscReal t, Vec u, Mat *pattern)
   } else PetscCall(DMCreateMatrix(dm, &matrix));
   PetscCall(PhistepMatHasEntries(matrix, &usable));
   if (usable) PetscCall(MatAssembled(matrix, &usable));
-  if (usable) PetscCall(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, pattern));
-  if (usable) PetscCall(PhistepMatShareHints(matrix, *pattern));
+  if (usable) PetscCall(PhistepMatCopyAsAIJ(matrix, pattern));
   PetscCall(MatDestroy(&matrix));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode CreateLike(Vec like, MatType type, Mat *A)
-{
-  PetscInt n, N;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(like, &n));
-  PetscCall(VecGetSize(like, &N));
-  PetscCall(MatCreate(PetscObjectComm((PetscObject)like), A));
-  PetscCall(MatSetSizes(*A, n, n, N, N));
-  PetscCall(MatSetType(*A, type));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -100,7 +86,8 @@ PetscErrorCode PatternProbe(System system)
   PetscCall(PhistepVecSetProbe(move, jacobian->count));
   PetscCall(VecPointwiseMult(move, move, system->differences.moves));
   PetscCall(DifferencesEvaluate(system, PROBE_STEP, move, base));
-  PetscCall(CreateLike(move, MATPREALLOCATOR, &marks));
+  PetscCall(PhistepMatCreateLike(move, &marks));
+  PetscCall(MatSetType(marks, MATPREALLOCATOR));
   PetscCall(MatSetUp(marks));
   for (column = 0; column < N && entries <= CHEAP_COLUMNS * (PetscInt64)PetscMax(column, CHEAP_COLUMNS); column++) {
     PetscCall(ScaleEntry(move, column, 2));
@@ -112,7 +99,7 @@ PetscErrorCode PatternProbe(System system)
   PetscCall(MatAssemblyBegin(marks, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(marks, MAT_FINAL_ASSEMBLY));
   if (column == N) {
-    PetscCall(CreateLike(move, MATAIJ, &found));
+    PetscCall(PhistepMatCreateLike(move, &found));
     PetscCall(MatPreallocatorPreallocate(marks, PETSC_TRUE, found));
     if (jacobian->colored) PetscCall(MatAXPY(found, 1, jacobian->colored, DIFFERENT_NONZERO_PATTERN));
   } else jacobian->no_coloring = PETSC_TRUE;

@@ -43,7 +43,7 @@ static PetscErrorCode Assemble(void *ctx, PetscReal gamma, PetscBool entries, Ma
 {
   const System system   = (System)ctx;
   Jacobian    *jacobian = &system->jacobian;
-  PetscBool    shell    = PETSC_FALSE, copyable;
+  PetscBool    shell    = PETSC_FALSE, copyable, structured, aij;
   Mat          A, P;
   PC           pc;
 
@@ -55,13 +55,17 @@ static PetscErrorCode Assemble(void *ctx, PetscReal gamma, PetscBool entries, Ma
   if (entries && !pc) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(JacobianProgramMatrices(system, &A, &P));
   PetscCall(PhistepMatHasEntries(P, &copyable));
-  if (!P || !(shell || (copyable && (!entries || P != A)))) PetscFunctionReturn(PETSC_SUCCESS);
+  /* A field split may take its fields from the blocks, and BDDC needs the subdomains */
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)P, &structured, MATNEST, MATIS, ""));
+  if (!pc) structured = PETSC_FALSE;
+  if (!P || !(shell || (copyable && (!entries || structured || P != A)))) PetscFunctionReturn(PETSC_SUCCESS);
 
   PetscCall(PhistepVecEnsure(jacobian->u, &system->zero));
   PetscCall(VecZeroEntries(system->zero));
   PetscCall(TSComputeIJacobian(system->ts, jacobian->t, jacobian->u, system->zero, 1 / gamma, A ? A : P, P,
                                system->implicit_function && !system->rhs_jacobian ? PETSC_TRUE : jacobian->implicit_only));
-  if (copyable) PetscCall(MatDuplicate(P, MAT_COPY_VALUES, matrix));
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)P, &aij, MATSEQAIJ, MATMPIAIJ, ""));
+  if (copyable) PetscCall(pc && !aij ? MatDuplicate(P, MAT_COPY_VALUES, matrix) : PhistepMatCopyAsAIJ(P, matrix));
   else PetscCall(PetscObjectReference((PetscObject)(*matrix = P)));
   PetscCall(PhistepMatShareHints(P, *matrix));
   PetscCall(JacobianRestore(system));

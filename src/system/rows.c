@@ -13,13 +13,17 @@ static PetscErrorCode RowSizes(System system, Mat A, Vec sizes)
   PetscBool entries;
   PetscReal norms[2];
   Mat       aij;
+  Vec       largest;
 
   PetscFunctionBegin;
   PetscCall(PhistepMatHasEntries(A, &entries));
   if (entries) {
     PetscCall(PhistepMatAsAIJ(A, &aij));
-    PetscCall(MatGetRowMaxAbs(aij, sizes, NULL));
-    PetscCall(VecAbs(sizes));
+    PetscCall(MatCreateVecs(aij, NULL, &largest)); /* MPIAIJ would leave a nest as it is */
+    PetscCall(MatGetRowMaxAbs(aij, largest, NULL));
+    PetscCall(VecAbs(largest));
+    PetscCall(PhistepVecCopyAcross(largest, sizes));
+    PetscCall(VecDestroy(&largest));
     PetscCall(MatDestroy(&aij));
   } else {
     PetscCall(PhistepVecSetProbe(system->G, 0));

@@ -7,19 +7,19 @@
 #define QUICK_ITERATIONS 60
 #define MAX_ITERATIONS   2000
 
-PetscErrorCode SystemSolve(KSP ksp, Vec b, Vec x)
+PetscErrorCode SystemSolve(System system, KSP ksp, Vec b, Vec x)
 {
   KSPConvergedReason reason;
 
   PetscFunctionBegin;
-  PetscCall(KSPSolve(ksp, b, x));
+  PetscCall(PhistepKSPSolve(ksp, b, x, &system->iterations));
   PetscCall(KSPGetConvergedReason(ksp, &reason));
   if (reason < 0) PetscCall(PhistepVecSetNaN(x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* By the true residual, since a preconditioned one can vanish on a singular matrix */
-static PetscErrorCode SolvesTrial(KSP ksp, Mat A, Vec like, PetscBool *solves)
+static PetscErrorCode SolvesTrial(System system, KSP ksp, Mat A, Vec like, PetscBool *solves)
 {
   Vec      *v;
   PetscReal norms[2];
@@ -27,7 +27,7 @@ static PetscErrorCode SolvesTrial(KSP ksp, Mat A, Vec like, PetscBool *solves)
   PetscFunctionBegin;
   PetscCall(VecDuplicateVecs(like, 3, &v));
   PetscCall(PhistepVecSetProbe(v[0], 7));
-  PetscCall(SystemSolve(ksp, v[0], v[2]));
+  PetscCall(SystemSolve(system, ksp, v[0], v[2]));
   PetscCall(PhistepVecNorms(1, &v[2], NULL, norms, NULL));
   *solves = PhistepIsFinite(norms[0]);
   if (*solves) {
@@ -76,6 +76,7 @@ static PetscErrorCode Create(System system, const char prefix[], Mat A, Mat P, S
   PetscCall(KSPSetTolerances(*ksp, rtol, PETSC_REAL_MIN, PETSC_DEFAULT, kind == SOLVER_QUICK ? QUICK_ITERATIONS : MAX_ITERATIONS));
   PetscCall(KSPGMRESSetCGSRefinementType(*ksp, KSP_GMRES_CGS_REFINE_IFNEEDED));
   PetscCall(KSPGetPC(*ksp, &pc));
+  if (kind == SOLVER_QUICK && SystemOnDevice(system)) PetscCall(PCSetType(pc, PCJACOBI));
   if (kind == SOLVER_DIRECT) PetscCall(PhistepPCSetDirect(pc, P));
   if (kind == SOLVER_BARE) {
     PetscCall(PCSetType(pc, PCNONE));
@@ -99,7 +100,7 @@ PetscErrorCode SystemSetUpSolver(System system, const char prefix[], Mat A, Mat 
     PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCNONE, &bare));
     if (bare || preconditioned) {
       PetscCall(KSPSetOperators(*ksp, A, P ? P : A));
-      PetscCall(SolvesTrial(*ksp, A, like, solves));
+      PetscCall(SolvesTrial(system, *ksp, A, like, solves));
     }
   }
   for (PetscInt kind = preconditioned ? SOLVER_QUICK : SOLVER_BARE; kind <= SOLVER_BARE && !*solves; kind++) {
@@ -108,7 +109,7 @@ PetscErrorCode SystemSetUpSolver(System system, const char prefix[], Mat A, Mat 
     if (kind == SOLVER_DIRECT) PetscCall(PhistepMatFactorCost(P, &factor_cost));
     if (factor_cost > MAX_FACTOR_COST) continue;
     PetscCall(Create(system, prefix, A, P, (SolverKind)kind, rtol, ksp));
-    PetscCall(SolvesTrial(*ksp, A, like, solves));
+    PetscCall(SolvesTrial(system, *ksp, A, like, solves));
     if (kind != SOLVER_QUICK || !*solves) continue;
     PetscCall(KSPSetTolerances(*ksp, rtol, PETSC_REAL_MIN, PETSC_DEFAULT, MAX_ITERATIONS));
     PetscCall(KSPSetFromOptions(*ksp));

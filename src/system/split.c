@@ -193,12 +193,7 @@ PetscErrorCode SplitJacobian(Split split, PetscReal t, Vec U, PetscReal h, Mat *
   block = whole;
   if (split->kind == SPLIT_ROWS) PetscCall(CutStiffBlock(split, whole, &block));
   if (*J) PetscCall(MatCopy(block, *J, DIFFERENT_NONZERO_PATTERN));
-  else {
-    PetscCall(MatDuplicate(block, MAT_COPY_VALUES, J));
-    /* An implicit solver shifts it, and the diagonal may be missing */
-    PetscCall(MatSetOption(*J, MAT_NEW_NONZERO_LOCATION_ERR, PETSC_FALSE));
-    PetscCall(MatSetOption(*J, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
-  }
+  else PetscCall(PhistepMatCopyAsAIJ(block, J));
   PetscCall(MatScale(*J, op.sign));
   if (block != whole) PetscCall(MatDestroy(&block));
   PetscCall(MatDestroy(&whole));

@@ -6,59 +6,46 @@
 /* The factor by which the pause between assemblies grows while nothing changes, and between comparisons while something does */
 #define BACKOFF 8
 
-static PetscErrorCode AddToDigest(Mat block, uint64_t *digest)
+PetscErrorCode SteadyLook(System system, Mat K, PetscBool *same)
 {
-  const PetscScalar *values;
-  MatInfo            info;
-
   PetscFunctionBegin;
-  PetscCall(MatGetInfo(block, MAT_LOCAL, &info));
-  PetscCall(MatSeqAIJGetArrayRead(block, &values));
-  const size_t words = (size_t)info.nz_used * sizeof(PetscScalar) / sizeof(uint32_t);
-  uint64_t     sum   = 0;
-
-  for (size_t i = 0; i < words; i++) {
-    uint32_t word;
-
-    memcpy(&word, (const char *)values + i * sizeof(word), sizeof(word));
-    const uint64_t mixed = (word + ((uint64_t)i << 32) + 1) * 0x9E3779B97F4A7C15U; /* by the golden ratio */
-    sum += (mixed ^ (mixed >> 29)) * mixed;
-  }
-  *digest = *digest * 3 + sum;
-  PetscCall(MatSeqAIJRestoreArrayRead(block, &values));
+  PetscCall(SystemSetProbe(system, 0, 0, system->work[0]));
+  PetscCall(WitnessCompare(&system->jacobian.witness, K, system->work[0], system->work[1], same));
+  if (K != system->jacobian.K) *same = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SteadyCompare(System system, Mat K, PetscBool *same)
 {
-  Steady          *steady    = &system->jacobian.steady;
-  Mat              blocks[2] = {K, NULL};
-  PetscBool        sequential, parallel;
-  PetscObjectState pattern;
+  Jacobian *jacobian = &system->jacobian;
+  Steady   *steady   = &jacobian->steady;
+  PetscBool entries;
 
   PetscFunctionBegin;
-  const PetscBool known = steady->known;
-  *same = steady->known = steady->holds = PETSC_FALSE;
-  PetscCall(PetscObjectTypeCompare((PetscObject)K, MATSEQAIJ, &sequential));
-  PetscCall(PetscObjectTypeCompare((PetscObject)K, MATMPIAIJ, &parallel));
-  if (!(sequential || parallel) || --steady->wait > 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (parallel) PetscCall(MatMPIAIJGetSeqAIJ(K, &blocks[0], &blocks[1], NULL));
-  PetscCall(MatGetNonzeroState(K, &pattern));
-  uint64_t digest = (uint64_t)pattern;
-  for (PetscInt i = 0; i < 2 && blocks[i]; i++) PetscCall(AddToDigest(blocks[i], &digest));
-  PetscMPIInt equal = digest == steady->digest && K == system->jacobian.K;
-  if (known) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &equal, 1, MPI_INT, MPI_MIN, SystemComm(system)));
-  steady->digest = digest;
-  *same = steady->holds = known && equal ? PETSC_TRUE : PETSC_FALSE;
-  steady->known         = !known || equal ? PETSC_TRUE : PETSC_FALSE;
-  steady->wait          = steady->known ? 0 : BACKOFF * BACKOFF;
-  steady->pause = steady->left = *same ? PetscMin(BACKOFF * PetscMax(steady->pause, 1), BACKOFF * BACKOFF) : 0;
+  *same = PETSC_FALSE;
+  PetscCall(PhistepMatHasEntries(K, &entries));
+  const PetscBool due = entries && --steady->wait <= 0 ? PETSC_TRUE : PETSC_FALSE, known = jacobian->witness.known;
+
+  if (due || jacobian->needs.kept) PetscCall(SteadyLook(system, K, same));
+  else PetscCall(WitnessReset(&jacobian->witness));
+  steady->holds = entries ? *same : PETSC_FALSE;
+  if (due) steady->wait = known && !*same ? BACKOFF * BACKOFF : 0;
+  steady->pause = steady->left = steady->holds ? PetscMin(BACKOFF * PetscMax(steady->pause, 1), BACKOFF * BACKOFF) : 0;
+  *same                        = jacobian->needs.afresh ? PETSC_FALSE : steady->holds;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscBool SystemIsLinear(System system)
 {
   return system->jacobian.steady.holds && !system->jacobian.distrusted ? PETSC_TRUE : PETSC_FALSE;
+}
+
+PetscBool SystemIsConstant(System system)
+{
+  const Route route = system->jacobian.route;
+
+  return system->jacobian.steady.holds || route == ROUTE_GIVEN || (route == ROUTE_RHS && system->rhs_jacobian == TSComputeRHSJacobianConstant) ? PETSC_TRUE
+                                                                                                                                               : PETSC_FALSE;
 }
 
 PetscBool SystemKeptOperator(System system)

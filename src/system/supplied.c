@@ -69,7 +69,7 @@ PetscErrorCode SuppliedCompute(System system, Route route, Mat *K)
   if (*K && !entries && !jacobian->overwritten && jacobian->count < 2) PetscCall(DifferencesDisturb(system, *K, &jacobian->overwritten));
   if (!*K || !jacobian->overwritten) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatDestroy(&jacobian->copy));
-  if (entries) PetscCall(MatDuplicate(*K, MAT_COPY_VALUES, &jacobian->copy));
+  if (entries) PetscCall(PhistepMatCopyAsAIJ(*K, &jacobian->copy));
   *K = jacobian->copy;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -78,15 +78,24 @@ PetscErrorCode JacobianHold(System system, Route route, Mat K)
 {
   Jacobian        *jacobian = &system->jacobian;
   PetscObjectState state;
-  PetscBool        same = PETSC_FALSE;
+  PetscBool        same = PETSC_FALSE, unchanged;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectStateGet((PetscObject)K, &state));
   const PetscBool constant =
     route == ROUTE_GIVEN || route == ROUTE_NONE || (route == ROUTE_RHS && system->rhs_jacobian == TSComputeRHSJacobianConstant) ? PETSC_TRUE : PETSC_FALSE;
   if ((route == ROUTE_RHS || route == ROUTE_IMPLICIT) && !constant) PetscCall(SteadyCompare(system, K, &same));
-  else jacobian->steady = (Steady){0};
-  if (!same && (!constant || K != jacobian->K || state != jacobian->state)) {
+  else {
+    jacobian->steady = (Steady){0};
+    same             = constant && K == jacobian->K && state == jacobian->state ? PETSC_TRUE : PETSC_FALSE;
+    if (constant ? route == ROUTE_NONE : !jacobian->needs.fixed) PetscCall(WitnessReset(&jacobian->witness));
+    else if (!same || !jacobian->verified) {
+      PetscCall(SteadyLook(system, K, &unchanged));
+      if (!unchanged) same = PETSC_FALSE;
+    }
+  }
+  jacobian->verified = PETSC_TRUE;
+  if (!same) {
     jacobian->version++;
     PetscCall(PreciseDestroy(&jacobian->precise));
   }

@@ -7,7 +7,8 @@
 
 PetscErrorCode SystemCreate(TS ts, Vec like, System *newsystem)
 {
-  System system;
+  System    system;
+  PetscBool on_device;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&system));
@@ -16,6 +17,9 @@ PetscErrorCode SystemCreate(TS ts, Vec like, System *newsystem)
   PetscCall(SystemGetSettings(ts, &system->settings));
   PetscCall(VecDuplicate(like, &system->jacobian.u));
   for (PetscInt i = 0; i < 2; i++) PetscCall(VecDuplicate(like, &system->work[i]));
+  PetscCall(PhistepVecIsOnDevice(like, &on_device));
+  if (on_device) PetscCall(VecDuplicate(like, &system->probe));
+  if (on_device) PetscCall(PhistepVecSetProbe(system->probe, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -29,6 +33,7 @@ PetscErrorCode SystemDestroy(System *system)
   PetscCall(DifferencesReset(&(*system)->differences));
   PetscCall(JacobianReset(&(*system)->jacobian));
   PetscCall(MatDestroy(&(*system)->L));
+  PetscCall(VecDestroy(&(*system)->probe));
   PetscCall(VecDestroy(&(*system)->zero));
   PetscCall(VecDestroy(&(*system)->G));
   PetscCall(VecDestroy(&(*system)->rows));
@@ -47,18 +52,20 @@ PetscErrorCode SystemGetWork(System system, Vec *work)
 
 PetscErrorCode SystemStart(System system, PetscReal t, Vec u, PetscReal h)
 {
-  PetscBool unchanged = PETSC_FALSE;
+  const PetscBool had_mass  = system->mass.probe ? PETSC_TRUE : PETSC_FALSE;
+  PetscBool       unchanged = PETSC_FALSE, changed;
 
   PetscFunctionBegin;
-  PetscCall(SystemFindCallbacks(system));
+  PetscCall(SystemFindCallbacks(system, &changed));
   PetscCall(SystemForgetStart(system));
   /* A post-stage callback gets to see the start, and may change anything */
   if (system->implicit_function && !system->ts->poststage) {
     PetscCall(VecDuplicate(u, &system->start.u));
     PetscCall(VecCopy(u, system->start.u));
   }
-  system->on_pencil       = PETSC_FALSE;
-  system->jacobian.steady = (Steady){0};
+  system->on_pencil         = PETSC_FALSE;
+  system->jacobian.steady   = (Steady){0};
+  system->jacobian.verified = PETSC_FALSE;
   if (system->implicit_function && system->mass.probe) PetscCall(MassIsUnchanged(system, t, u, &unchanged));
   if (unchanged) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MassReset(&system->mass));
@@ -70,21 +77,8 @@ PetscErrorCode SystemStart(System system, PetscReal t, Vec u, PetscReal h)
   PetscCall(MassDetect(system, t, u, h));
   if (system->mass.kind != MASS_IDENTITY) PetscCall(PhistepVecEnsure(u, &system->G));
   if (system->mass.massless) PetscCall(ConstraintsCreate(system));
+  system->mass.renewed = had_mass;
   system->jacobian.version++;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SystemCheckMass(System system, PetscReal t, Vec u, PetscBool suspect)
-{
-  PetscBool unchanged = PETSC_TRUE;
-
-  PetscFunctionBegin;
-  if (system->mass.probe && (suspect || !system->mass.carried)) PetscCall(MassIsUnchanged(system, t, u, &unchanged));
-  system->mass.carried = PETSC_FALSE;
-  PetscCheck(
-    unchanged, SystemComm(system), PETSC_ERR_SUP,
-    "TS type %s needs a constant mass matrix, and this one varies with time or state: it differs at t = %g. Divide the equations by it, or use -ts_type bdf",
-    ((PetscObject)system->ts)->type_name, (double)t);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -122,20 +116,6 @@ PetscBool SystemHasJacobian(System system)
 PetscBool SystemHasApproximation(System system)
 {
   return system->jacobian.distrusted && system->settings->jacobian_source == TS_PHISTEP_JACOBIAN_AUTO && !system->constraints.rows ? PETSC_TRUE : PETSC_FALSE;
-}
-
-PetscErrorCode SystemCarryRate(System system, Vec from, Vec to, PetscReal time)
-{
-  Mass     *mass    = &system->mass;
-  PetscBool entries = PETSC_TRUE;
-
-  PetscFunctionBegin;
-  if (mass->M) PetscCall(PhistepMatHasEntries(mass->M, &entries));
-  if (!mass->probe || !entries || Eliminates(system)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PhistepVecEnsure(from, &mass->rate));
-  PetscCall(PhistepVecCombine(mass->rate, 0, 2, (PetscScalar[]){-1 / time, 1 / time}, (Vec[]){from, to}));
-  mass->carrying = PETSC_TRUE;
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The rate of the unknowns with mass that a value r of G, or a change of it, stands for */

@@ -35,6 +35,8 @@ typedef struct {
   PetscBool timed;       /* SystemGetCosts() will be asked */
   PetscBool nothing;     /* the operator may be zero */
   PetscBool pencil;      /* the evaluator needs no inverse of M */
+  PetscBool kept;        /* for several steps */
+  PetscBool afresh;      /* changes below the rounding of a product matter */
   PetscBool lagging;     /* a Jacobian that has not been changing need not be looked at */
 } SystemNeeds;
 
@@ -62,6 +64,9 @@ PETSC_INTERN PetscErrorCode SystemDestroy(System *);
 PETSC_INTERN PetscErrorCode SystemView(System, PetscViewer);
 /* A vector that is free between calls of this layer, and while its operator is applied */
 PETSC_INTERN PetscErrorCode SystemGetWork(System, Vec *);
+/* v = shift + scattered values in [1, 2). On a device they are the same for every seed. */
+PETSC_INTERN PetscErrorCode SystemSetProbe(System, PetscInt seed, PetscReal shift, Vec v);
+PETSC_INTERN PetscBool      SystemOnDevice(System);
 
 /* At the start and at each restart: finds the form of the problem, or refuses it */
 PETSC_INTERN PetscErrorCode SystemStart(System, PetscReal t, Vec u, PetscReal h);
@@ -69,6 +74,10 @@ PETSC_INTERN PetscErrorCode SystemStart(System, PetscReal t, Vec u, PetscReal h)
 PETSC_INTERN PetscErrorCode SystemCheckMass(System, PetscReal t, Vec u, PetscBool suspect);
 /* The next evaluation gives the IFunction the rate (to - from) / time, if it can, and takes M times that off again. A change of M then shows in F. */
 PETSC_INTERN PetscErrorCode SystemCarryRate(System, Vec from, Vec to, PetscReal time);
+/* After the program's turn. Given a step h > 0, it may leave the mass to the next evaluation, in which a change shows as one of F. */
+PETSC_INTERN PetscErrorCode SystemVerifyForm(System, PetscReal t, Vec u, PetscReal h, PetscBool *holds);
+/* After the program's turn: whether its matrix is still the kept operator, and if asked whether its function still fits a fixed one */
+PETSC_INTERN PetscErrorCode SystemVerifyOperator(System, PetscReal t, Vec u, PetscBool by_function, PetscBool *holds);
 PETSC_INTERN PetscBool      SystemHasConstraints(System);
 /* Whether inv(M) is more than a scaling */
 PETSC_INTERN PetscBool SystemNeedsSolves(System);
@@ -76,6 +85,8 @@ PETSC_INTERN PetscBool SystemOnPencil(System);
 /* Whether the Jacobian has not been changing; whether the last linearization has relied on that */
 PETSC_INTERN PetscBool SystemIsLinear(System);
 PETSC_INTERN PetscBool SystemKeptOperator(System);
+/* Whether taking the operator again might leave it as it is, unseen */
+PETSC_INTERN PetscBool SystemIsConstant(System);
 PETSC_INTERN PetscBool SystemIsMatrixFree(System);
 /* Whether the operator comes from differences, as products or colored, and we may choose so */
 PETSC_INTERN PetscBool SystemTakesDifferences(System);
@@ -88,6 +99,8 @@ PETSC_INTERN PetscErrorCode SystemColoringEvaluations(System, PetscInt *);
 PETSC_INTERN PetscBool SystemHasApproximation(System);
 /* Of the program's function, so far */
 PETSC_INTERN PetscInt64 SystemEvaluations(System);
+/* Of the solvers for the mass and the constraints, so far */
+PETSC_INTERN PetscInt64 SystemIterations(System);
 
 /* TSPreStage(), where a program may bring its data up to date. This layer calls it too before it evaluates at another time. */
 PETSC_INTERN PetscErrorCode SystemAnnounce(System, PetscReal t);
@@ -111,8 +124,9 @@ PETSC_INTERN PetscErrorCode SystemTimeDerivative(System, PetscReal t, Vec u, Vec
 PETSC_INTERN PetscErrorCode SystemGetOperator(System, PetscBool pencil, SystemOperator *);
 /* The product with that A without pencil, in twice the precision where the Jacobian has entries */
 PETSC_INTERN PetscErrorCode SystemMultiplyPrecisely(System, Vec x, Vec y);
-/* A matrix with the pattern that the pencil has, or would have if its entries were asked for; NULL if they cannot be had */
-PETSC_INTERN PetscErrorCode SystemGetPattern(System, Mat *);
+/* A matrix with the pattern that the pencil has, or would have if its entries were asked for; NULL if they cannot be had.
+   Coloring works on the host, so for vectors on a device it must be wanted at any cost. */
+PETSC_INTERN PetscErrorCode SystemGetPattern(System, PetscBool at_any_cost, Mat *);
 /* If the products of L are not finite, takes it in another way: by differences, or by differences that keep to one side */
 PETSC_INTERN PetscErrorCode SystemMendOperator(System, PetscBool *mended);
 

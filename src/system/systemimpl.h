@@ -4,6 +4,7 @@
 #include "system/system.h"
 #include "sys/costs.h"
 #include "sys/precise.h"
+#include "sys/witness.h"
 
 typedef enum {
   MASS_IDENTITY,
@@ -18,11 +19,12 @@ typedef struct {
   PetscReal t, amplitude, size; /* the time of the probe, its size, and the largest entry of its image */
   Vec       u, probe, image;    /* image = M probe / amplitude */
   Vec       offset;             /* IFunction(t,u,0) */
-  Vec       inverse;            /* of a diagonal */
+  Vec       diagonal, inverse;  /* of a diagonal M */
   Vec       massless;           /* B - M, or NULL without constraints */
   Vec       work;
   Vec       rate;              /* for the next evaluation */
   PetscBool carrying, carried; /* it is set; one has had it since the last check */
+  PetscBool renewed;           /* the program has changed it since the last check */
   Mat       M, B, P;
   KSP       ksp;
 } Mass;
@@ -68,10 +70,9 @@ typedef struct {
 } Differences;
 
 typedef struct {
-  uint64_t  digest;       /* of this rank's entries */
-  PetscBool known, holds; /* the digest is that of the last assembly; and of the one before */
-  PetscInt  pause, left;  /* linearizations without assembly, and how many remain */
-  PetscInt  wait;         /* assemblies until the next digest */
+  PetscBool holds;       /* the last two assemblies were the same */
+  PetscInt  pause, left; /* linearizations without assembly, and how many remain */
+  PetscInt  wait;        /* assemblies until the next comparison */
 } Steady;
 
 /* sign K is the derivative of G, or of its implicit part, at (t,u) */
@@ -96,6 +97,9 @@ typedef struct {
   PetscReal  mismatch;
   PetscInt   count;
   Steady     steady;
+  Witness    witness;  /* of K, while it is kept */
+  PetscBool  verified; /* against that, since the last start */
+  Vec        response; /* of the function to the probe at the program's last turn, beside a fixed operator */
   PetscInt64 version;
 
   PetscObjectState state;
@@ -111,7 +115,8 @@ struct _n_System {
   TS              ts;
   SystemSettings *settings;
   PetscReal       announced; /* the time of the last TSPreStage() */
-  PetscInt64      evaluations;
+  PetscInt64      evaluations, iterations;
+  Vec             probe; /* for vectors on a device, which cannot make one there; else NULL */
 
   PhistepRHSFunctionFn *rhs_function;
   PhistepRHSJacobianFn *rhs_jacobian;
@@ -157,7 +162,7 @@ PETSC_INTERN void           TimingNote(PetscLogDouble *least, PetscLogDouble sta
 PETSC_INTERN PetscErrorCode TimingNoteProduct(System, Mat);
 
 /* callbacks.c */
-PETSC_INTERN PetscErrorCode SystemFindCallbacks(System);
+PETSC_INTERN PetscErrorCode SystemFindCallbacks(System, PetscBool *changed);
 PETSC_INTERN PetscErrorCode SystemComputeG(System, PetscReal t, Vec U, PetscBool implicit_only, Vec G);
 PETSC_INTERN PetscErrorCode SystemForgetStart(System);
 /* The matrices that the program's callback fills. A matrix that only a SNES can apply comes back as NULL. */
@@ -170,7 +175,7 @@ PETSC_INTERN PetscErrorCode SystemImplicitMatrix(System, PetscReal t, Vec u, Pet
 PETSC_INTERN PetscErrorCode SystemHasPivots(Mat, Vec like, PetscBool *);
 /* Sets up *ksp, which may exist, for A, and tells whether it solves a trial system like the given vector */
 PETSC_INTERN PetscErrorCode SystemSetUpSolver(System, const char prefix[], Mat A, Mat P, Vec like, PetscReal rtol, KSP *ksp, PetscBool *solves);
-PETSC_INTERN PetscErrorCode SystemSolve(KSP, Vec b, Vec x);
+PETSC_INTERN PetscErrorCode SystemSolve(System, KSP, Vec b, Vec x);
 
 /* differences.c */
 PETSC_INTERN PetscErrorCode DifferencesPrepare(System);
@@ -206,7 +211,10 @@ PETSC_INTERN PetscErrorCode MassIsUnchanged(System, PetscReal t, Vec u, PetscBoo
 PETSC_INTERN PetscErrorCode MassSolve(System, Vec r, Vec x);
 PETSC_INTERN PetscErrorCode MassReset(Mass *);
 
-/* steady.c: tells whether the matrix that the program has just filled is what it was */
+/* steady.c */
+/* Tells whether the program's matrix is what it was at the last look. Overwrites the work vectors. */
+PETSC_INTERN PetscErrorCode SteadyLook(System, Mat, PetscBool *same);
+/* The same for a matrix that the program has just filled, unless it has been changing anyway */
 PETSC_INTERN PetscErrorCode SteadyCompare(System, Mat, PetscBool *same);
 
 /* supplied.c */

@@ -76,8 +76,8 @@ static PetscErrorCode Compare(Phi phi, Mat A, const char description[])
   const PetscInt through_shell = own_products;
   PetscCall(PhiApply(phi, 1, &b, 1, &tau, &y[1]));
   PetscCall(MatSetOperation(A, MATOP_MULT, (void (*)(void))own_product));
-  PetscCall(
-    TapCheck(through_shell > 0 && own_products == through_shell, "%s: the copy takes the place of %" PetscInt_FMT " products", description, through_shell));
+  PetscCall(TapCheck(through_shell > 0 && own_products == through_shell + 1 /* which looks for a change */,
+                     "%s: the copy takes the place of %" PetscInt_FMT " products", description, through_shell));
   PetscCall(VectorDistance(y[1], y[0], &difference));
   PetscCall(TapCheck(difference < 1e-9, "%s (relative difference %.1e)", description, (double)difference));
   PetscCall(PhiDestroy(&plain));

@@ -153,6 +153,27 @@ static PetscErrorCode Refuse(Record record, PetscInt version, const char fragmen
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The version of the format as a build of the other index size writes it, big-endian, and what follows it */
+static PetscErrorCode RefuseOtherIndices(void)
+{
+  const char  wide[8] = {[7] = 1}, narrow[8] = {[3] = 1, 'k', 'r', 'y', 'l'};
+  PetscViewer viewer;
+  Phi         phi;
+
+  PetscFunctionBeginUser;
+  PetscCall(Open(FILE_MODE_WRITE, &viewer));
+  PetscCall(PetscViewerBinaryWrite(viewer, sizeof(PetscInt) == 4 ? wide : narrow, 8, PETSC_CHAR));
+  PetscCall(PetscViewerDestroy(&viewer));
+  PetscCall(PhiCreate(PETSC_COMM_WORLD, &phi));
+  PetscCall(Open(FILE_MODE_READ, &viewer));
+  PetscCall(ExpectBegin());
+  PetscCall(
+    ExpectEnd(PhiLoad(phi, viewer), sizeof(PetscInt) == 4 ? "with 64-bit indices" : "with 32-bit indices", "a record of the other index size is named so"));
+  PetscCall(PetscViewerDestroy(&viewer));
+  PetscCall(PhiDestroy(&phi));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 #define EVALUATOR " -phi_max_dim 20 -phi_max_substeps 30 -phi_rtol 1e-8"
 #define KRYLOV    " -phi_krylov_orthogonalization full" EVALUATOR
 
@@ -187,6 +208,7 @@ int main(int argc, char **argv)
   PetscCall(Refuse(records[0], 1000, "format 1000", "a later format is refused"));
   PetscCall(Refuse(unknown, 1, "register it first", "so is a scheme that this program lacks"));
   PetscCall(Refuse(out_of_range, 1, "[1, 6]", "and a field out of range"));
+  PetscCall(RefuseOtherIndices());
   (void)remove(FILE_NAME);
   return TapEnd();
 }

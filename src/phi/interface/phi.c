@@ -84,7 +84,6 @@ PetscErrorCode PhiCreate(MPI_Comm comm, Phi *newphi)
 
   PetscFunctionBegin;
   PetscCall(PhistepInitializePackage());
-  PetscCall(PhistepInitializeSlepc());
   PetscCall(PetscHeaderCreate(phi, PHI_CLASSID, "Phi", "Phi function evaluator", "Phi", comm, PhiDestroy, PhiView));
   phi->rtol         = PetscMax(1e-10, 100 * PETSC_MACHINE_EPSILON);
   phi->max_dim      = 100;
@@ -105,7 +104,7 @@ PetscErrorCode PhiReset(Phi phi)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
-  PetscTryTypeMethod(phi, reset);
+  PetscCall(PhiForgetOperator(phi));
   PetscCall(MatDestroy(&phi->A));
   PetscCall(MatDestroy(&phi->M));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -244,7 +243,7 @@ static PetscErrorCode HoldMatrix(Phi phi, Mat A, Mat *held)
 - A   - a square operator; `MatMult()` is all that it must offer
 
   Note:
-  Changes to an assembled matrix are noticed. Call this again after changing the context of a `MATSHELL`.
+  The matrix may change between two requests, in any way. Each request takes one product to find out.
 @*/
 PetscErrorCode PhiSetOperator(Phi phi, Mat A)
 {
@@ -260,7 +259,7 @@ PetscErrorCode PhiSetOperator(Phi phi, Mat A)
     PetscCall(MatGetLayouts(A, &after, NULL));
     PetscCall(PetscLayoutCompare(before, after, &same_layout));
   }
-  if (!same_layout) PetscTryTypeMethod(phi, reset);
+  if (!same_layout) PetscCall(PhiForgetOperator(phi));
   PetscCall(HoldMatrix(phi, A, &phi->A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -307,6 +306,11 @@ PetscErrorCode PhiUseOperator(Phi phi, Mat A, Mat M, PetscInt64 version)
   PetscCall(PhiSetOperator(phi, A));
   PetscCall(PhiSetMassMatrix(phi, M));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscInt64 PhiIterations(Phi phi)
+{
+  return phi ? phi->iterations : 0;
 }
 
 void PhiSetPreconditioning(Phi phi, PhiPreconditioning preconditioning)

@@ -129,6 +129,22 @@ static PetscErrorCode ProtectInput(Vec b, PetscInt nterms, const PhiTerm terms[]
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Unless the results do not depend on the operator */
+static PetscErrorCode Watch(Phi phi, PetscInt nb, const Vec b[], PetscInt nterms, const PhiTerm terms[])
+{
+  PetscReal norm = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < nb && norm == 0 && PhiTermsLongest(nterms, terms) != 0; k++) {
+    if (!b[k]) continue;
+    PetscCall(PhistepVecNorms(1, &b[k], NULL, &norm, NULL));
+    if (norm == 0) PetscCall(VecNorm(b[k], NORM_INFINITY, &norm)); /* its squares may have underflowed */
+    phi->cost.reductions++;
+    if (norm != 0) PetscCall(PhiWatchOperator(phi, b[k]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PhiResult Result(Phi phi)
 {
   return (PhiResult){.reason    = phi->reason,
@@ -200,6 +216,7 @@ PetscErrorCode PhiApplyTerms(Phi phi, Vec b, PetscInt nterms, const PhiTerm term
   PetscCall(CheckVector(phi, b));
   for (PetscInt i = 0; i < nterms; i++) PetscCall(CheckOutput(phi, terms[i].tau, terms[i].y));
   PetscCall(BeginRequest(phi, &(PhiRequest){.name = "b", .rtol = phi->rtol, .atol = phi->atol, .standalone = PETSC_TRUE}));
+  PetscCall(Watch(phi, 1, &b, nterms, terms));
   PetscCall(ProtectInput(b, nterms, terms, &input));
   PetscCall(PetscMalloc1(nterms, &sorted));
   PetscCall(PetscArraycpy(sorted, terms, nterms));
@@ -317,6 +334,7 @@ PetscErrorCode PhiApply(Phi phi, PetscInt nb, const Vec b[], PetscInt ntau, cons
   for (PetscInt k = 0; k < nb; k++)
     if (b[k]) PetscCall(ProtectInput(b[k], ntau, terms, &inputs[k]));
   PetscCall(BeginRequest(phi, &(PhiRequest){.name = "b", .rtol = phi->rtol, .atol = phi->atol, .standalone = PETSC_TRUE}));
+  PetscCall(Watch(phi, nb, inputs, ntau, terms));
   for (PetscInt i = 0; i < ntau; i++) PetscCall(VecZeroEntries(y[i]));
   for (PetscInt first = 0, count; first < ntau && !phi->reason; first += count) {
     count = GatherDirection(ntau - first, &terms[first]);

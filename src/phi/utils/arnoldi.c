@@ -1,61 +1,23 @@
 #include "phi/utils/arnoldi.h"
 #include "phi/utils/small.h"
-#include <petscdm.h>
-
-#define BLOCK_COLUMNS 2
-
-/* BVVECS makes true vectors of the given one's type. They get its DM, which the program's operator may look for.
-   Recent BVs know a vector by its type and layout alone, which is too little for a nest: such a block has no BV. */
-static PetscErrorCode CreateBlock(Vec like, BV *block, Vec columns[])
-{
-  PetscBool nested;
-  DM        dm;
-
-  PetscFunctionBegin;
-  *block = NULL;
-  PetscCall(PetscObjectTypeCompare((PetscObject)like, VECNEST, &nested));
-  if (!nested) {
-    PetscCall(BVCreate(PetscObjectComm((PetscObject)like), block));
-    PetscCall(BVSetSizesFromVec(*block, like, BLOCK_COLUMNS));
-    PetscCall(BVSetType(*block, BVVECS));
-  }
-  PetscCall(VecGetDM(like, &dm));
-  for (PetscInt j = 0; j < BLOCK_COLUMNS; j++) {
-    if (nested) PetscCall(VecDuplicate(like, &columns[j]));
-    else PetscCall(BVGetColumn(*block, j, &columns[j]));
-    PetscCall(VecSetDM(columns[j], dm));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 PetscErrorCode BasisReserve(Basis *basis, Vec like, PetscInt count)
 {
   PetscFunctionBegin;
-  while (basis->nblocks * BLOCK_COLUMNS < count) {
-    if (basis->nblocks == basis->capacity) {
-      basis->capacity += 64;
-      PetscCall(PetscRealloc(sizeof(BV) * (size_t)basis->capacity, &basis->blocks));
-      PetscCall(PetscRealloc(sizeof(Vec) * (size_t)basis->capacity * BLOCK_COLUMNS, &basis->columns));
-    }
-    PetscCall(CreateBlock(like, &basis->blocks[basis->nblocks], &basis->columns[basis->nblocks * BLOCK_COLUMNS]));
-    basis->nblocks++;
+  if (count > basis->capacity) {
+    basis->capacity = 2 * count;
+    PetscCall(PetscRealloc(sizeof(Vec) * (size_t)basis->capacity, &basis->columns));
   }
+  for (; basis->count < count; basis->count++) PetscCall(VecDuplicate(like, &basis->columns[basis->count]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode BasisReset(Basis *basis)
 {
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < basis->nblocks; i++) {
-    for (PetscInt j = 0; j < BLOCK_COLUMNS; j++) {
-      if (basis->blocks[i]) PetscCall(BVRestoreColumn(basis->blocks[i], j, &basis->columns[i * BLOCK_COLUMNS + j]));
-      else PetscCall(VecDestroy(&basis->columns[i * BLOCK_COLUMNS + j]));
-    }
-    PetscCall(BVDestroy(&basis->blocks[i]));
-  }
-  PetscCall(PetscFree(basis->blocks));
+  for (PetscInt i = 0; i < basis->count; i++) PetscCall(VecDestroy(&basis->columns[i]));
   PetscCall(PetscFree(basis->columns));
-  basis->nblocks = basis->capacity = 0;
+  *basis = (Basis){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -159,24 +121,24 @@ static PetscErrorCode Normalize(Arnoldi *arnoldi, PetscInt j, PetscReal length, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Against v_j and v_{j-1}: one pass for the inner products, one to subtract and scale. For a Hermitian operator this is Lanczos. */
+/* Against v_j and v_{j-1}: one pass for the inner products, one to subtract and scale. For a Hermitian operator this is Lanczos.
+   It would allow one inner product less, but the flag that says so outlasts changes to the matrix. */
 static PetscErrorCode OrthogonalizeShort(Arnoldi *arnoldi, PetscInt j)
 {
-  const PetscBool measure_previous = j > 0 && !arnoldi->hermitian ? PETSC_TRUE : PETSC_FALSE;
-  Vec            *v                = ArnoldiVectors(arnoldi);
-  PhistepGram     g;
-  PetscScalar     a, b = 0;
+  Vec        *v = ArnoldiVectors(arnoldi);
+  PhistepGram g;
+  PetscScalar a, b = 0;
 
   PetscFunctionBegin;
-  PetscCall(PhistepVecGram(v[j + 1], v[j], measure_previous ? v[j - 1] : NULL, &g));
+  PetscCall(PhistepVecGram(v[j + 1], v[j], j ? v[j - 1] : NULL, &g));
   arnoldi->cost->reductions++;
   const PetscReal qq = PetscRealPart(g.qq + TailDot(arnoldi, j, j)), ww = PetscRealPart(g.ww + TailDot(arnoldi, j + 1, j + 1)), pp = arnoldi->previous_square;
 
   g.qw += TailDot(arnoldi, j, j + 1);
-  if (measure_previous) {
+  if (j) {
     g.pw += TailDot(arnoldi, j - 1, j + 1);
     g.pq += TailDot(arnoldi, j - 1, j);
-  } else if (j > 0) g.pw = ArnoldiH(arnoldi, j, j - 1) * qq;
+  }
   /* What rounding leaves of an invariant subspace may be parallel to the vector before it */
   const PetscReal area = pp * qq - PhistepSquare(g.pq);
   if (j > 0 && area > PETSC_SQRT_MACHINE_EPSILON * pp * qq) ArnoldiH(arnoldi, j - 1, j) = b = (qq * g.pw - g.pq * g.qw) / area;
@@ -200,24 +162,25 @@ static PetscErrorCode OrthogonalizeShort(Arnoldi *arnoldi, PetscInt j)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Classical Gram-Schmidt, twice */
+/* Classical Gram-Schmidt, twice. The second pass takes little away, so Pythagoras gives the length that it leaves. */
 static PetscErrorCode OrthogonalizeFull(Arnoldi *arnoldi, PetscInt j)
 {
   Vec         *v = ArnoldiVectors(arnoldi);
   PetscScalar *c = arnoldi->work;
-  PetscReal    length;
 
   PetscFunctionBegin;
   for (PetscInt pass = 0; pass < 2; pass++) {
-    PetscCall(VecMDot(v[j + 1], j + 1, v, c));
+    PetscCall(VecMDot(v[j + 1], j + 1 + pass, v, c));
     arnoldi->cost->reductions++;
-    for (PetscInt i = 0; i <= j; i++) {
-      c[i] = -(c[i] + TailDot(arnoldi, i, j + 1));
-      ArnoldiH(arnoldi, i, j) -= c[i];
-    }
+    for (PetscInt i = 0; i <= j + pass; i++) c[i] = -(c[i] + TailDot(arnoldi, i, j + 1));
+    for (PetscInt i = 0; i <= j; i++) ArnoldiH(arnoldi, i, j) -= c[i];
     PetscCall(Update(arnoldi, j + 1, 1, 0, j + 1, c));
   }
-  PetscCall(Length(arnoldi, j + 1, &length));
+  const PetscReal square = -PetscRealPart(c[j + 1]), taken = PetscSqr(SmallNorm(j + 1, c));
+  PetscReal       length = 0;
+
+  if (2 * taken < square && PhistepIsFinite(square)) length = PetscSqrtReal(square - taken);
+  else PetscCall(Length(arnoldi, j + 1, &length));
   if (j + 1 == arnoldi->limit && PhistepIsFinite(length)) length = 0;
   PetscCall(Normalize(arnoldi, j, length, PetscHypotReal(length, SmallNorm(j + 1, &ArnoldiH(arnoldi, 0, j)))));
   PetscFunctionReturn(PETSC_SUCCESS);

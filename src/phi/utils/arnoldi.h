@@ -8,13 +8,11 @@
 #define PHISTEP_ARNOLDI_H
 
 #include "phi/phiimpl.h"
-#include <slepcbv.h>
 
-/* Vectors in blocks that are allocated as they are needed, since resizing one BV would copy it */
+/* Duplicates of the program's vector, made as they are needed. The columns of a BV would lack its ghosts, its DM and its nesting. */
 typedef struct {
-  BV      *blocks;
   Vec     *columns;
-  PetscInt nblocks, capacity;
+  PetscInt count, capacity;
 } Basis;
 
 /* A vector of an augmented operator ends in a few scalars, its tail, which every rank holds */
@@ -26,7 +24,7 @@ typedef struct {
   ArnoldiOperatorFn *apply;
   void              *ctx;
   PetscInt           ntail;
-  PetscBool          full, hermitian;
+  PetscBool          full;
   PhiStatistics     *cost;
 
   PetscInt     dim;       /* m */

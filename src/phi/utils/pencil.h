@@ -6,17 +6,17 @@
 
 #include "phi/phiimpl.h"
 
-/* A and M when the matrix was made, and their nonzero states */
 typedef struct {
-  PetscObjectId    of[2];
-  PetscObjectState pattern[2];
+  uint64_t  patterns; /* a digest of those of A and M when the matrix was made; 0 if it was not made from them */
+  PetscBool renewed;  /* the matrix has just been made anew */
+  PetscReal noise;    /* eps |tau A| / |M|: the relative error that a solve may leave in a slow mode */
 } Pencil;
 
-/* Destroys the matrix unless A and M are the objects, with the patterns, that it was made from */
-PETSC_INTERN PetscErrorCode PencilCheckPattern(Pencil *, Phi, Mat *);
-/* A and M as AIJ matrices, which the caller destroys, and eps |tau A| / |M|: the relative error that a solve may leave in a slow mode */
-PETSC_INTERN PetscErrorCode PencilGetEntries(Phi, PetscScalar tau, Mat *matrix, Mat aij[2], PetscReal *noise);
+/* Whether both A and M have them */
+PETSC_INTERN PetscErrorCode PencilHasEntries(Phi, PetscBool *);
+/* A and M as AIJ matrices, which the caller destroys. Destroys the matrix unless they have the patterns that it was made for. */
+PETSC_INTERN PetscErrorCode PencilGetEntries(Pencil *, Phi, PetscScalar tau, Mat *matrix, Mat aij[2]);
 /* Fills the matrix, which is made if it is NULL or no longer fits */
-PETSC_INTERN PetscErrorCode PencilAssemble(Pencil *, Phi, PetscScalar z, PetscScalar tau, Mat *, PetscReal *noise);
+PETSC_INTERN PetscErrorCode PencilAssemble(Pencil *, Phi, PetscScalar z, PetscScalar tau, Mat *);
 
 #endif

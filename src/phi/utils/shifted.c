@@ -133,16 +133,23 @@ static PetscErrorCode AssembleDoubled(Shifted *shifted, Mat A, Mat M)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Assemble(Shifted *shifted)
+/* Clears *entries if they are not those of the operator. A program may replace its product at any request, but hardly within a solve. */
+static PetscErrorCode Assemble(Shifted *shifted, Vec like, PetscBool *entries)
 {
-  Mat aij[2];
+  const Phi phi = shifted->phi;
+  Mat       aij[2];
 
   PetscFunctionBegin;
   if (shifted->doubled) {
-    PetscCall(PencilGetEntries(shifted->phi, shifted->tau, &shifted->matrix, aij, &shifted->noise));
+    PetscCall(PencilGetEntries(&shifted->pencil, phi, shifted->tau, &shifted->matrix, aij));
     PetscCall(AssembleDoubled(shifted, aij[0], aij[1]));
     for (PetscInt i = 0; i < 2; i++) PetscCall(MatDestroy(&aij[i]));
-  } else PetscCall(PencilAssemble(&shifted->pencil, shifted->phi, SmallToScalar(shifted->z), shifted->tau, &shifted->matrix, &shifted->noise));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PencilAssemble(&shifted->pencil, phi, SmallToScalar(shifted->z), shifted->tau, &shifted->matrix));
+  if (phi->request.standalone || (shifted->pencil.renewed && !shifted->verified))
+    PetscCall(PhiCopyAgrees(phi, shifted->matrix, SmallToScalar(shifted->z), shifted->tau, like, &shifted->verified));
+  *entries = shifted->verified;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -166,28 +173,29 @@ static PetscErrorCode CreateVectors(Shifted *shifted, Vec like)
 
 PetscErrorCode ShiftedSetUp(Shifted *shifted, Phi phi, Vec like, PetscComplex z, PetscScalar tau)
 {
-  PetscBool entries, mass_entries = PETSC_TRUE, direct;
+  PetscBool entries, direct;
   KSP       ksp;
+  PC        pc;
 
   PetscFunctionBegin;
   if (shifted->matrix && shifted->version == phi->version && shifted->z == z && shifted->tau == tau) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscLogEventBegin(PHI_SetUp, phi, 0, 0, 0));
-  shifted->phi = phi;
-  PetscCall(PencilCheckPattern(&shifted->pencil, phi, &shifted->matrix));
+  shifted->phi               = phi;
   const PetscBool same_shift = shifted->matrix && shifted->z == z && shifted->tau == tau ? PETSC_TRUE : PETSC_FALSE;
 
   if (shifted->version != phi->version) PetscCall(PreciseDestroy(&shifted->precise));
-  shifted->noise   = 0;
   shifted->z       = z;
   shifted->tau     = tau;
   shifted->version = phi->version;
   shifted->doubled = !PetscDefined(USE_COMPLEX) && PetscImaginaryPartComplex(z) != 0 ? PETSC_TRUE : PETSC_FALSE;
   if (!shifted->rhs) PetscCall(CreateVectors(shifted, like));
-  PetscCall(PhistepMatHasEntries(phi->A, &entries));
-  if (phi->M) PetscCall(PhistepMatHasEntries(phi->M, &mass_entries));
-  entries = entries && mass_entries ? PETSC_TRUE : PETSC_FALSE;
-  if (entries) PetscCall(Assemble(shifted));
-  else if (!shifted->matrix) PetscCall(PhistepMatCreateShell(shifted->rhs, shifted, MultShell, &shifted->matrix));
+  PetscCall(PencilHasEntries(phi, &entries));
+  if (entries) PetscCall(Assemble(shifted, like, &entries));
+  if (!entries && (shifted->pencil.patterns || !shifted->matrix)) {
+    PetscCall(MatDestroy(&shifted->matrix));
+    PetscCall(PhistepMatCreateShell(shifted->rhs, shifted, MultShell, &shifted->matrix));
+    shifted->pencil = (Pencil){0};
+  }
 
   PetscCall(ShiftedGetKSP(shifted, phi, &ksp));
   if (shifted->configured && shifted->default_solver && entries != shifted->entries) {
@@ -195,19 +203,25 @@ PetscErrorCode ShiftedSetUp(Shifted *shifted, Phi phi, Vec like, PetscComplex z,
     PetscCall(ShiftedGetKSP(shifted, phi, &ksp));
     shifted->configured = PETSC_FALSE;
   }
+  const PetscBool had_entries = shifted->entries;
+
   shifted->entries = entries;
   PetscCall(KSPSetOperators(ksp, shifted->matrix, shifted->matrix));
   if (!shifted->configured) PetscCall(Configure(shifted, entries));
 
   /* An iteration makes up for an old preconditioner, which is kept until it costs half as many iterations again */
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &direct));
-  const PetscBool keep = same_shift && !direct && 2 * shifted->last_iterations <= 3 * shifted->fresh_iterations + 2 ? PETSC_TRUE : PETSC_FALSE;
+  const PetscBool keep =
+    same_shift && entries == had_entries && !shifted->pencil.renewed && !direct && 2 * shifted->last_iterations <= 3 * shifted->fresh_iterations + 2
+      ? PETSC_TRUE
+      : PETSC_FALSE;
   PetscCall(KSPSetReusePreconditioner(ksp, keep));
   if (!keep) {
     shifted->fresh_iterations = 0;
     phi->cost.factorizations++;
   }
-  PetscCall(KSPSetUp(ksp));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCSetUp(pc));
   PetscCall(PetscLogEventEnd(PHI_SetUp, phi, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -217,7 +231,7 @@ static PetscErrorCode Solve(Shifted *shifted, Vec rhs, Vec x)
   KSPConvergedReason reason;
 
   PetscFunctionBegin;
-  PetscCall(KSPSolve(shifted->ksp, rhs, x));
+  PetscCall(PhistepKSPSolve(shifted->ksp, rhs, x, &shifted->phi->iterations));
   shifted->phi->cost.solves++;
   PetscCall(KSPGetIterationNumber(shifted->ksp, &shifted->last_iterations));
   if (!shifted->fresh_iterations) shifted->fresh_iterations = shifted->last_iterations;

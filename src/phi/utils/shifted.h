@@ -15,11 +15,10 @@ typedef struct {
   Mat           matrix;
   PetscComplex  z;
   PetscScalar   tau;
-  PetscInt64    version; /* of the operator in the matrix */
-  PetscBool     doubled;
+  PetscInt64    version;                           /* of the operator in the matrix */
+  PetscBool     doubled, verified;                 /* the entries have given the operator's product */
   PetscInt      fresh_iterations, last_iterations; /* of the first and the latest solve with the present preconditioner */
   Vec           rhs, solution, parts[3];
-  PetscReal     noise;   /* eps |tau A| / |M|: the relative error that a solve may leave in a slow mode; 0 without entries */
   PreciseMatrix precise; /* A, for residuals */
   Vec           residual, correction;
   Pencil        pencil;

@@ -3,6 +3,7 @@
 
 struct _n_Small {
   FN           exponential;
+  PetscInt64   lapack_calls;
   PetscInt     capacity;
   PetscScalar *argument, *result;
   Mat         *arguments, *results; /* views of those arrays by size, since FN ignores a leading dimension */
@@ -39,6 +40,7 @@ PetscErrorCode SmallCreate(PetscInt max_size, Small *newsmall)
   small->capacity = capacity;
   PetscCall(PetscMalloc2(capacity * capacity, &small->argument, capacity * capacity, &small->result));
   PetscCall(PetscCalloc2(capacity + 1, &small->arguments, capacity + 1, &small->results));
+  PetscCall(PhistepInitializeSlepc());
   PetscCall(FNCreate(PETSC_COMM_SELF, &small->exponential));
   PetscCall(FNSetType(small->exponential, FNEXP));
   *newsmall = small;
@@ -74,6 +76,7 @@ static PetscErrorCode PhiByExponential(Small small, PetscInt n, const PetscScala
   PetscCall(PetscArrayzero(small->argument, size * size));
   for (PetscInt j = 0; j < n; j++) PetscCall(PetscArraycpy(&small->argument[j * size], &Z[j * n], n));
   for (PetscInt k = 1; k <= p; k++) small->argument[(n + k - 1) * size + (k == 1 ? 0 : n + k - 2)] = (PetscReal)k;
+  small->lapack_calls++;
   PetscCall(FNEvaluateFunctionMat(small->exponential, small->arguments[size], small->results[size]));
   for (PetscInt k = 0; k <= p; k++) {
     const PetscScalar *column = &small->result[k ? (n + k - 1) * size : 0];
@@ -129,6 +132,11 @@ PetscErrorCode SmallPhi(Small small, PetscInt n, const PetscScalar Z[], PetscInt
   for (PetscInt i = 0; i < n * (p + 1); i++) total += PhistepAbs(table[i]);
   *finite = PhistepIsFinite(total);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscInt64 SmallLapackCalls(Small small)
+{
+  return small->lapack_calls;
 }
 
 PetscErrorCode SmallEigen(PetscInt n, PetscScalar A[], PetscComplex values[], PetscScalar X[], PetscBool *ok)

@@ -1,6 +1,6 @@
 #include "phi/utils/tables.h"
 
-PetscErrorCode PhiTablesGet(Phi phi, PhiTables *cache, const PhiTerm *term, const PetscScalar **values)
+PetscErrorCode PhiTablesGet(Phi phi, PhiTables *cache, const PhiTerm *term, const PhiTable **found)
 {
   PhiTable *table = &cache->tables[0];
 
@@ -24,14 +24,17 @@ PetscErrorCode PhiTablesGet(Phi phi, PhiTables *cache, const PhiTerm *term, cons
     phi->cost.factorizations++;
   }
   table->used = ++cache->clock;
-  *values     = table->values;
+  *found      = table;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode PhiTablesReset(PhiTables *cache)
 {
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < PHI_MAX_TABLES; i++) PetscCall(PetscFree(cache->tables[i].values));
+  for (PetscInt i = 0; i < PHI_MAX_TABLES; i++) {
+    PetscCall(PetscFree(cache->tables[i].values));
+    for (PetscInt k = 0; k <= PHI_MAX_INDEX; k++) PetscCall(VecDestroy(&cache->tables[i].functions[k]));
+  }
   PetscCall(PetscArrayzero(cache->tables, PHI_MAX_TABLES));
   cache->version = 0;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -7,12 +7,15 @@
 #include "phi/phiimpl.h"
 
 #define PHI_MAX_TABLES 8
+/* Of a Taylor sum, enough for a norm of 1/2 */
+#define PHI_TAYLOR_TERMS 14
 
 typedef struct {
   PetscScalar  tau;
   PetscInt     p; /* values holds phi_0 ... phi_p, one after another */
   PetscInt64   used;
   PetscScalar *values;
+  Vec          functions[PHI_MAX_INDEX + 1]; /* in its place, for a type that wants them on a device */
 } PhiTable;
 
 typedef struct {
@@ -24,7 +27,7 @@ typedef struct {
   PetscErrorCode (*build)(Phi, PhiTable *);
 } PhiTables;
 
-PETSC_INTERN PetscErrorCode PhiTablesGet(Phi, PhiTables *, const PhiTerm *, const PetscScalar **values);
+PETSC_INTERN PetscErrorCode PhiTablesGet(Phi, PhiTables *, const PhiTerm *, const PhiTable **);
 PETSC_INTERN PetscErrorCode PhiTablesReset(PhiTables *);
 
 #endif

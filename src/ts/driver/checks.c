@@ -280,7 +280,7 @@ static PetscErrorCode CheckBetweenNodes(Stepper stepper, const Path *path)
 static PetscErrorCode WeighRoundingOfF(Stepper stepper, PetscReal *error)
 {
   PetscFunctionBegin;
-  PetscCall(PhistepVecSetProbe(stepper->defect, 0));
+  PetscCall(SystemSetProbe(stepper->system, 0, 0, stepper->defect));
   PetscCall(VecPointwiseMult(stepper->defect, stepper->defect, stepper->F));
   PetscCall(VecAXPBY(stepper->defect, -3 * PETSC_MACHINE_EPSILON, 2 * PETSC_MACHINE_EPSILON, stepper->F));
   PetscCall(WeighDefect(stepper, "rounding", (PhiTerm){.tau = stepper->h, .weight = {0, stepper->h}}, NEGLIGIBLE_ERROR, error));

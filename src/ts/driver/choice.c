@@ -37,7 +37,7 @@ static PetscErrorCode MeasureBand(Mat pattern, PetscReal *band)
 }
 
 /* What solves would cost. It may take a matrix, so it waits until it matters. */
-static PetscErrorCode Survey(Stepper stepper)
+static PetscErrorCode Survey(Stepper stepper, PetscBool at_any_cost)
 {
   Choice   *choice      = &stepper->choice;
   PetscReal factor_cost = 0;
@@ -46,14 +46,14 @@ static PetscErrorCode Survey(Stepper stepper)
 
   PetscFunctionBegin;
   if (choice->band > 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SystemGetPattern(stepper->system, &pattern));
+  PetscCall(SystemGetPattern(stepper->system, at_any_cost, &pattern));
   PetscCall(SystemGetPreconditioner(stepper->system, &pc, NULL));
   if (pattern) PetscCall(MeasureBand(pattern, &choice->band));
   else PetscCall(SystemGetPreconditioningMatrix(stepper->system, &pattern));
   if (pattern) PetscCall(PhistepMatFactorCost(pattern, &factor_cost));
   choice->surveyed       = PETSC_TRUE;
   choice->preconditioned = pc || (pattern && choice->band == 0) ? PETSC_TRUE : PETSC_FALSE;
-  choice->solver         = CostStrong(factor_cost);
+  choice->solver         = SystemOnDevice(stepper->system) ? COST_MULTIGRID : CostStrong(factor_cost);
   if (pc) PetscCall(PhistepPCCost(pc, factor_cost, &choice->solver, NULL));
   if (pc && choice->solver.build == COST_INCOMPLETE.build) choice->solver.apply = WEAK_ITERATIONS * (choice->solver.apply + 2 * COST_KRYLOV_VECTOR);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -80,17 +80,19 @@ static PetscReal Slowness(Stepper stepper)
   return (PetscReal)size * (1 + band * (band + 50) / (10 * COST_RATIONAL_STEP));
 }
 
-/* Its factors are then no larger than a basis */
+/* Its factors are then no larger than a basis. On a device their solves would be slow, or on the host. */
 static PetscBool IsNarrow(Stepper stepper)
 {
-  return stepper->choice.band > 0 && 2 * stepper->choice.band <= (PetscReal)PhiGetSettings(stepper->phi).max_dim ? PETSC_TRUE : PETSC_FALSE;
+  return !SystemOnDevice(stepper->system) && stepper->choice.band > 0 && 2 * stepper->choice.band <= (PetscReal)PhiGetSettings(stepper->phi).max_dim
+           ? PETSC_TRUE
+           : PETSC_FALSE;
 }
 
 /* The cost of a step by the better evaluator that solves, which is infinite if there is none */
 static PetscReal CostBySolves(Stepper stepper, PhiType *type)
 {
   const Choice   *choice   = &stepper->choice;
-  const PetscReal steps    = PetscClipInterval((stepper->ts->max_time - stepper->t) / stepper->h, 1, STEPS_PER_BUILD);
+  const PetscReal steps    = PetscClipInterval(stepper->ts->max_time - stepper->t, stepper->h, STEPS_PER_BUILD * stepper->h) / stepper->h;
   const PetscReal rational = IsNarrow(stepper) ? COST_RATIONAL_STEP * Slowness(stepper) : INFINITY;
   PetscReal       galerkin = RESIDUALS_PER_STEP * (COST_RESIDUAL + choice->solver.apply) + COST_NEW_MATRIX + choice->solver.build / steps;
 
@@ -138,7 +140,7 @@ PetscErrorCode StepperTryRational(Stepper stepper, PetscBool only_if_cheap, Pets
   PetscFunctionBegin;
   *changed = PETSC_FALSE;
   if (!MayChoose(stepper) || StepperRefines(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Survey(stepper));
+  PetscCall(Survey(stepper, only_if_cheap ? PETSC_FALSE : PETSC_TRUE));
   if (stepper->choice.band == 0 || (only_if_cheap && !IsNarrow(stepper))) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Change(stepper, PHIRATIONAL));
   stepper->choice.h = 0;
@@ -158,7 +160,7 @@ static PetscErrorCode ReviewPolynomials(Stepper stepper, const Verdict *last, Pe
 
   PetscFunctionBegin;
   if (!last->products || !(work > before || (choice->surveyed && choice->band == 0 && work > WORTH * LEAST_BY_SOLVES))) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Survey(stepper));
+  PetscCall(Survey(stepper, PETSC_FALSE));
   const PetscReal threshold = Threshold(stepper, &type);
 
   *changed = work > threshold || threshold > before ? PETSC_TRUE : PETSC_FALSE;

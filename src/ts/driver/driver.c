@@ -9,7 +9,7 @@ static PetscErrorCode MakeTrial(Stepper stepper, Measures *measures)
   PetscBool changed;
 
   PetscFunctionBegin;
-  stepper->was_last         = stepper->end < ts->max_time && ts->steps + 1 < ts->max_steps ? PETSC_FALSE : PETSC_TRUE;
+  stepper->was_last         = stepper->end < ts->max_time && !PhistepIsLastStep(ts) ? PETSC_FALSE : PETSC_TRUE;
   stepper->verdict          = (Verdict){.reason = TRIAL_TRUNCATION, .drift = -1};
   stepper->nstages          = 1;
   stepper->trial_F_followed = PETSC_FALSE;
@@ -26,6 +26,11 @@ static PetscErrorCode MakeTrial(Stepper stepper, Measures *measures)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscInt64 Iterations(Stepper stepper)
+{
+  return PhiIterations(stepper->phi) + SystemIterations(stepper->system);
+}
+
 PetscErrorCode StepperStep(TS ts)
 {
   Stepper   stepper = (Stepper)ts->data;
@@ -39,6 +44,8 @@ PetscErrorCode StepperStep(TS ts)
     stepper->controller.proposed = ts->time_step;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  const PetscInt64 iterations = Iterations(stepper);
+
   PetscCall(ProgressBegin(stepper));
   PetscCall(StepperBegin(stepper));
   if (!(stepper->h > 0)) PetscCall(StepperGiveUp(stepper, "the step is too short to change t"));
@@ -54,6 +61,7 @@ PetscErrorCode StepperStep(TS ts)
     stepper->accepted = accept;
   }
   ProgressEnd(stepper);
+  ts->ksp_its += (PetscInt)(Iterations(stepper) - iterations);
   if (stepper->accepted) ts->ptime = stepper->end;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -14,12 +14,16 @@ static PetscErrorCode TakeOperator(Stepper stepper)
   const Means      *means    = &stepper->means;
   const Plan       *plan     = &stepper->plan;
   SystemNeeds       needs    = {.fixed = stepper->family->relinearize ? PETSC_FALSE : PETSC_TRUE};
+  /* Colors would be gathered on the host, and galerkin can do without */
+  const PetscBool on_products = SystemOnDevice(stepper->system) && !StepperRefines(stepper) ? PETSC_TRUE : PETSC_FALSE;
 
   PetscFunctionBegin;
   needs.approximate = plan->makeshift == MAKESHIFT_WRONG ? PETSC_TRUE : PETSC_FALSE;
   needs.timed       = stepper->adaptive && stepper->family->relinearize ? PETSC_TRUE : PETSC_FALSE;
   needs.nothing     = plan->makeshift == MAKESHIFT_ZERO ? PETSC_TRUE : PETSC_FALSE;
-  needs.entries     = settings.solves || stepper->family->factors || means->entries || plan->colored ? PETSC_TRUE : PETSC_FALSE;
+  needs.kept        = needs.fixed || plan->old ? PETSC_TRUE : PETSC_FALSE;
+  needs.afresh      = means->careful;
+  needs.entries     = (settings.solves && !on_products) || stepper->family->factors || means->entries || plan->colored ? PETSC_TRUE : PETSC_FALSE;
   needs.differences = plan->differences && !needs.entries && !means->second_order && !means->careful ? PETSC_TRUE : PETSC_FALSE;
   /* Differences that go unchecked must be the best. An evaluator that joins its requests has no derivative to check them by. */
   needs.precise                 = !StepperFollowsTolerances(stepper) || means->second_order || settings.joins ? PETSC_TRUE : PETSC_FALSE;
@@ -80,6 +84,7 @@ PetscErrorCode StepperLinearize(Stepper stepper)
   if (stepper->plan.old && !SystemIsMatrixFree(stepper->system)) refresh = stepper->plan.renew || stepper->rejections ? 1 : 0;
   if (shorter && stepper->linearized_here && SystemIsMatrixFree(stepper->system)) stepper->operator_due = PETSC_TRUE;
   if (stepper->rejections && SystemKeptOperator(stepper->system)) stepper->operator_due = PETSC_TRUE;
+  if (first && !stepper->operator_due && (!refresh || stepper->age < refresh || SystemIsConstant(stepper->system))) PetscCall(StepperVerifyOperator(stepper));
   if (stepper->operator_due || (refresh && stepper->age >= refresh)) PetscCall(TakeOperator(stepper));
   stepper->linearized_here = stepper->family->relinearize && !stepper->plan.old && !stepper->plan.makeshift ? PETSC_TRUE : PETSC_FALSE;
   if (!stepper->F_known) {

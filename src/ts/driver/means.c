@@ -66,7 +66,7 @@ static PetscErrorCode ImproveDifferences(Stepper stepper, PetscBool *changed)
   Mat    pattern = NULL;
 
   PetscFunctionBegin;
-  if (means->second_order && !means->entries) PetscCall(SystemGetPattern(stepper->system, &pattern));
+  if (means->second_order && !means->entries) PetscCall(SystemGetPattern(stepper->system, PETSC_TRUE, &pattern));
   *changed = !means->second_order || pattern ? PETSC_TRUE : PETSC_FALSE;
   if (pattern) means->entries = PETSC_TRUE;
   if (*changed) means->second_order = stepper->operator_due = PETSC_TRUE;
@@ -94,15 +94,13 @@ static PetscErrorCode ForeseeRounding(Stepper stepper, const Measures *measures,
 {
   const TS       ts      = stepper->ts;
   const Verdict *verdict = &stepper->verdict;
-  PetscReal      atol    = ts->atol;
   PetscInt       N;
 
   PetscFunctionBegin;
   if (stepper->means.careful || !(verdict->rounding > ALIKE * ALIKE * PETSC_MACHINE_EPSILON * verdict->size)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!(ts->rtol * measures->size * measures->mean_weight > ALIKE * ALIKE)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (ts->vatol) PetscCall(VecMin(ts->vatol, NULL, &atol));
   PetscCall(VecGetSize(stepper->u, &N));
-  if (!(verdict->rounding > atol * PetscSqrtReal((PetscReal)N))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!(verdict->rounding > (ts->vatol ? stepper->least_atol : ts->atol) * PetscSqrtReal((PetscReal)N))) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StepperTryRational(stepper, PETSC_TRUE, changed));
   if (StepperRefines(stepper)) PetscCall(ReduceRounding(stepper, changed));
   *changed = stepper->means.careful;

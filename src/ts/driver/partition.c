@@ -9,6 +9,7 @@
 struct _n_Partition {
   TSExpAdamsPartition kind;
   IS                  stiff;
+  VecScatter          to_stiff;
   PetscInt64          version;
   Mat                 whole, block;
   Mat                 columns; /* of all rows; NULL if the operator has no entries to take them from */
@@ -24,6 +25,7 @@ PetscErrorCode PartitionCreate(Vec like, IS stiff, TSExpAdamsPartition kind, Par
   *newpartition   = partition;
   partition->kind = kind;
   PetscCall(PhistepCreateSubset(like, stiff, &partition->stiff, &partition->b));
+  PetscCall(VecScatterCreate(like, partition->stiff, partition->b, NULL, &partition->to_stiff));
   PetscCall(VecDuplicate(partition->b, &partition->weights));
   PetscCall(VecDuplicate(like, &partition->embedded));
   PetscCall(VecZeroEntries(partition->embedded));
@@ -38,6 +40,7 @@ PetscErrorCode PartitionDestroy(Partition *handle)
   PetscFunctionBegin;
   if (!partition) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ISDestroy(&partition->stiff));
+  PetscCall(VecScatterDestroy(&partition->to_stiff));
   PetscCall(MatDestroy(&partition->block));
   PetscCall(MatDestroy(&partition->columns));
   PetscCall(VecDestroy(&partition->embedded));
@@ -49,13 +52,30 @@ PetscErrorCode PartitionDestroy(Partition *handle)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A scatter stays on a device, as VecISCopy() does not */
+static PetscErrorCode Restrict(Partition partition, Vec whole, Vec part)
+{
+  PetscFunctionBegin;
+  PetscCall(VecScatterBegin(partition->to_stiff, whole, part, INSERT_VALUES, SCATTER_FORWARD));
+  PetscCall(VecScatterEnd(partition->to_stiff, whole, part, INSERT_VALUES, SCATTER_FORWARD));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Embed(Partition partition, Vec whole, Vec part)
+{
+  PetscFunctionBegin;
+  PetscCall(VecScatterBegin(partition->to_stiff, part, whole, INSERT_VALUES, SCATTER_REVERSE));
+  PetscCall(VecScatterEnd(partition->to_stiff, part, whole, INSERT_VALUES, SCATTER_REVERSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* y = [S; Y] x */
 static PetscErrorCode MultColumns(Partition partition, Vec x, Vec y)
 {
   PetscFunctionBegin;
   if (partition->columns) PetscCall(MatMult(partition->columns, x, y));
   else {
-    PetscCall(VecISCopy(partition->embedded, partition->stiff, SCATTER_FORWARD, x));
+    PetscCall(Embed(partition, partition->embedded, x));
     PetscCall(MatMult(partition->whole, partition->embedded, y));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -68,7 +88,7 @@ static PetscErrorCode MultBlock(Mat block, Vec x, Vec y)
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(block, &partition));
   PetscCall(MultColumns(partition, x, partition->image));
-  PetscCall(VecISCopy(partition->image, partition->stiff, SCATTER_REVERSE, y));
+  PetscCall(Restrict(partition, partition->image, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -82,16 +102,19 @@ PetscErrorCode PartitionSetOperator(Partition partition, const SystemOperator *o
     partition->whole   = op->A;
     PetscCall(MatDestroy(&partition->block));
     PetscCall(MatDestroy(&partition->columns));
-    PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)op->A, &by_rows, MATSEQAIJ, MATMPIAIJ, ""));
+    PetscCall(PhistepMatHasEntries(op->A, &by_rows));
     if (by_rows) {
       IS       rows;
       PetscInt first, end;
+      Mat      aij;
 
+      PetscCall(PhistepMatAsAIJ(op->A, &aij));
       PetscCall(MatGetOwnershipRange(op->A, &first, &end));
       PetscCall(ISCreateStride(PetscObjectComm((PetscObject)op->A), end - first, first, 1, &rows));
-      PetscCall(MatCreateSubMatrix(op->A, partition->stiff, partition->stiff, MAT_INITIAL_MATRIX, &partition->block));
-      PetscCall(MatCreateSubMatrix(op->A, rows, partition->stiff, MAT_INITIAL_MATRIX, &partition->columns));
+      PetscCall(MatCreateSubMatrix(aij, partition->stiff, partition->stiff, MAT_INITIAL_MATRIX, &partition->block));
+      PetscCall(MatCreateSubMatrix(aij, rows, partition->stiff, MAT_INITIAL_MATRIX, &partition->columns));
       PetscCall(ISDestroy(&rows));
+      PetscCall(MatDestroy(&aij));
     } else PetscCall(PhistepMatCreateShell(partition->b, partition, MultBlock, &partition->block));
   }
   *block = partition->block;
@@ -101,13 +124,13 @@ PetscErrorCode PartitionSetOperator(Partition partition, const SystemOperator *o
 PetscErrorCode PartitionMult(Partition partition, Vec x, Vec y)
 {
   PetscFunctionBegin;
-  PetscCall(VecISCopy(x, partition->stiff, SCATTER_REVERSE, partition->b));
+  PetscCall(Restrict(partition, x, partition->b));
   if (partition->kind == TS_EXPADAMS_PARTITION_COLUMNS) PetscCall(MultColumns(partition, partition->b, y));
   else {
     PetscCall(PhistepVecEnsure(partition->b, &partition->results[0]));
     PetscCall(MatMult(partition->block, partition->b, partition->results[0]));
     PetscCall(VecZeroEntries(y));
-    PetscCall(VecISCopy(y, partition->stiff, SCATTER_FORWARD, partition->results[0]));
+    PetscCall(Embed(partition, y, partition->results[0]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -119,8 +142,8 @@ PetscErrorCode PartitionApply(Partition partition, Phi phi, const PhiRequest *re
   PhiRequest     inner = *request;
 
   PetscFunctionBegin;
-  PetscCall(VecISCopy(b, partition->stiff, SCATTER_REVERSE, partition->b));
-  if (request->weights) PetscCall(VecISCopy(request->weights, partition->stiff, SCATTER_REVERSE, inner.weights = partition->weights));
+  PetscCall(Restrict(partition, b, partition->b));
+  if (request->weights) PetscCall(Restrict(partition, request->weights, inner.weights = partition->weights));
   for (PetscInt i = 0; i < count; i++) {
     PetscCall(PhistepVecEnsure(partition->b, &partition->results[i]));
     PetscCall(VecZeroEntries(partition->results[i]));
@@ -132,7 +155,7 @@ PetscErrorCode PartitionApply(Partition partition, Phi phi, const PhiRequest *re
   for (PetscInt i = 0; i < n && result->reason > 0; i++) {
     if (count > n) PetscCall(MultColumns(partition, partition->results[n + i], partition->image));
     PetscCall(VecAXPBY(partition->image, PhiTermAtZero(&terms[i]), count > n ? terms[i].tau : 0, b));
-    PetscCall(VecISCopy(partition->image, partition->stiff, SCATTER_FORWARD, partition->results[i]));
+    PetscCall(Embed(partition, partition->image, partition->results[i]));
     PetscCall(VecAXPY(terms[i].y, 1, partition->image));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -43,8 +43,7 @@ static PetscErrorCode MeasureStiffness(Stepper stepper, PetscReal *stiffness)
   PetscReal norm = 1;
 
   PetscFunctionBegin;
-  PetscCall(PhistepVecSetProbe(v, 0));
-  PetscCall(VecShift(v, -1.5));
+  PetscCall(SystemSetProbe(stepper->system, 0, -1.5, v));
   PetscCall(VecNormalize(v, NULL));
   for (PetscInt i = 0; i < POWER_ITERATIONS && norm > 0 && PhistepIsFinite(norm); i++) {
     PetscCall(StepperSumRemainders(stepper, &(Remainders){.scale = 1 / norm, .x = v}, v));

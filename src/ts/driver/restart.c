@@ -5,6 +5,7 @@
   only when F no longer has the value that the last step found at its result.
 */
 #include "ts/driver/stepper.h"
+#include <petscdm.h>
 
 PetscErrorCode StepperForgetF(Stepper stepper)
 {
@@ -42,7 +43,7 @@ static PetscErrorCode FindOrigin(Stepper stepper, StepOrigin *origin)
 
   *origin = stepper->accepted && ts->ptime == stepper->end ? STEP_NEXT : STEP_AGAIN;
   if (stepper->started && adaptive == stepper->adaptive && !ts->steprestart && (*origin == STEP_NEXT || ts->ptime == stepper->t))
-    PetscCall(VecEqual(ts->vec_sol, *origin == STEP_NEXT ? stepper->trial : stepper->u, &same));
+    PetscCall(PhistepVecEqual(ts->vec_sol, *origin == STEP_NEXT ? stepper->trial : stepper->u, stepper->work, &same));
   if (!same) *origin = STEP_FRESH;
   stepper->adaptive = adaptive;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -64,14 +65,15 @@ static PetscErrorCode Advance(Stepper stepper)
 PetscErrorCode StepperVerifyStart(Stepper stepper)
 {
   PetscReal norms[3];
+  PetscBool holds;
 
   PetscFunctionBegin;
   if (stepper->F_verified) PetscFunctionReturn(PETSC_SUCCESS);
   stepper->F_verified = PETSC_TRUE;
-  if (stepper->F_followed) { /* there is nothing exact to hold it against */
-    stepper->F_known = stepper->F_followed = PETSC_FALSE;
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
+  PetscCall(SystemVerifyForm(stepper->system, stepper->t, stepper->u, stepper->F_known && !stepper->F_followed ? stepper->h : 0, &holds));
+  if (!holds) PetscCall(Restart(stepper));
+  if (stepper->F_followed) stepper->F_known = stepper->F_followed = PETSC_FALSE; /* there is nothing exact to hold it against */
+  if (!stepper->F_known) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SystemEvaluate(stepper->system, stepper->t, stepper->u, stepper->work));
   PetscCall(VecAXPY(stepper->work, -1, stepper->F));
   PetscCall(PhistepVecNorms(3, (Vec[]){stepper->work, stepper->F, stepper->u}, NULL, norms, NULL));
@@ -81,12 +83,42 @@ PetscErrorCode StepperVerifyStart(Stepper stepper)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool HasStepCallbacks(TS ts)
+{
+  return ts->event || ts->prestep || ts->poststep || ts->postevaluate || ts->poststage ? PETSC_TRUE : PETSC_FALSE;
+}
+
 /* An error estimate sees a change by any other way, as a jump of F at the start, and the rejection has it verified then */
 PetscBool StepperMayBeChanged(Stepper stepper)
 {
-  const TS ts = stepper->ts;
+  return !stepper->adaptive || stepper->was_last || stepper->had_turn || HasStepCallbacks(stepper->ts) ? PETSC_TRUE : PETSC_FALSE;
+}
 
-  return !stepper->adaptive || stepper->was_last || ts->event || ts->prestep || ts->poststep || ts->postevaluate || ts->poststage ? PETSC_TRUE : PETSC_FALSE;
+/* The function's response takes two evaluations, which a prescribed step is spared only where none of the program's code has run */
+PetscErrorCode StepperVerifyOperator(Stepper stepper)
+{
+  const TS        ts          = stepper->ts;
+  const PetscBool by_function = stepper->had_turn || HasStepCallbacks(ts) || (!stepper->adaptive && ts->numbermonitors) ? PETSC_TRUE : PETSC_FALSE;
+  PetscBool       holds       = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (by_function || !stepper->adaptive) PetscCall(SystemVerifyOperator(stepper->system, stepper->t, stepper->u, by_function, &holds));
+  if (!holds) stepper->operator_due = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Before each step TSSolve() calls TSMonitor(), which leaves the step's number in the DM. Without it the program runs the loop. */
+static PetscErrorCode FindTurn(Stepper stepper)
+{
+  PetscInt  number;
+  PetscReal time;
+  DM        dm;
+
+  PetscFunctionBegin;
+  PetscCall(TSGetDM(stepper->ts, &dm));
+  PetscCall(DMGetOutputSequenceNumber(dm, &number, &time));
+  stepper->had_turn = stepper->was_last || number != stepper->ts->steps || time != stepper->ts->ptime ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StepperBegin(Stepper stepper)
@@ -99,6 +131,7 @@ PetscErrorCode StepperBegin(Stepper stepper)
   PetscCall(PhistepCite(stepper->family->paper));
   if (ts->snes) PetscCall(SNESSetConvergedReason(ts->snes, SNES_CONVERGED_ITERATING)); /* TSAdaptCheckStage() would hold an old failure against us */
   PetscCall(FindOrigin(stepper, &origin));
+  PetscCall(FindTurn(stepper));
   if (origin == STEP_NEXT) PetscCall(Advance(stepper));
   if (origin == STEP_FRESH) {
     PetscCall(VecCopy(ts->vec_sol, stepper->u));

@@ -86,10 +86,8 @@ static PetscErrorCode Transform(ScaledMatrix *matrix, Mat plain)
   if (!plain) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhistepMatHasEntries(plain, &entries));
   if (entries) {
-    PetscCall(MatConvert(plain, MATAIJ, MAT_INITIAL_MATRIX, &matrix->scaled)); /* a symmetric format could not hold the result */
+    PetscCall(PhistepMatCopyAsAIJ(plain, &matrix->scaled));
     PetscCall(MatDiagonalScale(matrix->scaled, scaling->factors, scaling->inverses));
-    PetscCall(MatSetOption(matrix->scaled, MAT_SYMMETRIC, PETSC_FALSE));
-    PetscCall(MatSetOption(matrix->scaled, MAT_HERMITIAN, PETSC_FALSE));
   } else PetscCall(PhistepMatCreateShell(scaling->factors, matrix, MultScaled, &matrix->scaled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

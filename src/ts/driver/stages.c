@@ -15,7 +15,7 @@ static PetscErrorCode Show(Stepper stepper, PetscReal time, PetscBool *rewritten
   if (!ts->poststage) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecCopy(U, stepper->work));
   PetscCall(TSPostStage(ts, time, stepper->nstages - 1, stepper->stages));
-  PetscCall(VecEqual(U, stepper->work, &same));
+  PetscCall(PhistepVecEqual(U, stepper->work, stepper->work, &same));
   *rewritten = same ? PETSC_FALSE : PETSC_TRUE;
   if (same || stepper->rewritten) PetscFunctionReturn(PETSC_SUCCESS);
   stepper->rewritten = PETSC_TRUE;

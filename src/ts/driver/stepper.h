@@ -194,7 +194,8 @@ struct _n_Stepper {
   Batch                batch;
 
   PetscBool started, accepted; /* there has been a step since the last reset; it has its result in trial */
-  PetscBool was_last;          /* the solve was to end with the last trial, so the program has had its turn since */
+  PetscBool was_last;          /* the solve was to end with the last trial */
+  PetscBool had_turn;          /* the program has, before this step: between two solves, or in a loop of its own */
   PetscBool adaptive;
   PetscBool rewritten;    /* a stage callback has changed a state */
   PetscReal t, h, end;    /* end is t + h as the TS has it */
@@ -229,6 +230,7 @@ struct _n_Stepper {
   PetscReal  newton_rate;      /* the last contraction of the corrections for constraints on the pencil */
   PetscReal  final_defect;     /* a bound of what the defect at the next result will be, over what is harmless */
   PetscInt   since_restart;    /* steps */
+  PetscReal  least_atol;       /* in the TS's vector of them, at the last restart */
   PetscInt64 token;            /* of F */
   PetscInt64 products;         /* for remainders */
   PetscReal  atol;             /* for the vectors after F, where the evaluator has tolerances of its own */
@@ -277,6 +279,8 @@ PETSC_INTERN PetscErrorCode StepperBegin(Stepper);
 PETSC_INTERN PetscErrorCode StepperVerifyStart(Stepper);
 /* Whether the program may get its turn before the next step, so that F is then verified */
 PETSC_INTERN PetscBool StepperMayBeChanged(Stepper);
+/* Before an operator serves another step: has it taken again if the program has changed it */
+PETSC_INTERN PetscErrorCode StepperVerifyOperator(Stepper);
 /* Drops all values of F, and the method's past with them */
 PETSC_INTERN PetscErrorCode StepperForgetF(Stepper);
 
@@ -351,6 +355,10 @@ PETSC_INTERN PetscErrorCode StepperSetWeights(Stepper);
 PETSC_INTERN PetscErrorCode StepperPerturb(Stepper, PetscReal share, Vec U);
 /* Sets trial_weights too */
 PETSC_INTERN PetscErrorCode StepperMeasure(Stepper, Measures *);
+
+/* devicetolerance.c: the last two for vectors on a device */
+PETSC_INTERN PetscErrorCode StepperPerturbOnDevice(Stepper, PetscReal share, PetscReal largest, Vec U);
+PETSC_INTERN PetscErrorCode StepperMeasureOnDevice(Stepper, Measures *);
 
 /* linearization.c */
 /* Whether an evaluator that joins requests could do without solves for the mass and the constraints */

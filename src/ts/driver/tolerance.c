@@ -6,12 +6,6 @@
 */
 #include "ts/driver/tolerance.h"
 
-/* What weights are scaled by. The plain 2-norm bounds the maximum norm. */
-static PetscReal NormScale(TS ts, PetscInt N)
-{
-  return ts->adapt->wnormtype == NORM_2 ? 1 / PetscSqrtReal((PetscReal)N) : 1;
-}
-
 static inline PetscReal Weight(PetscReal tolerance)
 {
   return (PetscReal)(tolerance >= LEAST_TOLERANCE) / (tolerance + PETSC_REAL_MIN);
@@ -26,6 +20,7 @@ PetscErrorCode StepperSetWeights(Stepper stepper)
 
   PetscFunctionBegin;
   PetscCall(PhistepVecEnsure(stepper->u, &stepper->weights));
+  if (stepper->ts->vatol) PetscCall(VecMin(stepper->ts->vatol, NULL, &stepper->least_atol));
   PetscCall(VecGetLocalSize(stepper->u, &n));
   PetscCall(VecGetSize(stepper->u, &N));
   PetscCall(OpenTolerances(stepper->ts, stepper->u, &tolerances));
@@ -51,6 +46,10 @@ PetscErrorCode StepperPerturb(Stepper stepper, PetscReal share, Vec U)
   PetscCall(VecCopy(stepper->u, U)); /* a vector allocates room for its norms, and u is another one in each step */
   PetscCall(VecNorm(U, NORM_INFINITY, &largest));
   if (largest == 0) largest = PETSC_MAX_REAL;
+  if (SystemOnDevice(stepper->system)) {
+    PetscCall(StepperPerturbOnDevice(stepper, share, largest, U));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(PhistepVecSetProbe(U, 0));
   PetscCall(VecGetLocalSize(U, &n));
   PetscCall(OpenTolerances(stepper->ts, stepper->u, &tolerances));
@@ -114,6 +113,10 @@ PetscErrorCode StepperMeasure(Stepper stepper, Measures *measures)
 
   PetscFunctionBegin;
   PetscCall(PhistepVecEnsure(stepper->u, &stepper->trial_weights));
+  if (SystemOnDevice(stepper->system) && !(ts->adapt->ignore_max > 0)) {
+    PetscCall(StepperMeasureOnDevice(stepper, measures));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(VecGetLocalSize(stepper->trial, &n));
   PetscCall(VecGetSize(stepper->trial, &N));
   PetscCall(OpenTolerances(ts, stepper->trial, &tolerances));

@@ -20,6 +20,12 @@ typedef struct {
   ToleranceTerm absolute, relative;
 } Tolerances;
 
+/* What weights are scaled by. The plain 2-norm bounds the maximum norm. */
+static inline PetscReal NormScale(TS ts, PetscInt N)
+{
+  return ts->adapt->wnormtype == NORM_2 ? 1 / PetscSqrtReal((PetscReal)N) : 1;
+}
+
 static inline PetscErrorCode OpenTolerances(TS ts, Vec state, Tolerances *tolerances)
 {
   PetscFunctionBegin;

@@ -105,7 +105,7 @@ PetscErrorCode MTSHistoryAdvance(Stepper stepper, StepOrigin origin, PetscBool *
       PetscCall(SplitEvaluateFast(split, stepper->t, stepper->u, history->f));
     }
   }
-  if (*holds && origin != STEP_FRESH && (!smooth || stepper->was_last)) {
+  if (*holds && origin != STEP_FRESH && (!smooth || stepper->had_turn)) {
     PetscCall(SplitEvaluateSlow(split, last.t, last_u, stepper->work));
     PetscCall(Agree(stepper->work, last.g, holds));
   }

@@ -172,6 +172,8 @@ PetscErrorCode MTSInnerSolve(Stepper stepper, const MTSPolynomial *p, PetscReal 
                         inner->poisoned_step == UNPOISONED ? "" : ", after a NaN or an overflow"));
   inner->solves++;
   inner->steps += ts->steps;
+  stepper->ts->ksp_its += ts->ksp_its;
+  stepper->ts->snes_its += ts->snes_its;
   /* The step that landed on the end says little about the next */
   PetscCall(TSSetTimeStep(ts, fixed || !solved ? dt : PetscMax(ts->time_step, length / (PetscReal)ts->steps)));
   inner->adaptive = fixed ? PETSC_FALSE : PETSC_TRUE;

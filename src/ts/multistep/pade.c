@@ -57,7 +57,10 @@ static PetscErrorCode Evaluate(Stepper stepper, Phi phi, PetscReal theta, Vec y)
   vectors[n]         = stepper->F;
   terms[n].weight[1] = NewtonIntegral(stepper, 0, theta);
   PetscCall(VecCopy(stepper->u, y));
+  const PetscInt64 before = PhiIterations(phi);
+
   PetscCall(PhiApplyJoined(phi, &(PhiRequest){.name = "step"}, n + 1, vectors, terms, &result));
+  stepper->ts->ksp_its += (PetscInt)(PhiIterations(phi) - before);
   StepperBook(stepper, &result);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

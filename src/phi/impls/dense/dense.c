@@ -9,7 +9,6 @@
 #include <petscblaslapack.h>
 
 #define MAX_UNKNOWNS 4000
-#define TAYLOR_TERMS 14 /* enough for a norm of 1/2 */
 
 typedef struct {
   PhiTables    cache;
@@ -64,6 +63,7 @@ static PetscErrorCode Load(Phi phi, Vec like)
     PetscCall(VecNorm(dense->whole, NORM_1, &sum));
     dense->norm = PetscMax(dense->norm, sum);
   }
+  PetscCall(PhistepAgree((PetscObject)phi, 1, (PhistepBytes[]){PhistepArrayBytes(&dense->norm, 1)}));
   phi->cost.products += N;
   PetscCall(VecDestroy(&unit));
   PetscCall(VecDestroy(&column));
@@ -94,7 +94,7 @@ static PetscErrorCode Build(Phi phi, PhiTable *table)
   for (; PhistepIsFinite(dense->norm) && dense->norm * PetscAbsScalar(tau) > 0.5; doublings++) tau /= 2;
   PetscCall(PetscMalloc1(size, &work));
   PetscCall(PetscArrayzero(&f[p * size], size));
-  for (PetscInt k = p + TAYLOR_TERMS; k >= 0; k--) {
+  for (PetscInt k = p + PHI_TAYLOR_TERMS; k >= 0; k--) {
     PetscCall(Multiply(n, tau, dense->A, &f[PetscMin(k + 1, p) * size], 1 / PhistepFactorial(k), work));
     PetscCall(PetscArraycpy(&f[PetscMin(k, p) * size], work, size));
   }
@@ -149,12 +149,12 @@ static PetscErrorCode PhiApplyTerms_Dense(Phi phi, Vec b, PetscInt nterms, const
   PetscFunctionBegin;
   PetscCall(PhistepVecEnsure(b, &dense->addition));
   for (PetscInt i = 0; i < nterms && !phi->reason; i++) {
-    const PetscScalar *values;
-    PetscReal          size;
+    const PhiTable *table;
+    PetscReal       size;
 
-    PetscCall(PhiTablesGet(phi, &dense->cache, &terms[i], &values));
+    PetscCall(PhiTablesGet(phi, &dense->cache, &terms[i], &table));
     if (!i) PetscCall(Gather(dense, b));
-    PetscCall(MultiplyTerm(dense, &terms[i], values));
+    PetscCall(MultiplyTerm(dense, &terms[i], table->values));
     PetscCall(VecAXPY(terms[i].y, 1, dense->addition));
     PetscCall(PhistepVecNorms(1, &dense->addition, NULL, &size, NULL));
     phi->cost.reductions++;

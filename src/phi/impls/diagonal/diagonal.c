@@ -6,7 +6,9 @@
 
 typedef struct {
   PhiTables cache;
-  Vec       diagonal;
+  Vec       diagonal, probe;
+  Vec       work; /* on a device; else NULL */
+  PetscReal norm;
 } Phi_Diagonal;
 
 /* Two products find the diagonal and show that there is nothing else */
@@ -16,13 +18,18 @@ static PetscErrorCode Load(Phi phi, Vec like)
   Vec           vectors[2];
   PetscReal     norms[2];
   PetscInt      n;
+  PetscBool     on_device;
 
   PetscFunctionBegin;
   PetscCall(PhistepVecEnsure(like, &data->diagonal));
   for (PetscInt i = 0; i < 2; i++) PetscCall(VecDuplicate(like, &vectors[i]));
   PetscCall(VecSet(vectors[0], 1));
   PetscCall(MatMult(phi->A, vectors[0], data->diagonal));
-  PetscCall(PhistepVecSetProbe(vectors[0], 0));
+  if (!data->probe) {
+    PetscCall(VecDuplicate(like, &data->probe));
+    PetscCall(PhistepVecSetProbe(data->probe, 0));
+  }
+  PetscCall(VecCopy(data->probe, vectors[0]));
   PetscCall(MatMult(phi->A, vectors[0], vectors[1]));
   phi->cost.products += 2;
   PetscCall(VecPointwiseMult(vectors[0], vectors[0], data->diagonal));
@@ -33,7 +40,11 @@ static PetscErrorCode Load(Phi phi, Vec like)
   PetscCheck(!(norms[0] > (phi->request.token ? 0.1 * PETSC_SQRT_MACHINE_EPSILON : 16 * PETSC_MACHINE_EPSILON) * norms[1]), PetscObjectComm((PetscObject)phi),
              PETSC_ERR_ARG_WRONG, "The operator is not diagonal. Use another -phi_type, or a fixed-operator TS type whose linear part is diagonal");
   PetscCall(VecGetLocalSize(like, &n));
-  data->cache.size = (size_t)n;
+  PetscCall(PhistepVecIsOnDevice(like, &on_device));
+  if (phi->request.standalone) on_device = PETSC_FALSE; /* doubling would lose the digits of an exponential that has decayed, which no TS asks for */
+  PetscCall(on_device ? PhistepVecEnsure(like, &data->work) : VecDestroy(&data->work));
+  if (on_device) PetscCall(VecNorm(data->diagonal, NORM_INFINITY, &data->norm));
+  data->cache.size = on_device ? 0 : (size_t)n;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -62,6 +73,47 @@ static PetscBool IsFar(PetscScalar z, PetscInt p)
   return p && PhistepSquare(z) >= (PetscReal)(p * p) && PhistepSquare(z) < PETSC_MAX_REAL ? PETSC_TRUE : PETSC_FALSE;
 }
 
+/* phi_0 = 1 + z phi_1, which keeps the digits of the slow entries through the doublings */
+static PetscErrorCode FormExponential(const Phi_Diagonal *data, PetscScalar tau, const Vec f[])
+{
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMult(data->work, data->diagonal, f[1]));
+  PetscCall(VecSet(f[0], 1));
+  PetscCall(VecAXPY(f[0], tau, data->work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* By a Taylor sum and doubling, as PHIDENSE does, since a device has no pointwise exponential */
+static PetscErrorCode BuildOnDevice(const Phi_Diagonal *data, PhiTable *table)
+{
+  const PetscInt p         = PetscMax(table->p, 1);
+  Vec           *f         = table->functions;
+  PetscScalar    tau       = table->tau, weights[PHI_MAX_INDEX];
+  PetscInt       doublings = 0;
+
+  PetscFunctionBegin;
+  for (; PhistepIsFinite(data->norm) && data->norm * PetscAbsScalar(tau) > 0.5; doublings++) tau /= 2;
+  for (PetscInt k = 0; k <= p; k++) PetscCall(PhistepVecEnsure(data->work, &f[k]));
+  PetscCall(VecZeroEntries(f[p]));
+  for (PetscInt k = p + PHI_TAYLOR_TERMS; k >= 0; k--) {
+    PetscCall(VecPointwiseMult(data->work, data->diagonal, f[PetscMin(k + 1, p)]));
+    PetscCall(VecSet(f[PetscMin(k, p)], 1 / PhistepFactorial(k)));
+    PetscCall(VecAXPY(f[PetscMin(k, p)], tau, data->work));
+  }
+  for (; doublings > 0; doublings--) {
+    for (PetscInt k = p; k >= 1; k--) {
+      const PetscReal half = PetscPowRealInt(0.5, k);
+
+      for (PetscInt j = 1; j < k; j++) weights[j - 1] = half / PhistepFactorial(k - j);
+      PetscCall(VecPointwiseMult(data->work, f[0], f[k]));
+      PetscCall(VecAXPBY(f[k], half, half, data->work));
+      PetscCall(PhistepVecCombine(f[k], 1, k - 1, weights, f + 1));
+    }
+    PetscCall(FormExponential(data, tau *= 2, f));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Build(Phi phi, PhiTable *table)
 {
   const Phi_Diagonal *data = (Phi_Diagonal *)phi->data;
@@ -69,6 +121,10 @@ static PetscErrorCode Build(Phi phi, PhiTable *table)
   const PetscScalar  *diagonal;
 
   PetscFunctionBegin;
+  if (data->work) {
+    PetscCall(BuildOnDevice(data, table));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(VecGetArrayRead(data->diagonal, &diagonal));
   for (size_t i = 0; i < n; i++) {
     const PetscScalar z = table->tau * diagonal[i];
@@ -93,22 +149,40 @@ PHISTEP_VECTORIZED static void AddProduct(size_t n, PetscScalar weight, const Pe
   for (size_t i = 0; i < n; i++) y[i] += weight * function[i] * b[i];
 }
 
+static PetscErrorCode AddTerm(const PhiTable *table, size_t size, Vec b, const PhiTerm *term)
+{
+  const PetscScalar *input;
+  PetscScalar       *output;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(b, &input));
+  PetscCall(VecGetArray(term->y, &output));
+  for (PetscInt k = PhiTermTopIndex(term); k >= 0 && size; k--)
+    if (term->weight[k] != 0) AddProduct(size, term->weight[k], &table->values[(size_t)k * size], input, output);
+  PetscCall(VecRestoreArray(term->y, &output));
+  PetscCall(VecRestoreArrayRead(b, &input));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddTermOnDevice(const PhiTable *table, Vec work, Vec b, const PhiTerm *term)
+{
+  PetscFunctionBegin;
+  PetscCall(PhistepVecCombine(work, 0, PhiTermTopIndex(term) + 1, term->weight, table->functions));
+  PetscCall(VecPointwiseMult(work, b, work));
+  PetscCall(VecAXPY(term->y, 1, work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode PhiApplyTerms_Diagonal(Phi phi, Vec b, PetscInt nterms, const PhiTerm terms[])
 {
-  PhiTables *cache = &((Phi_Diagonal *)phi->data)->cache;
+  Phi_Diagonal *data = (Phi_Diagonal *)phi->data;
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < nterms; i++) {
-    const PetscScalar *values, *input;
-    PetscScalar       *output;
+    const PhiTable *table;
 
-    PetscCall(PhiTablesGet(phi, cache, &terms[i], &values));
-    PetscCall(VecGetArrayRead(b, &input));
-    PetscCall(VecGetArray(terms[i].y, &output));
-    for (PetscInt k = PhiTermTopIndex(&terms[i]); k >= 0 && cache->size; k--)
-      if (terms[i].weight[k] != 0) AddProduct(cache->size, terms[i].weight[k], &values[(size_t)k * cache->size], input, output);
-    PetscCall(VecRestoreArray(terms[i].y, &output));
-    PetscCall(VecRestoreArrayRead(b, &input));
+    PetscCall(PhiTablesGet(phi, &data->cache, &terms[i], &table));
+    PetscCall(data->work ? AddTermOnDevice(table, data->work, b, &terms[i]) : AddTerm(table, data->cache.size, b, &terms[i]));
   }
   for (PetscInt i = 0; i < nterms && !phi->reason; i++) {
     PetscReal norm;
@@ -127,6 +201,8 @@ static PetscErrorCode PhiReset_Diagonal(Phi phi)
   PetscFunctionBegin;
   PetscCall(PhiTablesReset(&data->cache));
   PetscCall(VecDestroy(&data->diagonal));
+  PetscCall(VecDestroy(&data->probe));
+  PetscCall(VecDestroy(&data->work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -117,7 +117,9 @@ static PetscErrorCode FallBack(Phi phi, PetscInt n, const Vec b[], const PhiTerm
     PhiResult result;
 
     while (end < n && b[end] == b[first]) end++;
+    phi->iterations -= fallback->iterations;
     PetscCall(PhiApplyRequest(fallback, &phi->request, b[first], end - first, &terms[first], &result));
+    phi->iterations += fallback->iterations;
     phi->cost.solves += result.cost.solves;
     phi->cost.reductions += result.cost.reductions;
     phi->cost.factorizations += result.cost.factorizations;
@@ -170,7 +172,7 @@ static PetscErrorCode PhiApplyJoined_Galerkin(Phi phi, PetscInt n, const Vec b[]
   phi->cost.max_dim     = space->dim;
   phi->cost.max_vectors = (phi->M ? 3 : 2) * space->dim;
   for (const Output *output = problem.outputs; output < problem.outputs + problem.noutputs && !phi->reason; output++) {
-    const PetscReal noise = galerkin->preconditioner.noise * PetscAbsScalar(output->tau / galerkin->preconditioner.gamma);
+    const PetscReal noise = galerkin->preconditioner.pencil.noise * PetscAbsScalar(output->tau / galerkin->preconditioner.gamma);
 
     PetscCall(PhistepVecCombine(output->y, 1, space->dim, output->coefficients, space->V));
     if (!phi->request.check) PetscCall(SubspaceRemember(space, output->coefficients, output->allowed));

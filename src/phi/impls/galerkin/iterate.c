@@ -30,6 +30,11 @@ static PetscErrorCode Project(Phi phi, Problem *problem, PetscScalar gamma, Pets
 
   PetscFunctionBegin;
   PetscCall(ModesCompute(&problem->modes, &galerkin->space, gamma, problem->nb, problem->B, &ok));
+  const Modes       *modes     = &problem->modes;
+  const PhistepBytes results[] = {PhistepArrayBytes(&ok, 1), PhistepArrayBytes(modes->theta, m), PhistepArrayBytes(modes->X, m * m),
+                                  PhistepArrayBytes(modes->forcing, m * problem->nb)};
+
+  if (m) PetscCall(PhistepAgree((PetscObject)phi, PETSC_STATIC_ARRAY_LENGTH(results), results));
   if (!ok) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
   PetscCall(PetscArrayzero(problem->samples, count));
   *unit    = PETSC_MAX_REAL;
@@ -40,7 +45,7 @@ static PetscErrorCode Project(Phi phi, Problem *problem, PetscScalar gamma, Pets
 
     PetscCall(PetscArraycpy(problem->change, output->coefficients, m));
     ModesSolve(&problem->modes, problem->nb, output, PetscAbsScalar(galerkin->preconditioner.gamma), problem->own_samples, &growth);
-    const PetscReal noise    = 4 * PETSC_MACHINE_EPSILON + galerkin->preconditioner.noise / GALERKIN_SHIFT;
+    const PetscReal noise    = 4 * PETSC_MACHINE_EPSILON + galerkin->preconditioner.pencil.noise / GALERKIN_SHIFT;
     const PetscReal relative = PetscMax(phi->request.rough ? ROUGH : RELATIVE_SAFETY * phi->request.rtol, noise / 16);
 
     output->allowed = PetscMax(relative * output->size, Aim(phi) * phi->request.atol / galerkin->weight_ratio);

@@ -52,25 +52,22 @@ static PetscErrorCode MultShifted(Mat shell, Vec x, Vec y)
 static PetscErrorCode FormMatrix(Preconditioner *pre, Phi phi, Vec like, PetscBool *entries)
 {
   const PhiPreconditioning *program = &phi->preconditioning;
-  PetscBool                 of_mass = PETSC_TRUE;
   Mat                       given   = NULL;
 
   PetscFunctionBegin;
-  PetscCall(PhistepMatHasEntries(phi->A, entries));
-  if (phi->M) PetscCall(PhistepMatHasEntries(phi->M, &of_mass));
-  if (!of_mass) *entries = PETSC_FALSE;
+  PetscCall(PencilHasEntries(phi, entries));
   if (program->assemble) PetscCall(program->assemble(program->ctx, PetscAbsScalar(pre->gamma), *entries, &given));
   pre->scale = given ? PetscAbsScalar(pre->gamma) : 1;
   if (given) {
     PetscCall(MatDestroy(&pre->matrix));
     pre->matrix = given;
     PetscCall(PhistepMatHasEntries(given, entries));
-  } else if (*entries) PetscCall(PencilAssemble(&pre->pencil, phi, 1, pre->gamma, &pre->matrix, &pre->noise));
+  } else if (*entries) PetscCall(PencilAssemble(&pre->pencil, phi, 1, pre->gamma, &pre->matrix));
   else {
     PetscCall(MatDestroy(&pre->matrix));
     PetscCall(PhistepMatCreateShell(like, phi, MultShifted, &pre->matrix));
   }
-  if (given || !*entries) pre->pencil = (Pencil){0};
+  if (given || !*entries) pre->pencil.patterns = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,6 +116,7 @@ static PetscErrorCode SetKind(Preconditioner *pre, Phi phi, PreconditionerKind k
   if (!entries) PetscCall(PCSetType(pc, PCNONE));
   else if (kind == PRECONDITIONER_DIRECT) PetscCall(PhistepPCSetDirect(pc, pre->matrix));
   else if (kind == PRECONDITIONER_MULTIGRID) PetscCall(PCSetType(pc, PCGAMG));
+  else if (pre->on_device) PetscCall(PCSetType(pc, PCJACOBI));
   else PetscCall(PCSetType(pc, size == 1 ? PCILU : PCBJACOBI));
   if (entries && kind == PRECONDITIONER_INCOMPLETE) PetscCall(SetFill(pc, pre->matrix));
   PetscCall(PCFactorSetShiftType(pc, MAT_SHIFT_NONZERO));
@@ -138,6 +136,7 @@ static PetscErrorCode Choose(Preconditioner *pre, Phi phi, PetscBool entries)
   PetscCall(PetscObjectTypeCompare((PetscObject)phi->preconditioning.pc, PCSHELL, &shell));
   if (!ksp->type_name) PetscCall(KSPSetType(pre->ksp, KSPGMRES));
   if (entries) PetscCall(PhistepMatFactorCost(pre->matrix, &pre->factor_cost));
+  if (pre->on_device) pre->factor_cost = PetscMax(pre->factor_cost, 2 * MAX_FACTOR_COST);
   if (named || ((PetscObject)pc)->type_name) PetscCall(KSPSetFromOptions(pre->ksp));
   else if (phi->preconditioning.pc && (entries || shell)) {
     pre->shared = PETSC_TRUE;
@@ -173,6 +172,7 @@ static PetscErrorCode Build(Preconditioner *pre, Phi phi, Vec like, PetscScalar 
   pre->gamma   = gamma;
   pre->version = phi->version;
   pre->waste   = 0;
+  PetscCall(PhistepVecIsOnDevice(like, &pre->on_device));
   PetscCall(FormMatrix(pre, phi, like, &entries));
   PetscCall(EnsureKSP(pre, phi));
   const KSP ksp = pre->ksp;
@@ -184,9 +184,9 @@ static PetscErrorCode Build(Preconditioner *pre, Phi phi, Vec like, PetscScalar 
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PCSetReusePreconditioner(pc, PETSC_FALSE));
   PetscCall(PCSetFailedReason(pc, PC_NOERROR));
-  PetscCall(KSPSetUp(ksp));
+  PetscCall(PCSetUp(pc));
   if (pre->kind == PRECONDITIONER_INCOMPLETE && pre->builds == 0) PetscCall(SetFillOfBlocks(pc, pre->matrix));
-  PetscCall(KSPSetUpOnBlocks(ksp));
+  PetscCall(PCSetUpOnBlocks(pc));
   PetscCall(PhistepPCCost(pc, pre->factor_cost, &pre->cost, &pre->direct));
   phi->work += pre->cost.build / STEPS_PER_BUILD;
   phi->cost.factorizations++;
@@ -213,7 +213,9 @@ PetscErrorCode PreconditionerUpdate(Preconditioner *pre, Phi phi, Vec like, Pets
   const PetscScalar next  = grown ? FORESIGHT * gamma : gamma;
 
   PetscFunctionBegin;
-  pre->waste += pre->spent * (shifted + (pre->version != phi->version ? STALE_SHARE : 0));
+  /* A diagonal changes slowly, and is inverted on the host, so only another step length renews it */
+  if (pre->on_device && pre->kind == PRECONDITIONER_INCOMPLETE) pre->waste = drift > DOUBLE_SHIFT / 2. ? INFINITY : 0;
+  else pre->waste += pre->spent * (shifted + (pre->version != phi->version ? STALE_SHARE : 0));
   if (pre->kind == PRECONDITIONER_INCOMPLETE && pre->weakness > STEADY_WEAKNESS)
     pre->regret += PetscMax(pre->spent - FEW_RESIDUALS * (COST_RESIDUAL + CostStrong(pre->factor_cost).apply), 0);
   pre->spent = 0;
@@ -254,7 +256,8 @@ static PetscErrorCode ApplyOnce(Preconditioner *pre, Phi phi, Vec r, Vec x)
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(pre->ksp, &pc));
-  PetscCall(PCApply(pc, r, x));
+  PetscCall(PhistepPCApply(PCApply, pc, r, x));
+  phi->iterations++;
   if (pre->scale != 1) PetscCall(VecScale(x, 1 / pre->scale));
   Spend(pre, phi, COST_RESIDUAL + pre->cost.apply);
   phi->cost.solves++;
@@ -268,7 +271,8 @@ PetscErrorCode PreconditionerApplyAdjoint(Preconditioner *pre, Phi phi, Vec x, V
   PetscFunctionBegin;
   PetscCall(KSPGetPC(pre->ksp, &pc));
   PetscCall(VecConjugate(x));
-  PetscCall(PCApplyTranspose(pc, x, y));
+  PetscCall(PhistepPCApply(PCApplyTranspose, pc, x, y));
+  phi->iterations++;
   PetscCall(VecConjugate(x));
   PetscCall(VecConjugate(y));
   Spend(pre, phi, pre->cost.apply);
@@ -311,7 +315,7 @@ PetscErrorCode PreconditionerApply(Preconditioner *pre, Phi phi, Vec r, Vec x, V
   if (!pre->direct && enough > 0 && bound > FAR_FROM_DONE * enough) reduction = PetscMin(reduction, PetscSqrtReal(enough / bound));
   if (reduction == 1 || bound <= enough || !PhistepIsFinite(bound)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPSetTolerances(pre->ksp, PetscMax(reduction, PETSC_SQRT_MACHINE_EPSILON), residual * enough / (2 * bound), PETSC_DEFAULT, MAX_ITERATIONS));
-  PetscCall(KSPSolve(pre->ksp, r, x));
+  PetscCall(PhistepKSPSolve(pre->ksp, r, x, &phi->iterations));
   PetscCall(KSPGetResidualNorm(pre->ksp, &rest));
   PetscCall(KSPGetIterationNumber(pre->ksp, &iterations));
   if (pre->scale != 1) PetscCall(VecScale(x, 1 / pre->scale));

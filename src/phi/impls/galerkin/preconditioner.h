@@ -22,10 +22,10 @@ typedef struct {
   Mat                matrix;
   Pencil             pencil;
   PetscBool          entries, shared, direct; /* the matrix has entries; the PC is the program's; it is a factorization */
+  PetscBool          on_device;               /* where triangular solves are slow, or on the host, so factors are the last resort */
   PetscScalar        gamma;                   /* 0 while there is none */
   PetscReal          scale;                   /* the matrix is M - gamma A over this */
   PetscInt64         version, builds;
-  PetscReal          noise;    /* eps |gamma A| / |M| */
   PetscReal          weakness; /* the factor by which it falls short on a smooth vector; 0 until that is measured */
 
   PetscBool uneven;         /* whatever its weakness, requests converge slowly with it */

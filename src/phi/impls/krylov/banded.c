@@ -290,27 +290,26 @@ static PetscErrorCode Analyze(Banded banded, Mat A, Mat own, Mat foreign, const 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode BandedUpdate(Banded *handle, Mat A, Mat *product)
+PetscErrorCode BandedUpdate(Banded *handle, Mat A, Vec like, Mat *product, PetscBool *renewed)
 {
-  PetscBool        sequential, parallel, assembled, changed;
-  PetscObjectId    id;
-  PetscObjectState pattern;
-  const PetscInt  *ghost_columns = NULL;
-  Mat              own = A, foreign = NULL;
+  PetscBool       sequential, parallel, assembled, standard, changed;
+  uint64_t        pattern       = *handle ? (*handle)->pattern : 0;
+  const PetscInt *ghost_columns = NULL;
+  Mat             own = A, foreign = NULL;
 
   PetscFunctionBegin;
   *product = A;
+  *renewed = PETSC_FALSE;
   PetscCall(PetscObjectTypeCompare((PetscObject)A, MATSEQAIJ, &sequential));
   PetscCall(PetscObjectTypeCompare((PetscObject)A, MATMPIAIJ, &parallel));
   PetscCall(MatAssembled(A, &assembled));
-  if (!PhistepDiagonalCopy || !assembled || !(sequential || parallel)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectGetId((PetscObject)A, &id));
-  PetscCall(MatGetNonzeroState(A, &pattern));
+  PetscCall(PhistepVecIsStandard(like, &standard));
+  if (!PhistepDiagonalCopy || !assembled || !standard || !(sequential || parallel)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhistepMatComparePatterns(A, NULL, &pattern, renewed));
   if (parallel) PetscCall(MatMPIAIJGetSeqAIJ(A, &own, &foreign, &ghost_columns));
-  if (!*handle || (*handle)->id != id || (*handle)->pattern != pattern) {
+  if (!*handle || *renewed) {
     PetscCall(BandedDestroy(handle));
     PetscCall(PetscNew(handle));
-    (*handle)->id      = id;
     (*handle)->pattern = pattern;
     PetscCall(Analyze(*handle, A, own, foreign, ghost_columns));
   }

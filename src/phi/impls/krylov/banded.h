@@ -31,9 +31,8 @@ typedef struct {
 
 typedef struct _n_Banded *Banded;
 struct _n_Banded {
-  PetscObjectId    id;
-  PetscObjectState pattern;
-  Mat              shell; /* NULL where diagonals do not pay */
+  uint64_t pattern; /* a digest */
+  Mat      shell;   /* NULL where diagonals do not pay */
 
   PetscInt     n, block_rows, nblocks, ndiagonals, offsets[BANDED_MAX_DIAGONALS];
   int         *places;      /* in scratch, of the stored entries of a block; a stray gets the spare one after the diagonals */
@@ -46,8 +45,8 @@ struct _n_Banded {
   VecScatter   scatter;
 };
 
-/* The operator to multiply with in place of A, which may be A. Call it again when A has changed. */
-PETSC_INTERN PetscErrorCode BandedUpdate(Banded *, Mat A, Mat *product);
+/* The operator to multiply with in place of A, which may be A. Call it again when A has changed; *renewed tells of a new pattern. */
+PETSC_INTERN PetscErrorCode BandedUpdate(Banded *, Mat A, Vec like, Mat *product, PetscBool *renewed);
 PETSC_INTERN PetscErrorCode BandedDestroy(Banded *);
 PETSC_INTERN PetscErrorCode BandedMult(Mat shell, Vec x, Vec y);
 

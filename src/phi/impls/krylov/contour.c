@@ -8,6 +8,7 @@
 #include "phi/impls/krylov/krylovimpl.h"
 
 #define NODES     24 /* of the upper half; with them the rule is exact to rounding up to phi_7, and to 1e-11 up to phi_10 */
+#define LANES     4  /* of a sum over them, whose order must not depend on the processor */
 #define SCALE     (0.7 * 2 * NODES)
 #define MAX_INDEX 9
 #define MAX_SHIFT 3
@@ -70,11 +71,11 @@ PHISTEP_VECTORIZED_REDUNDANT static void Integrate(Phi_Krylov *krylov, PetscInt 
       x[i].im[l] = re * x[i].im[l] + im * pivot;
     }
     for (PetscInt k = 0; k <= p; k++) {
-      PetscReal sum = 0;
+      PetscReal sums[LANES] = {0};
 
-#pragma omp simd reduction(+ : sum)
-      for (PetscInt l = 0; l < NODES; l++) sum += weights[k].re[l] * x[i].re[l] - weights[k].im[l] * x[i].im[l];
-      krylov->table[k * n + i] = sum;
+      for (PetscInt first = 0; first < NODES; first += LANES)
+        for (PetscInt l = 0; l < LANES; l++) sums[l] += weights[k].re[first + l] * x[i].re[first + l] - weights[k].im[first + l] * x[i].im[first + l];
+      krylov->table[k * n + i] = (sums[0] + sums[1]) + (sums[2] + sums[3]);
     }
   }
 }

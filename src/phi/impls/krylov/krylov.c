@@ -16,17 +16,27 @@ typedef struct {
   PetscScalar scale[PHI_MAX_INDEX], rate;
 } Augmented;
 
+static PetscErrorCode UpdateProduct(Phi phi, Vec like)
+{
+  Phi_Krylov *krylov = (Phi_Krylov *)phi->data;
+  PetscBool   renewed;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(PHI_SetUp, phi, 0, 0, 0));
+  PetscCall(BandedUpdate(&krylov->banded, phi->A, like, &krylov->product, &renewed));
+  if (krylov->product != phi->A && (renewed || phi->request.standalone)) PetscCall(PhiCopyAgrees(phi, krylov->product, 0, -1, like, &krylov->copy_agrees));
+  if (!krylov->copy_agrees) krylov->product = phi->A;
+  PetscCall(PetscLogEventEnd(PHI_SetUp, phi, 0, 0, 0));
+  krylov->product_version = phi->version;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode PhiMultiply_Krylov(Phi phi, Vec x, Vec y)
 {
   Phi_Krylov *krylov = (Phi_Krylov *)phi->data;
 
   PetscFunctionBegin;
-  if (krylov->product_version != phi->version) {
-    PetscCall(PetscLogEventBegin(PHI_SetUp, phi, 0, 0, 0));
-    PetscCall(BandedUpdate(&krylov->banded, phi->A, &krylov->product));
-    PetscCall(PetscLogEventEnd(PHI_SetUp, phi, 0, 0, 0));
-    krylov->product_version = phi->version;
-  }
+  if (krylov->product_version != phi->version) PetscCall(UpdateProduct(phi, x));
   PetscCall(MatMult(krylov->product, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -60,14 +70,14 @@ static PetscErrorCode Reserve(Phi phi, PetscInt nterms)
   PetscFunctionBegin;
   if (!krylov->small) {
     PetscCall(SmallCreate(n, &krylov->small));
-    PetscCall(PetscMalloc4(n * n, &krylov->Z, n * (SMALL_MAX_INDEX + 1), &krylov->table, 6 * n + 5, &krylov->series, n, &krylov->restart));
+    PetscCall(PetscCalloc4(n * n, &krylov->Z, n * (SMALL_MAX_INDEX + 1), &krylov->table, 6 * n + 5, &krylov->series, n, &krylov->restart));
     PetscCall(ArnoldiSetUp(&krylov->kept, &krylov->basis, phi->max_dim));
     PetscCall(ArnoldiSetUp(&krylov->scratch, &krylov->basis, phi->max_dim));
   }
   if (nterms > krylov->capacity) {
     krylov->capacity = PetscMax(nterms, 8);
     PetscCall(PetscFree3(krylov->pieces, krylov->coefficients, krylov->outputs));
-    PetscCall(PetscMalloc3(krylov->capacity, &krylov->pieces, krylov->capacity * n, &krylov->coefficients, krylov->capacity, &krylov->outputs));
+    PetscCall(PetscCalloc3(krylov->capacity, &krylov->pieces, krylov->capacity * n, &krylov->coefficients, krylov->capacity, &krylov->outputs));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -75,36 +85,13 @@ static PetscErrorCode Reserve(Phi phi, PetscInt nterms)
 static PetscErrorCode ChooseRecurrence(Phi phi, Arnoldi *arnoldi)
 {
   Phi_Krylov *krylov = (Phi_Krylov *)phi->data;
-  PetscBool   known, hermitian;
   PetscInt    N;
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(phi->A, &N, NULL));
-  PetscCall(MatIsHermitianKnown(phi->A, &known, &hermitian));
   if (krylov->hold && !--krylov->hold) krylov->prefer_full = PETSC_FALSE;
-  arnoldi->hermitian = known && hermitian && !arnoldi->ntail ? PETSC_TRUE : PETSC_FALSE;
   if (krylov->orthogonalization == PHI_ORTHOGONALIZATION_AUTO) arnoldi->full = krylov->prefer_full || N <= phi->max_dim ? PETSC_TRUE : PETSC_FALSE;
   else arnoldi->full = krylov->orthogonalization == PHI_ORTHOGONALIZATION_FULL ? PETSC_TRUE : PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* From a product with scattered entries, in the two vectors after the start vector */
-static PetscErrorCode ProbeNorm(Phi phi, Arnoldi *arnoldi)
-{
-  Phi_Krylov *krylov = (Phi_Krylov *)phi->data;
-  PetscReal   norms[2];
-
-  PetscFunctionBegin;
-  if (krylov->norm_version == phi->version) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(BasisReserve(arnoldi->basis, ArnoldiVectors(arnoldi)[0], arnoldi->offset + 3));
-  const Vec *v = ArnoldiVectors(arnoldi) + 1;
-  PetscCall(PhistepVecSetProbe(v[0], 0));
-  PetscCall(PhiMultiply_Krylov(phi, v[0], v[1]));
-  PetscCall(PhistepVecNorms(2, v, NULL, norms, NULL));
-  phi->cost.products++;
-  phi->cost.reductions++;
-  krylov->norm         = PhistepIsFinite(norms[1]) ? norms[1] / norms[0] : 0;
-  krylov->norm_version = phi->version;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -139,7 +126,6 @@ static PetscErrorCode Run(Phi phi, Augmented *op, Vec b, const PetscScalar tail[
     if (phi->reason || arnoldi->beta == 0) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(PhiTakeIfNegligible(phi, b, weighted_b, nterms, terms, &taken));
     if (taken) PetscFunctionReturn(PETSC_SUCCESS);
-    if (phi->request.standalone) PetscCall(ProbeNorm(phi, arnoldi));
     if (phi->request.weights)
       sweep.weight_ratio =
         PetscMax(sweep.weight_ratio > 0 ? PetscMin(sweep.weight_ratio, weighted_b / arnoldi->beta) : weighted_b / arnoldi->beta, PETSC_REAL_MIN);

@@ -39,8 +39,7 @@ typedef struct {
   Banded     banded;
   Mat        product; /* the operator, or its copy by diagonals */
   PetscInt64 product_version;
-  PetscReal  norm; /* a rough one of the operator, for standalone requests */
-  PetscInt64 norm_version;
+  PetscBool  copy_agrees;
 
   Basis      basis;
   Arnoldi    kept, scratch;

@@ -38,7 +38,7 @@ static PetscReal Magnification(Phi phi, const Sweep *sweep)
     radius = PetscMax(radius, PetscAbsScalar(ArnoldiH(arnoldi, j, j)));
     if (j) radius = PetscMax(radius, PetscSqrtReal(PetscAbsScalar(ArnoldiH(arnoldi, j, j - 1) * ArnoldiH(arnoldi, j - 1, j))));
   }
-  return PetscMax(span * ((Phi_Krylov *)phi->data)->norm / (1 + 2 * span * radius), 1);
+  return PetscMax(span * phi->watch.norm / (1 + 2 * span * radius), 1);
 }
 
 static Verdict Judge(Phi phi, const Sweep *sweep)
@@ -83,7 +83,9 @@ static PetscReal EstimateCost(Phi phi, const Arnoldi *arnoldi, PetscReal m)
   PetscMPIInt     size = 1;
 
   (void)MPI_Comm_size(PetscObjectComm((PetscObject)phi), &size);
-  return (row > 0 ? 3000 + row * m : KrylovDenseCost(m + 2)) / (500 + (PetscReal)arnoldi->limit / (PetscReal)size);
+  const PetscReal cost = (row > 0 ? 3000 + row * m : KrylovDenseCost(m + 2)) / (500 + (PetscReal)arnoldi->limit / (PetscReal)size);
+
+  return size > 1 && row == 0 ? PetscMax(cost, COST_KRYLOV_VECTOR) : cost; /* its broadcast waits as long as a reduction */
 }
 
 /* Where to look first: a little short of what the same request needed last time */
@@ -202,8 +204,16 @@ static void SwitchRecurrence(Phi_Krylov *krylov, Arnoldi *arnoldi, PetscBool ful
 /* Projects and judges; a good verdict rests on measured norms */
 static PetscErrorCode Assess(Phi phi, Sweep *sweep, PetscReal delta, Verdict *verdict)
 {
+  Phi_Krylov      *krylov = (Phi_Krylov *)phi->data;
+  const PetscInt   ld     = sweep->arnoldi->ld;
+  const PetscInt64 calls  = SmallLapackCalls(krylov->small);
+
   PetscFunctionBegin;
-  PetscCall(KrylovProject((Phi_Krylov *)phi->data, sweep, delta));
+  PetscCall(KrylovProject(krylov, sweep, delta));
+  const PhistepBytes results[] = {PhistepArrayBytes(krylov->pieces, sweep->nterms), PhistepArrayBytes(krylov->coefficients, sweep->nterms * ld),
+                                  PhistepArrayBytes(krylov->restart, ld)};
+
+  if (SmallLapackCalls(krylov->small) > calls) PetscCall(PhistepAgree((PetscObject)phi, PETSC_STATIC_ARRAY_LENGTH(results), results));
   phi->work += EstimateCost(phi, sweep->arnoldi, (PetscReal)sweep->arnoldi->dim);
   *verdict = Judge(phi, sweep);
   if (verdict->excess > 1) PetscFunctionReturn(PETSC_SUCCESS);

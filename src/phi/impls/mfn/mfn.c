@@ -109,6 +109,7 @@ static PetscErrorCode SetUp(Phi phi, Vec like)
   PetscCall(MFNSetOperator(data->mfn, data->augmented));
   PetscCall(MFNGetFN(data->mfn, &exponential));
   PetscCall(FNSetType(exponential, FNEXP));
+  PetscCall(FNSetParallel(exponential, FN_PARALLEL_SYNCHRONIZED));
   PetscCall(MFNSetDimensions(data->mfn, PetscMin(phi->max_dim, N + PHI_MAX_INDEX)));
   /* Its tolerance is absolute, so it is asked for every digit. Its small exponential grows with every restart. */
   PetscCall(MFNSetTolerances(data->mfn, 10 * PETSC_MACHINE_EPSILON, PetscMin(phi->max_substeps + 1, 1 + 1000 / phi->max_dim)));
@@ -122,6 +123,7 @@ static PetscErrorCode PhiApplyTerms_MFN(Phi phi, Vec b, PetscInt nterms, const P
   PetscReal norm;
 
   PetscFunctionBegin;
+  PetscCall(PhistepInitializeSlepc());
   if (!data->mfn) PetscCall(SetUp(phi, b));
   PetscCall(PhistepVecNorms(1, &b, NULL, &norm, NULL));
   if (!PhistepIsFinite(norm)) phi->reason = PHI_DIVERGED_NANORINF;

@@ -36,8 +36,9 @@ static PetscComplex Horner(PetscInt degree, const PetscReal c[], PetscComplex z,
   return value;
 }
 
-static PetscErrorCode FindPoles(Phi_Pade *pade)
+static PetscErrorCode FindPoles(Phi phi)
 {
+  Phi_Pade      *pade              = (Phi_Pade *)phi->data;
   const PetscInt n                 = pade->denominator;
   PetscReal      P[MAX_DEGREE + 1] = {0}, Q[MAX_DEGREE + 1] = {0};
   PetscScalar    companion[MAX_DEGREE * MAX_DEGREE] = {0};
@@ -52,7 +53,8 @@ static PetscErrorCode FindPoles(Phi_Pade *pade)
     companion[(n - 1) * n + j] = -Q[j] / Q[n];
   }
   PetscCall(SmallEigen(n, companion, roots, NULL, &ok));
-  PetscCheck(ok, PETSC_COMM_SELF, PETSC_ERR_LIB, "LAPACK did not find the poles of the Pade approximant");
+  PetscCall(PhistepAgree((PetscObject)phi, 2, (PhistepBytes[]){PhistepArrayBytes(roots, n), PhistepArrayBytes(&ok, 1)}));
+  PetscCheck(ok, PetscObjectComm((PetscObject)phi), PETSC_ERR_LIB, "LAPACK did not find the poles of the Pade approximant");
   for (PetscInt j = 0; j < n; j++) {
     const PetscBool pair = !PetscDefined(USE_COMPLEX) && PetscImaginaryPartComplex(roots[j]) != 0 ? PETSC_TRUE : PETSC_FALSE;
     PetscComplex    z    = roots[j];
@@ -143,6 +145,6 @@ PetscErrorCode PhiSetPade(Phi phi, PetscInt numerator, PetscInt denominator)
   pade              = (Phi_Pade *)phi->data;
   pade->numerator   = numerator;
   pade->denominator = denominator;
-  PetscCall(FindPoles(pade));
+  PetscCall(FindPoles(phi));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

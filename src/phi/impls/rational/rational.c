@@ -48,9 +48,9 @@ static PetscErrorCode Start(Phi phi, Vec b, PetscReal bound, PetscReal *weight_r
   *weight_ratio = weighted / size;
 
   const PetscReal harmless = phi->request.precise ? 0 : SHIFT_RATIO * Wanted(phi, bound * size, *weight_ratio) / (bound * size);
-  rational->solve_error    = shifted->noise;
+  rational->solve_error    = shifted->pencil.noise;
   rational->refining       = PETSC_FALSE;
-  if (!(shifted->noise > harmless)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!(shifted->pencil.noise > harmless)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ShiftedRefine(shifted, b, rational->smoothed, corrections));
   rational->refining    = corrections[0] >= harmless * size ? PETSC_TRUE : PETSC_FALSE;
   rational->solve_error = corrections[rational->refining ? 1 : 0] / size;
@@ -147,6 +147,7 @@ static PetscErrorCode Iterate(Phi phi, Vec b, PetscInt nterms, const PhiTerm ter
       weight_ratio = PetscMax(weight_ratio, weighted);
     }
     PetscCall(RationalProject(rational, nterms, terms, c, &rounding));
+    PetscCall(PhistepAgree((PetscObject)phi, 2, (PhistepBytes[]){PhistepArrayBytes(c, nterms * arnoldi->ld), PhistepArrayBytes(&rounding, 1)}));
 
     /* Two changes in a row must be small, since convergence can pause for a step */
     const PetscReal change = Change(phi, nterms, terms, c, earlier, weight_ratio, rounding);

@@ -1,0 +1,78 @@
+/*
+  PETSc's solvers, on the program's vectors.
+*/
+#include "sys/sys.h"
+
+/* A smaller system is solved sooner by every rank than by all together */
+#define MAX_REDUNDANT_SIZE 50000
+
+PetscErrorCode PhistepPCSetDirect(PC pc, Mat matrix)
+{
+  PetscMPIInt size;
+  PetscInt    N;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &size));
+  PetscCall(MatGetSize(matrix, &N, NULL));
+  const PetscBool distributed = size > 1 && N > MAX_REDUNDANT_SIZE && PetscDefined(HAVE_MUMPS) ? PETSC_TRUE : PETSC_FALSE;
+
+  PetscCall(PCSetType(pc, size > 1 && !distributed ? PCREDUNDANT : PCLU));
+  if (distributed) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The vectors themselves, unless they are nests and the operator is AIJ, whose solvers would mix them with standard ones */
+static PetscErrorCode Unnest(PC pc, Vec b, Vec x, Vec plain[2])
+{
+  PetscBool nested, aij;
+  Mat       A;
+
+  PetscFunctionBegin;
+  PetscCall(PCGetOperators(pc, &A, NULL));
+  PetscCall(PetscObjectTypeCompare((PetscObject)b, VECNEST, &nested));
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)A, &aij, MATSEQAIJ, MATMPIAIJ, ""));
+  plain[0] = b;
+  plain[1] = x;
+  if (!nested || !aij) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatCreateVecs(A, &plain[1], &plain[0]));
+  PetscCall(PhistepVecCopyAcross(b, plain[0]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Nest(Vec plain[2], Vec x)
+{
+  PetscFunctionBegin;
+  if (plain[1] == x) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhistepVecCopyAcross(plain[1], x));
+  for (PetscInt i = 0; i < 2; i++) PetscCall(VecDestroy(&plain[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds its iterations to the count. Set up the PC beforehand, but not the KSP, so that its work vectors are duplicates of x. */
+PetscErrorCode PhistepKSPSolve(KSP ksp, Vec b, Vec x, PetscInt64 *count)
+{
+  PetscInt iterations;
+  Vec      plain[2];
+  PC       pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(Unnest(pc, b, x, plain));
+  PetscCall(KSPSolve(ksp, plain[0], plain[1]));
+  PetscCall(Nest(plain, x));
+  PetscCall(KSPGetIterationNumber(ksp, &iterations));
+  *count += iterations;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With PCApply() or PCApplyTranspose() */
+PetscErrorCode PhistepPCApply(PetscErrorCode (*apply)(PC, Vec, Vec), PC pc, Vec b, Vec x)
+{
+  Vec plain[2];
+
+  PetscFunctionBegin;
+  PetscCall(Unnest(pc, b, x, plain));
+  PetscCall(apply(pc, plain[0], plain[1]));
+  PetscCall(Nest(plain, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
