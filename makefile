@@ -60,7 +60,8 @@ else
 WARNINGS         := -Wall -Wextra -Wno-unused-parameter
 BASE_CFLAGS      := -std=gnu99 -fopenmp-simd $(WARNINGS)
 # Recovering infinities in complex products, and errno in sqrt(), keep loops from vectorizing. Neither changes a finite result.
-FAST_CFLAGS      := $(foreach flag,-fcx-fortran-rules -fno-math-errno,$(shell $(CC) -Werror $(flag) -E -x c /dev/null >/dev/null 2>&1 && echo $(flag)))
+# Clang would warn of each loop that it leaves scalar.
+FAST_CFLAGS      := $(foreach flag,-fcx-fortran-rules -fno-math-errno -Wno-pass-failed,$(shell $(CC) -Werror $(flag) -E -x c /dev/null >/dev/null 2>&1 && echo $(flag)))
 LIB_CPPFLAGS     := -Iinclude -Isrc $(PETSC_CFLAGS)
 PROGRAM_CPPFLAGS := -Iinclude -Isrc -Iexamples/problems -Itests/harness $(PETSC_CFLAGS)
 NLOPT_LIBS       := $(shell $(PKG_CONFIG) --libs nlopt 2>/dev/null)

@@ -28,6 +28,8 @@ for other in real:32:petsc-real complex:32:petsc-complex real:64:petsc64-real; d
   folder=/usr/lib/petscdir/$name/lib/pkgconfig
   if ! version=$(PKG_CONFIG_PATH='' PKG_CONFIG_LIBDIR=$folder pkg-config --modversion PETSc 2>/dev/null); then
     tap_skip "Debian's lib$name-dev is not installed"
+  elif ! $CC -E -x c -include petscsys.h "$(PKG_CONFIG_PATH=$folder pkg-config --cflags-only-I PETSc | cut -d' ' -f1)" /dev/null >/dev/null 2>&1; then
+    tap_skip "Debian's lib$name-dev has another MPI"
   elif [ "${version%.*}:$scalar:$bits" != "${PETSC_VERSION%.*}:$PETSC_SCALAR:$PETSC_INDEX_SIZE" ]; then
     tap_check "a program of PETSc $version with $scalar scalars and $bits-bit indices is told why it cannot" is_refused "$folder"
   fi

@@ -12,6 +12,14 @@ int(MPI_Allreduce)(const void *in, void *out, int count, MPI_Datatype type, MPI_
   return PMPI_Allreduce(in, out, count, type, op, comm);
 }
 
+#if defined(PETSC_HAVE_MPI_LARGE_COUNT)
+int(MPI_Allreduce_c)(const void *in, void *out, MPI_Count count, MPI_Datatype type, MPI_Op op, MPI_Comm comm)
+{
+  reductions++;
+  return PMPI_Allreduce_c(in, out, count, type, op, comm);
+}
+#endif
+
 int(MPI_Iallreduce)(const void *in, void *out, int count, MPI_Datatype type, MPI_Op op, MPI_Comm comm, MPI_Request *request)
 {
   reductions++;

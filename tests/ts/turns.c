@@ -183,7 +183,7 @@ static PetscErrorCode CheckChanges(Method method)
   PetscCall(TSSetRunSteps(heat.ts, 1));
   PetscCall(TSSolve(heat.ts, NULL));
   PetscCall(Apply(&heat, CHANGE_WHILE_FLAT));
-  PetscCall(TSSetRunSteps(heat.ts, PETSC_DETERMINE));
+  PetscCall(TSSetRunSteps(heat.ts, PETSC_INT_MAX));
   PetscCall(TSSolve(heat.ts, NULL));
   PetscCall(Finish(&heat, method.options, changes[CHANGE_WHILE_FLAT], "after TSSetRunSteps()"));
 #endif
