@@ -155,7 +155,7 @@ static inline MPI_Comm SystemComm(System system)
   return PetscObjectComm((PetscObject)system->ts);
 }
 
-/* Each file calls only those that stand before it here, and system.c comes last. */
+/* Each file calls only those that stand before it here, and system.c and changes.c come last. */
 
 /* timing.c */
 PETSC_INTERN void           TimingNote(PetscLogDouble *least, PetscLogDouble start);
