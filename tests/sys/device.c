@@ -88,9 +88,8 @@ static PetscErrorCode Check(Ring ring, const char options[], const char what[], 
   if (prepare) PetscCall(prepare(&ring));
   PetscCall(TSMonitorSet(ring.ts, Monitor, &count, NULL));
   PetscCall(RingSolve(&ring, &error));
-  PetscCall(TapCheck(error < 5e-5 && !count.steady && count.steps >= 40 && !ring.strangers,
-                     "%s, %s, %s Jacobian%s: %d accesses in %d steady steps, error %.1e", options, forms[ring.form], jacobians[ring.jacobian], what,
-                     (int)count.steady, (int)(count.steps - SETTLED), (double)error));
+  PetscCall(TapCheck(error < 5e-5 && !count.steady && count.steps >= 40 && !ring.strangers, "%s, %s, %s Jacobian%s: %d accesses in %d steady steps, error %.1e",
+                     options, forms[ring.form], jacobians[ring.jacobian], what, (int)count.steady, (int)(count.steps - SETTLED), (double)error));
   PetscCall(RingDestroy(&ring));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -23,6 +23,7 @@ PetscErrorCode PencilGetEntries(Pencil *pencil, Phi phi, PetscScalar tau, Mat *m
   PetscCall(PhistepMatComparePatterns(aij[0], aij[1], &pencil->patterns, &changed));
   if (changed) PetscCall(MatDestroy(matrix));
   pencil->renewed = *matrix ? PETSC_FALSE : PETSC_TRUE;
+  pencil->mass    = norms[1];
   pencil->noise   = norms[1] > 0 ? PETSC_MACHINE_EPSILON * PetscAbsScalar(tau) * norms[0] / norms[1] : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -15,6 +15,18 @@
    and which is paid for, is still added, unless it is below this share of the tolerance. */
 #define WORTH_ADDING 0.3
 
+/* What incomplete factors make of a residual says nothing of a slow mode that no result has shown yet. The residual itself bounds the
+   error of such a mode, and in a step may be this many times what is allowed. A program's own request must meet its tolerance. */
+#define MAX_HIDDEN 1e3
+
+static PetscBool MayHideError(Phi phi, PetscReal residual, PetscReal unit)
+{
+  const Preconditioner *pre = &((Phi_Galerkin *)phi->data)->preconditioner;
+
+  if (pre->direct || !pre->pencil.patterns || (!phi->request.standalone && pre->cost.build > COST_INCOMPLETE.build)) return PETSC_FALSE;
+  return residual > (phi->request.standalone ? 1 / RELATIVE_SAFETY : MAX_HIDDEN) * unit * pre->pencil.mass && pre->pencil.mass > 0 ? PETSC_TRUE : PETSC_FALSE;
+}
+
 static PetscReal Aim(Phi phi)
 {
   return phi->request.weights && !phi->request.check ? WORTH_ADDING : 1;
@@ -63,8 +75,8 @@ static PetscErrorCode Project(Phi phi, Problem *problem, PetscScalar gamma, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* samples[0] = the sum of the samples, each turned to agree with the largest */
-static PetscErrorCode FormResidual(Phi phi, Problem *problem)
+/* samples[0] = the sum of the samples, each turned to agree with the largest, whose norm is *size */
+static PetscErrorCode FormResidual(Phi phi, Problem *problem, PetscReal *size)
 {
   Phi_Galerkin   *galerkin = (Phi_Galerkin *)phi->data;
   const Subspace *space    = &galerkin->space;
@@ -83,6 +95,7 @@ static PetscErrorCode FormResidual(Phi phi, Problem *problem)
   for (PetscInt i = 0; i < n; i++)
     if (PetscRealPart(gram[i * (n + 1)]) > PetscRealPart(gram[largest * (n + 1)])) largest = i;
   for (PetscInt i = 0; i < n; i++) phases[i] = gram[largest * n + i] == 0 ? 0.5 : gram[largest * n + i] / (2 * PetscAbsScalar(gram[largest * n + i]));
+  *size = PetscSqrtReal(PetscRealPart(gram[largest * (n + 1)]));
   if (!PhistepIsFinite(SmallNorm(n * n, gram))) phi->reason = PHI_DIVERGED_NANORINF;
   else PetscCall(PhistepVecCombine(galerkin->samples[0], phases[0], n - 1, phases + 1, galerkin->samples + 1));
   if (phi->request.emphasis) PetscCall(VecPointwiseDivide(galerkin->samples[0], galerkin->samples[0], phi->request.emphasis));
@@ -157,7 +170,7 @@ PetscErrorCode GalerkinIterate(Phi phi, Problem *problem, PetscScalar gamma)
   PetscFunctionBegin;
   PetscCall(ProjectSides(phi, problem));
   for (PetscInt count = 1; !phi->reason; count++) {
-    PetscReal                unit = 0;
+    PetscReal                unit = 0, largest = 0;
     Sizes                    sizes;
     const PreconditionerKind kind = pre->kind;
     PetscBool                fit = count % PATIENCE && !PreconditionerIsRegretted(pre) ? PETSC_TRUE : PETSC_FALSE, improved = PETSC_FALSE, grew = PETSC_FALSE,
@@ -174,13 +187,13 @@ PetscErrorCode GalerkinIterate(Phi phi, Problem *problem, PetscScalar gamma)
       good  = PETSC_FALSE;
       continue;
     }
-    if (!phi->reason) PetscCall(FormResidual(phi, problem));
+    if (!phi->reason) PetscCall(FormResidual(phi, problem, &largest));
     if (phi->reason) break;
     const PetscReal aim = unit * galerkin->weight_ratio;
 
     PetscCall(PreconditionerApply(pre, phi, residual, direction, phi->request.weights, aim, &sizes));
     /* Nothing is known of a preconditioner before there is a result to try it on */
-    good = sizes.bound == 0 || (Aim(phi) * sizes.bound <= aim && pre->weakness > 0) ? PETSC_TRUE : PETSC_FALSE;
+    good = sizes.bound == 0 || (Aim(phi) * sizes.bound <= aim && pre->weakness > 0 && !MayHideError(phi, largest, unit)) ? PETSC_TRUE : PETSC_FALSE;
     if (!PhistepIsFinite(sizes.bound + sizes.plain)) {
       PetscCall(PreconditionerImprove(pre, phi, residual, galerkin->gamma, &improved));
       if (!improved) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
