@@ -2,11 +2,12 @@
   What rounding does to a result, which no estimate of the truncation error shows. The types report its usual floor.
 
   An operator far from normal magnifies it beyond that, and a result that has decayed may or may not lie below it.
-  A second evaluation with other rounding tells.
+  Further evaluations with other rounding tell.
 */
 #include "phi/phiimpl.h"
 
-#define SCALE      0.7 /* of the vector, which changes the last digit of most entries */
+/* Of the vector. Each changes the last digit of most entries, and it takes two, since two roundings may agree by chance. */
+static const PetscReal scales[] = {0.7, 0.9};
 #define LEAST_RTOL (1e4 * PETSC_MACHINE_EPSILON)
 /* Growth beyond which rounding may exceed its usual floor */
 #define SUSPECT_GROWTH 10
@@ -37,22 +38,26 @@ static PetscErrorCode Verify(Phi phi, Vec b, const PhiTerm *term, PetscBool summ
 {
   PhiTerm   again = *term;
   PetscReal size, difference;
-  Vec       scaled;
+  Vec      *v;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(b, &scaled));
-  PetscCall(VecDuplicate(b, &again.y));
-  PetscCall(VecAXPBY(scaled, -SCALE, 0, b));
-  PetscCall(VecZeroEntries(again.y));
+  PetscCall(VecDuplicateVecs(b, 3, &v));
+  const Vec first = v[0], scaled = v[1];
+
+  PetscCall(VecZeroEntries(again.y = first));
   PetscUseTypeMethod(phi, applyterms, b, 1, &again);
-  PetscCall(VecScale(again.y, SCALE));
-  PetscCall(PhistepVecNorms(1, summand ? &term->y : &again.y, NULL, &size, NULL));
-  if (!phi->reason) PetscUseTypeMethod(phi, applyterms, scaled, 1, &again);
-  PetscCall(PhistepVecNorms(1, &again.y, NULL, &difference, NULL));
-  phi->cost.reductions += 2;
-  if (!phi->reason && difference > PetscMax(PetscMax(phi->request.rtol, LEAST_RTOL) * size, phi->request.atol)) phi->reason = PHI_DIVERGED_ROUNDING;
-  PetscCall(VecDestroy(&again.y));
-  PetscCall(VecDestroy(&scaled));
+  PetscCall(PhistepVecNorms(1, summand ? &term->y : &first, NULL, &size, NULL));
+  phi->cost.reductions++;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(scales) && !phi->reason; i++) {
+    PetscCall(VecAXPBY(scaled, -scales[i], 0, b));
+    PetscCall(VecAXPBY(again.y = v[2], scales[i], 0, first));
+    PetscUseTypeMethod(phi, applyterms, scaled, 1, &again);
+    PetscCall(PhistepVecNorms(1, &again.y, NULL, &difference, NULL));
+    phi->cost.reductions++;
+    if (!phi->reason && difference > PetscMax(PetscMax(phi->request.rtol, LEAST_RTOL) * scales[i] * size, phi->request.atol))
+      phi->reason = PHI_DIVERGED_ROUNDING;
+  }
+  PetscCall(VecDestroyVecs(3, &v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
