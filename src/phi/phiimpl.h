@@ -5,6 +5,7 @@
 #define PHISTEP_PHIIMPL_H
 
 #include "phi/request.h"
+#include "phi/utils/banded.h"
 #include "sys/costs.h"
 #include "sys/witness.h"
 
@@ -26,6 +27,14 @@ typedef struct {
   PetscReal  norm;         /* a rough one of A */
 } PhiWatch;
 
+/* What stands in for A or M in products */
+typedef struct {
+  Banded     banded;
+  Mat        matrix; /* the original, or its copy by diagonals; not owned */
+  PetscInt64 version;
+  PetscBool  agrees; /* the copy has given the original's product */
+} PhiProduct;
+
 typedef struct _PhiOps *PhiOps;
 struct _PhiOps {
   /* The vector is none of the outputs, and every tau is a positive multiple of the first */
@@ -34,8 +43,6 @@ struct _PhiOps {
   PetscErrorCode (*applysum)(Phi, PetscInt, const Vec[], PetscInt, const PhiTerm[]);
   /* Optional, or for Pade in place of both: vector j is under term j */
   PetscErrorCode (*applyjoined)(Phi, PetscInt, const Vec[], const PhiTerm[]);
-  /* Optional: a quicker MatMult() with the operator of the present version, which the integrators may share */
-  PetscErrorCode (*multiply)(Phi, Vec, Vec);
   /* Optional: see PhiPrecondition() */
   PetscErrorCode (*precondition)(Phi, Vec, Vec, PetscBool);
   PetscErrorCode (*setfromoptions)(Phi, PhistepOptionItems);
@@ -51,12 +58,14 @@ struct _p_Phi {
   void     *data;
   PetscBool type_given; /* by the program, so that no TS changes it */
   PetscBool solves;     /* the type solves linear systems: it takes a mass matrix, and wants the operator's entries */
+  PetscBool multiplies; /* so often that a copy by diagonals pays */
 
   Mat              A, M;
   PetscObjectState A_state, M_state;
   PetscInt64       version;         /* grows whenever A or M may have changed */
   PetscInt64       callers_version; /* of PhiUseOperator() */
   PhiWatch         watch;
+  PhiProduct       products[2];
 
   PhiPreconditioning preconditioning;
 
@@ -82,6 +91,7 @@ struct _p_Phi {
   PetscInt  nrecords;
 };
 
+PETSC_INTERN PetscErrorCode PhiMultiplyMass(Phi, Vec x, Vec y);
 /* Frees all that was made for the operator and its vectors */
 PETSC_INTERN PetscErrorCode PhiForgetOperator(Phi);
 /* Raises the version if A or M has changed, and forgets vectors that are not like the given one */

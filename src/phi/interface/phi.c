@@ -141,7 +141,7 @@ PetscErrorCode PhiReplaceType(Phi phi, const char name[], PetscErrorCode (*creat
   PetscTryTypeMethod(phi, destroy);
   PetscCall(PetscFree(phi->data));
   PetscCall(PetscMemzero(phi->ops, sizeof(*phi->ops)));
-  phi->solves = PETSC_FALSE;
+  phi->solves = phi->multiplies = PETSC_FALSE;
   if (!create) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectChangeTypeName((PetscObject)phi, name));
   PetscCall(create(phi));
@@ -322,14 +322,6 @@ PetscErrorCode PhiPrecondition(Phi phi, Vec r, Vec x, PetscBool better)
 {
   PetscFunctionBegin;
   PetscUseTypeMethod(phi, precondition, r, x, better);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode PhiMultiply(Phi phi, Vec x, Vec y)
-{
-  PetscFunctionBegin;
-  if (phi->ops->multiply) PetscUseTypeMethod(phi, multiply, x, y);
-  else PetscCall(MatMult(phi->A, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

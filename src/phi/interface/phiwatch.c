@@ -43,6 +43,10 @@ PetscErrorCode PhiForgetOperator(Phi phi)
   PetscFunctionBegin;
   PetscTryTypeMethod(phi, reset);
   PetscCall(ResetWatch(&phi->watch));
+  for (PetscInt i = 0; i < 2; i++) {
+    PetscCall(BandedDestroy(&phi->products[i].banded));
+    phi->products[i].version = 0;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -127,20 +127,23 @@ PetscErrorCode StepperUseOperator(Stepper stepper, Phi phi, PetscReal *sign, Phi
 /* sign y = L x */
 static PetscErrorCode Multiply(Stepper stepper, Vec x, Vec y, PetscReal *sign)
 {
-  SystemOperator op;
-  Mat            block;
+  const PhiSettings settings = PhiGetSettings(stepper->phi);
+  SystemOperator    op, pencil;
+  Mat               block;
 
   PetscFunctionBegin;
+  PetscCall(SystemGetOperator(stepper->system, settings.solves, &pencil));
   PetscCall(SystemGetOperator(stepper->system, PETSC_FALSE, &op));
   *sign = op.sign;
   if (stepper->partition) {
     PetscCall(PartitionSetOperator(stepper->partition, &op, &block));
     PetscCall(PartitionMult(stepper->partition, x, y));
   } else if (stepper->means.careful) PetscCall(SystemMultiplyPrecisely(stepper->system, x, y));
-  else if (PhiGetSettings(stepper->phi).solves) PetscCall(MatMult(op.A, x, y));
+  else if (settings.solves && (!settings.joins || (pencil.M && !pencil.rows))) PetscCall(MatMult(op.A, x, y));
   else {
     PetscCall(StepperUseOperator(stepper, stepper->phi, sign, NULL));
     PetscCall(PhiMultiply(stepper->phi, x, y));
+    if (pencil.rows) PetscCall(VecPointwiseDivide(y, y, pencil.rows));
   }
   stepper->products++;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -27,7 +27,7 @@ static PetscErrorCode FindSide(Phi phi, Problem *problem, Vec sources[], Vec b, 
   Vec side = galerkin->b[*place];
   if (image) PetscCall(MatMult(phi->A, b, side));
   else if (phi->request.rows) PetscCall(VecPointwiseMult(side, phi->request.rows, b));
-  else if (phi->M) PetscCall(MatMult(phi->M, b, side));
+  else if (phi->M) PetscCall(PhiMultiplyMass(phi, b, side));
   else PetscCall(VecCopy(b, side));
   if (phi->request.emphasis) PetscCall(VecPointwiseMult(side, side, phi->request.emphasis));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -271,6 +271,7 @@ PetscErrorCode PhiCreate_Galerkin(Phi phi)
   PetscCall(PetscNew(&galerkin));
   phi->data              = galerkin;
   phi->solves            = PETSC_TRUE;
+  phi->multiplies        = PETSC_TRUE;
   phi->ops->applyterms   = PhiApplyTerms_Galerkin;
   phi->ops->applyjoined  = PhiApplyJoined_Galerkin;
   phi->ops->precondition = PhiPrecondition_Galerkin;

@@ -35,7 +35,7 @@ PetscErrorCode SubspaceReset(Subspace *space)
 static PetscErrorCode FormImage(Subspace *space, Phi phi, PetscInt j)
 {
   PetscFunctionBegin;
-  PetscCall(MatMult(phi->A, space->V[j], space->AV[j]));
+  PetscCall(PhiMultiply(phi, space->V[j], space->AV[j]));
   if (phi->request.emphasis) PetscCall(VecPointwiseMult(space->AV[j], space->AV[j], phi->request.emphasis));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -94,7 +94,7 @@ PetscErrorCode SubspaceExtend(Subspace *space, Phi phi, Vec x, PetscInt nb, cons
   PetscCall(PetscLogEventEnd(PHI_Orthogonalize, phi, 0, 0, 0));
   if (*grew) {
     PetscCall(FormImage(space, phi, m));
-    if (phi->M) PetscCall(MatMult(phi->M, space->V[m], space->MV[m]));
+    if (phi->M) PetscCall(PhiMultiplyMass(phi, space->V[m], space->MV[m]));
     PetscCall(FormTest(space, phi, m));
     PetscCall(PetscLogEventBegin(PHI_Orthogonalize, phi, 0, 0, 0));
     PetscCall(PhistepVecsDot(m + 1, space->W, 2, (Vec[]){space->AV[m], space->MV[m]}, c, ld));

@@ -16,31 +16,6 @@ typedef struct {
   PetscScalar scale[PHI_MAX_INDEX], rate;
 } Augmented;
 
-static PetscErrorCode UpdateProduct(Phi phi, Vec like)
-{
-  Phi_Krylov *krylov = (Phi_Krylov *)phi->data;
-  PetscBool   renewed;
-
-  PetscFunctionBegin;
-  PetscCall(PetscLogEventBegin(PHI_SetUp, phi, 0, 0, 0));
-  PetscCall(BandedUpdate(&krylov->banded, phi->A, like, &krylov->product, &renewed));
-  if (krylov->product != phi->A && (renewed || phi->request.standalone)) PetscCall(PhiCopyAgrees(phi, krylov->product, 0, -1, like, &krylov->copy_agrees));
-  if (!krylov->copy_agrees) krylov->product = phi->A;
-  PetscCall(PetscLogEventEnd(PHI_SetUp, phi, 0, 0, 0));
-  krylov->product_version = phi->version;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode PhiMultiply_Krylov(Phi phi, Vec x, Vec y)
-{
-  Phi_Krylov *krylov = (Phi_Krylov *)phi->data;
-
-  PetscFunctionBegin;
-  if (krylov->product_version != phi->version) PetscCall(UpdateProduct(phi, x));
-  PetscCall(MatMult(krylov->product, x, y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Multiply(void *ctx, Vec x, const PetscScalar x_tail[], Vec y, PetscScalar y_tail[])
 {
   const Augmented *op = (Augmented *)ctx;
@@ -49,7 +24,7 @@ static PetscErrorCode Multiply(void *ctx, Vec x, const PetscScalar x_tail[], Vec
   PetscInt         count = 0;
 
   PetscFunctionBegin;
-  PetscCall(PhiMultiply_Krylov(op->phi, x, y));
+  PetscCall(PhiMultiply(op->phi, x, y));
   op->phi->cost.products++;
   PetscCall(PhiReport(op->phi));
   for (PetscInt k = 0; k < op->ntail; k++) {
@@ -228,7 +203,6 @@ static PetscErrorCode PhiReset_Krylov(Phi phi)
   Phi_Krylov *krylov = (Phi_Krylov *)phi->data;
 
   PetscFunctionBegin;
-  PetscCall(BandedDestroy(&krylov->banded));
   PetscCall(BasisReset(&krylov->basis));
   PetscCall(BasisReset(&krylov->staged));
   PetscCall(BasisReset(&krylov->sums));
@@ -333,7 +307,7 @@ PetscErrorCode PhiCreate_Krylov(Phi phi)
   phi->data                = krylov;
   phi->ops->applyterms     = PhiApplyTerms_Krylov;
   phi->ops->applysum       = PhiApplySum_Krylov;
-  phi->ops->multiply       = PhiMultiply_Krylov;
+  phi->multiplies          = PETSC_TRUE;
   phi->ops->setfromoptions = PhiSetFromOptions_Krylov;
   phi->ops->view           = PhiView_Krylov;
   phi->ops->save           = PhiSave_Krylov;

@@ -1,7 +1,6 @@
 #ifndef PHISTEP_KRYLOVIMPL_H
 #define PHISTEP_KRYLOVIMPL_H
 
-#include "phi/impls/krylov/banded.h"
 #include "phi/utils/arnoldi.h"
 #include "phi/utils/small.h"
 
@@ -35,11 +34,6 @@ typedef struct {
   PhiOrthogonalization orthogonalization;
   PetscBool            prefer_full;
   PetscInt             hold; /* requests until the choice of the recurrence is reopened */
-
-  Banded     banded;
-  Mat        product; /* the operator, or its copy by diagonals */
-  PetscInt64 product_version;
-  PetscBool  copy_agrees;
 
   Basis      basis;
   Arnoldi    kept, scratch;

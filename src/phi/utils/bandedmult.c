@@ -1,7 +1,7 @@
 /*
   The product with a matrix by diagonals.
 */
-#include "phi/impls/krylov/banded.h"
+#include "phi/utils/banded.h"
 
 #define SUM_ROWS(sum)                                                                                                                                          \
   do {                                                                                                                                                         \

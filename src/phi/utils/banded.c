@@ -1,7 +1,7 @@
 /*
   Finding the diagonals of a matrix, and filling them.
 */
-#include "phi/impls/krylov/banded.h"
+#include "phi/utils/banded.h"
 
 #define SAMPLED_ROWS   256
 #define SAMPLED_LINES  16
