@@ -14,12 +14,16 @@ static PetscErrorCode EndsWith(TS ts, PhiType type, PetscBool *same)
 /* Polynomials would take millions of products here. The solution is exact. */
 static PetscErrorCode CheckChange(ProblemForm form, PetscReal steps_or_tolerance, const char options[])
 {
-  const PhiType type = steps_or_tolerance > 1 ? PHIRATIONAL : PHIGALERKIN; /* which is quicker at few digits */
+  PetscMPIInt size;
   PetscBool     changed, krylov;
   Outcome       outcome, named;
   Model         model;
 
   PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
+  /* Galerkin is quicker at few digits, and on many ranks */
+  const PhiType type = steps_or_tolerance > 1 && size <= 2 ? PHIRATIONAL : PHIGALERKIN;
+
   PetscCall(ModelCreate(&model, "parabolic", 10000, form, 1));
   PetscCall(ModelRun(&model, steps_or_tolerance, &named, "%s -phi_type %s", options, type));
   PetscCall(ModelRun(&model, steps_or_tolerance, &outcome, "%s", options));

@@ -145,6 +145,7 @@ static PetscErrorCode Cover(Method method, Ode ode, const char options[], Covera
   PetscCall(PetscSortReal(looks.count, looks.times));
   coverage->gap = 0;
   for (PetscInt i = 1; i < looks.count; i++) coverage->gap = PetscMax(coverage->gap, (looks.times[i] - looks.times[i - 1]) / (ode.end - ode.start));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &coverage->gap, 1, MPIU_REAL, MPI_MIN, PETSC_COMM_WORLD)); /* a rank without a copy sees no call */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
