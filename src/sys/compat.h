@@ -33,6 +33,7 @@ typedef PetscErrorCode PhistepRHSJacobianFn(TS, PetscReal, Vec, Mat, Mat, void *
 typedef PetscErrorCode PhistepIFunctionFn(TS, PetscReal, Vec, Vec, Vec, void *);
 typedef PetscErrorCode PhistepIJacobianFn(TS, PetscReal, Vec, Vec, PetscReal, Mat, Mat, void *);
 typedef PetscErrorCode PhistepI2FunctionFn(TS, PetscReal, Vec, Vec, Vec, Vec, void *);
+typedef PetscErrorCode PhistepI2JacobianFn(TS, PetscReal, Vec, Vec, Vec, PetscReal, PetscReal, Mat, Mat, void *);
 
 /* The destructor of a container: its parameter, the pointer that it holds, and how it is installed */
 #if PETSC_VERSION_LT(3, 23, 0)

@@ -50,6 +50,12 @@ PETSC_INTERN PetscErrorCode PhistepMatShareHints(Mat, Mat);
 PETSC_INTERN PetscErrorCode PhistepMatComparePatterns(Mat, Mat, uint64_t *, PetscBool *);
 PETSC_INTERN PetscErrorCode PhistepMatCreateShell(Vec, void *, PetscErrorCode (*)(Mat, Vec, Vec), Mat *);
 
+PETSC_INTERN PetscErrorCode PhistepVecCreateJoined(Vec, Vec, Vec *);
+PETSC_INTERN PetscErrorCode PhistepVecJoin(Vec, Vec, Vec);
+PETSC_INTERN PetscErrorCode PhistepVecSplit(Vec, Vec, Vec);
+PETSC_INTERN PetscErrorCode PhistepMatCreateScalar(Vec, PetscScalar, Mat *);
+PETSC_INTERN PetscErrorCode PhistepMatSetBlocks(Mat, Mat[4]);
+
 PETSC_INTERN PetscErrorCode PhistepPCSetDirect(PC, Mat);
 PETSC_INTERN PetscErrorCode PhistepKSPSolve(KSP, Vec, Vec, PetscInt64 *);
 PETSC_INTERN PetscErrorCode PhistepPCApply(PetscErrorCode (*)(PC, Vec, Vec), PC, Vec, Vec);

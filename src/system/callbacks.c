@@ -32,7 +32,7 @@ PetscErrorCode SystemFindCallbacks(System system, PetscBool *changed)
   PetscCheck(!ts->snes->usersetbounds && !ts->snes->ops->computevariablebounds, SystemComm(system), PETSC_ERR_SUP,
              "TS type %s has no nonlinear solver to keep the bounds of a variational inequality. Use -ts_type bdf", type);
   PetscCheck(!second_order, SystemComm(system), PETSC_ERR_SUP,
-             "TS type %s does not solve second-order (I2) problems. Write the problem as a first-order system, or use -ts_type alpha2", type);
+             "TS type %s cannot solve this second-order (I2) problem. Use -ts_type exprb or lexpadams, and call TSSetI2Function() before TSSetUp()", type);
   PetscCheck(!transient, SystemComm(system), PETSC_ERR_SUP, "TS type %s needs a constant mass matrix, and a transient variable makes it vary. Use -ts_type bdf",
              type);
   PetscCheck(system->rhs_function || system->implicit_function, SystemComm(system), PETSC_ERR_USER,

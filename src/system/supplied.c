@@ -108,6 +108,11 @@ PetscErrorCode JacobianHold(System system, Route route, Mat K)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+void SystemShareJacobian(System system)
+{
+  system->jacobian.overwritten = PETSC_TRUE;
+}
+
 PetscErrorCode JacobianGuard(System system)
 {
   Jacobian        *jacobian = &system->jacobian;

@@ -102,6 +102,9 @@ PETSC_INTERN PetscInt64 SystemEvaluations(System);
 /* Of the solvers for the mass and the constraints, so far */
 PETSC_INTERN PetscInt64 SystemIterations(System);
 
+/* Another system will assemble into the program's Jacobian, so this one is to keep a copy */
+PETSC_INTERN void SystemShareJacobian(System);
+
 /* TSPreStage(), where a program may bring its data up to date. This layer calls it too before it evaluates at another time. */
 PETSC_INTERN PetscErrorCode SystemAnnounce(System, PetscReal t);
 /* Takes L at (t,u). With constraints it moves u onto them, and it must come before the functions below, in every step. */

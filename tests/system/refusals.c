@@ -130,7 +130,6 @@ typedef enum {
   PLAIN,
   SECOND_ORDER,
   TRANSIENT,
-  ADJOINT,
   FORWARD,
   BOUNDS,
   SUPPLIED,
@@ -151,9 +150,8 @@ static const struct {
   {"a bounded term in u'", SaturatingRate, PLAIN, "not linear in u'"},
   {"a singular mass without zero rows", SingularMass, PLAIN, "If it is singular"},
   {"a constraint that no state meets", NoRoot, PLAIN, "Start from a consistent state"},
-  {"a second-order problem", Decay, SECOND_ORDER, "second-order (I2)"},
+  {"a second-order problem without a velocity", Decay, SECOND_ORDER, "second-order (I2)"},
   {"a transient variable", Decay, TRANSIENT, "transient variable"},
-  {"an adjoint", Decay, ADJOINT, "adjoint"},
   {"forward sensitivities", Decay, FORWARD, "forward sensitivities"},
   {"bounds", Decay, BOUNDS, "variational inequality"},
   {"forcing a Jacobian that is missing", Decay, SUPPLIED, "supplies no Jacobian"},
@@ -173,7 +171,6 @@ static PetscErrorCode AddExtra(TS ts, Vec u, Extra extra, Vec *spare)
   PetscFunctionBeginUser;
   if (extra == SECOND_ORDER) PetscCall(TSSetI2Function(ts, NULL, I2Function, NULL));
   if (extra == TRANSIENT) PetscCall(TSSetTransientVariable(ts, Conserved, NULL));
-  if (extra == ADJOINT) PetscCall(TSSetCostGradients(ts, 1, spare, NULL));
   if (extra == BOUNDS) {
     SNES snes;
 

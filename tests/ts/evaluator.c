@@ -15,9 +15,9 @@ static PetscErrorCode EndsWith(TS ts, PhiType type, PetscBool *same)
 static PetscErrorCode CheckChange(ProblemForm form, PetscReal steps_or_tolerance, const char options[])
 {
   PetscMPIInt size;
-  PetscBool     changed, krylov;
-  Outcome       outcome, named;
-  Model         model;
+  PetscBool   changed, krylov;
+  Outcome     outcome, named;
+  Model       model;
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));

@@ -152,7 +152,7 @@ static PetscErrorCode AskAdaptor(Stepper stepper, PetscBool *accept)
     PetscCall(stepper->family->ops->review(stepper, &growth));
     verdict->wlte = PetscMax(verdict->truncation, verdict->checked);
   }
-  PetscCall(VecCopy(stepper->trial, ts->vec_sol));
+  PetscCall(ReductionWrite(stepper->reduction, ts, stepper->trial));
   PetscCall(TSAdaptCandidatesClear(ts->adapt));
   PetscCall(TSAdaptCandidateAdd(ts->adapt, stepper->scheme, stepper->adaptive ? stepper->error_order : stepper->order, 1, 1, 1, PETSC_TRUE));
   PetscCall(PhistepAdaptChoose(ts, ts->time_step, &next, accept));
@@ -165,7 +165,7 @@ static PetscErrorCode AskAdaptor(Stepper stepper, PetscBool *accept)
                              (double)stepper->t, StepperCause(stepper)));
     }
   }
-  if (!*accept) PetscCall(VecCopy(stepper->u, ts->vec_sol));
+  if (!*accept) PetscCall(ReductionWrite(stepper->reduction, ts, stepper->u));
   else if (stepper->adaptive) PetscCall(LimitNextStep(stepper, growth, &next));
   ts->time_step = next;
   PetscFunctionReturn(PETSC_SUCCESS);

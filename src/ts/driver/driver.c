@@ -62,6 +62,9 @@ PetscErrorCode StepperStep(TS ts)
   }
   ProgressEnd(stepper);
   ts->ksp_its += (PetscInt)(Iterations(stepper) - iterations);
-  if (stepper->accepted) ts->ptime = stepper->end;
+  if (!stepper->accepted) PetscFunctionReturn(PETSC_SUCCESS);
+  ts->ptime = stepper->end;
+  if (ts->trajectory && ts->ops->getstages && !stepper->reduction) PetscCall(PhistepVecEnsure(stepper->u, &stepper->start));
+  if (stepper->start) PetscCall(VecCopy(stepper->u, stepper->start));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

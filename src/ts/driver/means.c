@@ -22,7 +22,7 @@ static PetscErrorCode FindFactors(Stepper stepper, Vec state, Vec factors)
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(factors, &n));
-  PetscCall(OpenTolerances(stepper->ts, state, &tolerances));
+  PetscCall(OpenTolerances(stepper->posed, state, &tolerances));
   PetscCall(VecGetArrayRead(stepper->u, &u));
   PetscCall(VecGetArrayRead(state, &other));
   PetscCall(VecGetArrayWrite(factors, &values));
@@ -100,7 +100,7 @@ static PetscErrorCode ForeseeRounding(Stepper stepper, const Measures *measures,
   if (stepper->means.careful || !(verdict->rounding > ALIKE * ALIKE * PETSC_MACHINE_EPSILON * verdict->size)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!(ts->rtol * measures->size * measures->mean_weight > ALIKE * ALIKE)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetSize(stepper->u, &N));
-  if (!(verdict->rounding > (ts->vatol ? stepper->least_atol : ts->atol) * PetscSqrtReal((PetscReal)N))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!(verdict->rounding > (stepper->posed->vatol ? stepper->least_atol : ts->atol) * PetscSqrtReal((PetscReal)N))) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StepperTryRational(stepper, PETSC_TRUE, changed));
   if (StepperRefines(stepper)) PetscCall(ReduceRounding(stepper, changed));
   *changed = stepper->means.careful;

@@ -43,7 +43,7 @@ static PetscErrorCode FindOrigin(Stepper stepper, StepOrigin *origin)
 
   *origin = stepper->accepted && ts->ptime == stepper->end ? STEP_NEXT : STEP_AGAIN;
   if (stepper->started && adaptive == stepper->adaptive && !ts->steprestart && (*origin == STEP_NEXT || ts->ptime == stepper->t))
-    PetscCall(PhistepVecEqual(ts->vec_sol, *origin == STEP_NEXT ? stepper->trial : stepper->u, stepper->work, &same));
+    PetscCall(PhistepVecEqual(stepper->posed->vec_sol, *origin == STEP_NEXT ? stepper->trial : stepper->u, stepper->work, &same));
   if (!same) *origin = STEP_FRESH;
   stepper->adaptive = adaptive;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -130,11 +130,12 @@ PetscErrorCode StepperBegin(Stepper stepper)
   PetscFunctionBegin;
   PetscCall(PhistepCite(stepper->family->paper));
   if (ts->snes) PetscCall(SNESSetConvergedReason(ts->snes, SNES_CONVERGED_ITERATING)); /* TSAdaptCheckStage() would hold an old failure against us */
+  PetscCall(ReductionRead(stepper->reduction));
   PetscCall(FindOrigin(stepper, &origin));
   PetscCall(FindTurn(stepper));
   if (origin == STEP_NEXT) PetscCall(Advance(stepper));
   if (origin == STEP_FRESH) {
-    PetscCall(VecCopy(ts->vec_sol, stepper->u));
+    PetscCall(VecCopy(stepper->posed->vec_sol, stepper->u));
     stepper->lag = 0;
   }
   stepper->started       = PETSC_FALSE; /* until the engine has begun, in case it raises an error */

@@ -51,7 +51,7 @@ static PetscErrorCode Confine(Stepper stepper, Vec U, Vec F, PetscBool *moved)
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(U, &n));
-  PetscCall(OpenTolerances(stepper->ts, stepper->u, &tolerances));
+  PetscCall(OpenTolerances(stepper->posed, stepper->u, &tolerances));
   PetscCall(VecGetArrayRead(stepper->u, &u));
   if (F) PetscCall(VecGetArrayRead(F, &f));
   PetscCall(VecGetArray(U, &values));
@@ -79,7 +79,7 @@ static PetscErrorCode ConfineToDomain(Stepper stepper, PetscReal time, Vec U)
   if (!stepper->means.confined || !stepper->ts->functiondomainerror) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecCopy(U, stepper->work));
   PetscCall(Confine(stepper, stepper->work, NULL, &moved));
-  if (moved) PetscCall(TSFunctionDomainError(stepper->ts, time, U, &inside));
+  if (moved) PetscCall(TSFunctionDomainError(stepper->posed, time, U, &inside));
   if (!inside) PetscCall(VecCopy(stepper->work, U));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -152,6 +152,7 @@ PetscErrorCode StepperStage(Stepper stepper, PetscReal theta, Vec U, Vec F)
   const TS        ts   = stepper->ts;
   const PetscReal time = StepperTime(stepper, theta);
   PetscBool       rewritten, inside;
+  Vec             position;
 
   PetscFunctionBegin;
   if (StepperFailed(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
@@ -161,7 +162,8 @@ PetscErrorCode StepperStage(Stepper stepper, PetscReal theta, Vec U, Vec F)
   if (ts->poststage || ts->functiondomainerror || ts->adapt->checkstage) PetscCall(StepperConstrain(stepper, time, U));
   PetscCall(Show(stepper, time, &rewritten));
   PetscCall(ConfineToDomain(stepper, time, U));
-  PetscCall(TSAdaptCheckStage(ts->adapt, ts, time, U, &inside));
+  PetscCall(ReductionPosition(stepper->reduction, U, &position));
+  PetscCall(TSAdaptCheckStage(ts->adapt, ts, time, position, &inside));
   if (!inside) StepperFail(stepper, TRIAL_OUTSIDE_DOMAIN);
   else if (F) {
     if (stepper->adaptive && U != stepper->trial && theta > 0 && !stepper->means.careful)
@@ -181,7 +183,7 @@ PetscErrorCode StepperEvaluateInside(Stepper stepper, PetscReal theta, Vec U, Ve
 
   PetscFunctionBegin;
   PetscCall(ConfineToDomain(stepper, time, U));
-  PetscCall(TSFunctionDomainError(stepper->ts, time, U, &inside));
+  PetscCall(TSFunctionDomainError(stepper->posed, time, U, &inside));
   if (inside) PetscCall(Evaluate(stepper, time, U, F));
   else PetscCall(PhistepVecSetNaN(F));
   PetscFunctionReturn(PETSC_SUCCESS);

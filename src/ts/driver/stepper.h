@@ -6,6 +6,7 @@
 #define PHISTEP_STEPPER_H
 
 #include "sys/costs.h"
+#include "system/reduction.h"
 #include "ts/driver/scaling.h"
 #include "ts/driver/tuning.h"
 
@@ -14,6 +15,7 @@
 
 typedef struct _n_Stepper   *Stepper;
 typedef struct _n_Partition *Partition;
+typedef struct _n_Adjoint   *Adjoint;
 
 /* Where a step starts, compared with the one before */
 typedef enum {
@@ -180,6 +182,8 @@ typedef struct {
 
 struct _n_Stepper {
   TS                   ts;
+  TS                   posed; /* has the problem in first-order form, with its state and its vectors of tolerances; mostly ts */
+  Reduction            reduction;
   const StepperFamily *family;
   void                *engine;
   System               system;
@@ -192,6 +196,7 @@ struct _n_Stepper {
   Plan                 plan;
   Progress             progress;
   Batch                batch;
+  Adjoint              adjoint;
 
   PetscBool started, accepted; /* there has been a step since the last reset; it has its result in trial */
   PetscBool was_last;          /* the solve was to end with the last trial */
@@ -210,6 +215,7 @@ struct _n_Stepper {
   Vec       slope;                        /* a multiple of the derivative at the end, as the evaluator has it */
   Vec       sample, defect;               /* a state between the nodes, and what a check finds unaccounted for in F */
   Vec       work;                         /* holds nothing between calls */
+  Vec       start, integrals;             /* a copy of u that a trajectory saves and overwrites, and the integrals of the costs there */
 
   PetscInt  nstages;
   Vec       stages[STEPPER_MAX_STAGES + 2]; /* not owned; from u to the result */
@@ -388,6 +394,9 @@ PETSC_INTERN PetscErrorCode StepperApply(Stepper, const char name[], Vec b, Pets
 PETSC_INTERN void StepperBook(Stepper, const PhiResult *);
 /* The weighted norm of a term on b, in the request's weights; infinite if the evaluator fails. Overwrites stepper->work. */
 PETSC_INTERN PetscErrorCode StepperEffect(Stepper, PhiRequest, Vec b, PhiTerm, PetscReal *effect);
+
+/* adjoint/adjoint.c */
+PETSC_INTERN void AdjointInstall(TS);
 
 /* partition.c: L cut down to the columns, or the block, of the stiff unknowns */
 PETSC_INTERN PetscErrorCode PartitionCreate(Vec like, IS stiff, TSExpAdamsPartition, Partition *);

@@ -20,10 +20,10 @@ PetscErrorCode StepperSetWeights(Stepper stepper)
 
   PetscFunctionBegin;
   PetscCall(PhistepVecEnsure(stepper->u, &stepper->weights));
-  if (stepper->ts->vatol) PetscCall(VecMin(stepper->ts->vatol, NULL, &stepper->least_atol));
+  if (stepper->posed->vatol) PetscCall(VecMin(stepper->posed->vatol, NULL, &stepper->least_atol));
   PetscCall(VecGetLocalSize(stepper->u, &n));
   PetscCall(VecGetSize(stepper->u, &N));
-  PetscCall(OpenTolerances(stepper->ts, stepper->u, &tolerances));
+  PetscCall(OpenTolerances(stepper->posed, stepper->u, &tolerances));
   PetscCall(VecGetArrayRead(stepper->u, &u));
   PetscCall(VecGetArrayWrite(stepper->weights, &weights));
   const PetscReal scale = NormScale(stepper->ts, N);
@@ -52,7 +52,7 @@ PetscErrorCode StepperPerturb(Stepper stepper, PetscReal share, Vec U)
   }
   PetscCall(PhistepVecSetProbe(U, 0));
   PetscCall(VecGetLocalSize(U, &n));
-  PetscCall(OpenTolerances(stepper->ts, stepper->u, &tolerances));
+  PetscCall(OpenTolerances(stepper->posed, stepper->u, &tolerances));
   PetscCall(VecGetArrayRead(stepper->u, &u));
   PetscCall(VecGetArray(U, &values));
   for (PetscInt i = 0; i < n; i++) {
@@ -119,7 +119,7 @@ PetscErrorCode StepperMeasure(Stepper stepper, Measures *measures)
   }
   PetscCall(VecGetLocalSize(stepper->trial, &n));
   PetscCall(VecGetSize(stepper->trial, &N));
-  PetscCall(OpenTolerances(ts, stepper->trial, &tolerances));
+  PetscCall(OpenTolerances(stepper->posed, stepper->trial, &tolerances));
   PetscCall(VecGetArrayRead(stepper->trial, &rows.trial));
   PetscCall(VecGetArrayRead(stepper->trial_F, &rows.F));
   PetscCall(VecGetArrayRead(stepper->error, &rows.error));

@@ -19,11 +19,17 @@ PetscErrorCode StepperRequire(TS ts, const StepperFamily *family, TSType type, S
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RefuseSensitivities(TS ts)
+static PetscErrorCode RefuseForwardSensitivities(TS ts)
 {
   PetscFunctionBegin;
-  SETERRQ(PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
-          "TS type %s computes neither adjoint nor forward sensitivities, nor their cost integrals. Use -ts_type theta or rk for those",
+  SETERRQ(PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP, "TS type %s computes no forward sensitivities. Use -ts_type theta or rk for those",
+          ((PetscObject)ts)->type_name);
+}
+
+static PetscErrorCode RefuseAdjoint(TS ts)
+{
+  PetscFunctionBegin;
+  SETERRQ(PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP, "TS type %s has no adjoint and no cost integrals. Use -ts_type exprb or lexpadams",
           ((PetscObject)ts)->type_name);
 }
 
@@ -32,17 +38,22 @@ static PetscErrorCode SetUp(TS ts)
   Stepper stepper = (Stepper)ts->data;
 
   PetscFunctionBegin;
-  if (ts->forward_solve || ts->adjoint_solve || ts->vecs_sensi) PetscCall(RefuseSensitivities(ts));
+  if (ts->forward_solve) PetscCall(RefuseForwardSensitivities(ts));
+  if ((ts->adjoint_solve || ts->vecs_sensi) && !stepper->family->relinearize) PetscCall(RefuseAdjoint(ts));
   PetscCall(TSGetSNES(ts, &ts->snes));
   if (stepper->system) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SystemCreate(ts, ts->vec_sol, &stepper->system));
-  PetscCall(VecDuplicate(ts->vec_sol, &stepper->u));
-  PetscCall(VecDuplicate(ts->vec_sol, &stepper->trial));
-  PetscCall(VecDuplicate(ts->vec_sol, &stepper->work));
+  stepper->posed = ts;
+  if (stepper->family->relinearize) PetscCall(ReductionCreate(ts, &stepper->reduction, &stepper->posed));
+  const Vec like = stepper->posed->vec_sol;
+
+  PetscCall(SystemCreate(stepper->posed, like, &stepper->system));
+  PetscCall(VecDuplicate(like, &stepper->u));
+  PetscCall(VecDuplicate(like, &stepper->trial));
+  PetscCall(VecDuplicate(like, &stepper->work));
   if (!stepper->family->exponential) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecDuplicate(ts->vec_sol, &stepper->F));
-  PetscCall(VecDuplicate(ts->vec_sol, &stepper->trial_F));
-  PetscCall(VecDuplicate(ts->vec_sol, &stepper->error));
+  PetscCall(VecDuplicate(like, &stepper->F));
+  PetscCall(VecDuplicate(like, &stepper->trial_F));
+  PetscCall(VecDuplicate(like, &stepper->error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -54,10 +65,11 @@ static PhiType DefaultEvaluator(const StepperFamily *family)
 static PetscErrorCode Reset(TS ts)
 {
   Stepper stepper   = (Stepper)ts->data;
-  Vec    *vectors[] = {&stepper->u,    &stepper->trial,   &stepper->error,         &stepper->work,  &stepper->F,      &stepper->trial_F,
-                       &stepper->dFdt, &stepper->weights, &stepper->trial_weights, &stepper->slope, &stepper->sample, &stepper->defect};
+  Vec    *vectors[] = {&stepper->u,       &stepper->trial,         &stepper->error, &stepper->work,   &stepper->F,      &stepper->trial_F, &stepper->dFdt,
+                       &stepper->weights, &stepper->trial_weights, &stepper->slope, &stepper->sample, &stepper->defect, &stepper->start,   &stepper->integrals};
 
   PetscFunctionBegin;
+  PetscTryTypeMethod(ts, adjointreset);
   PetscCall(stepper->family->ops->reset(stepper));
   if (stepper->phi) PetscCall(PhiReset(stepper->phi));
   if (stepper->phi && !PhiGetSettings(stepper->phi).type_given) PetscCall(PhiChooseType(stepper->phi, DefaultEvaluator(stepper->family)));
@@ -66,6 +78,7 @@ static PetscErrorCode Reset(TS ts)
   PetscCall(PartitionDestroy(&stepper->partition));
   PetscCall(ScalingDestroy(&stepper->scaling));
   PetscCall(SystemDestroy(&stepper->system));
+  PetscCall(ReductionDestroy(&stepper->reduction));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
   stepper->started = stepper->accepted = stepper->linearized_here = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -85,6 +98,17 @@ static PetscErrorCode Destroy(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* U = what the program knows of the state Z, which may be U itself */
+static PetscErrorCode HandOut(Stepper stepper, Vec Z, Vec U)
+{
+  Vec position;
+
+  PetscFunctionBegin;
+  PetscCall(ReductionPosition(stepper->reduction, Z, &position));
+  PetscCall(VecCopy(position, U));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Interpolate(TS ts, PetscReal t, Vec U)
 {
   Stepper  stepper = (Stepper)ts->data;
@@ -96,14 +120,17 @@ static PetscErrorCode Interpolate(TS ts, PetscReal t, Vec U)
   else {
     PetscCheck(within, comm, PETSC_ERR_ARG_WRONGSTATE, "Time %g is not within a step that TS type %s still holds. Interpolate right after the step", (double)t,
                ((PetscObject)ts)->type_name);
-    if (t == stepper->t || t == stepper->end) PetscCall(VecCopy(t == stepper->t ? stepper->u : stepper->trial, U));
+    if (t == stepper->t || t == stepper->end) PetscCall(HandOut(stepper, t == stepper->t ? stepper->u : stepper->trial, U));
     else {
+      const Vec Z = stepper->reduction ? stepper->posed->vec_sol : U; /* the next step fills that in again */
+
       stepper->verdict.reason = TRIAL_TRUNCATION;
-      PetscCall(stepper->family->ops->interpolate(stepper, (t - stepper->t) / (stepper->end - stepper->t), U));
-      if (!StepperFailed(stepper)) PetscCall(StepperConstrain(stepper, t, U));
+      PetscCall(stepper->family->ops->interpolate(stepper, (t - stepper->t) / (stepper->end - stepper->t), Z));
+      if (!StepperFailed(stepper)) PetscCall(StepperConstrain(stepper, t, Z));
       PetscCheck(!StepperFailed(stepper), comm, PETSC_ERR_NOT_CONVERGED,
                  "Interpolation at time %g failed, though its step had not: %s. Run with -info :ts, or raise -phi_max_substeps", (double)t,
                  StepperCause(stepper));
+      PetscCall(HandOut(stepper, Z, U));
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -114,7 +141,8 @@ static PetscErrorCode RollBack(TS ts)
   Stepper stepper = (Stepper)ts->data;
 
   PetscFunctionBegin;
-  if (stepper->accepted && ts->ptime_prev == stepper->t) PetscCall(VecCopy(stepper->u, ts->vec_sol));
+  if (stepper->accepted && ts->ptime_prev == stepper->t) PetscCall(ReductionWrite(stepper->reduction, ts, stepper->u));
+  if (stepper->integrals && ts->quadraturets) PetscCall(VecCopy(stepper->integrals, ts->quadraturets->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -139,8 +167,8 @@ static PetscErrorCode EvaluateStep(TS ts, PetscInt order, Vec U, PetscBool *done
   if (done) *done = available;
   PetscCheck(available || done, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
              "TS type %s has no solution of order %" PetscInt_FMT " here. Use -ts_adapt_type basic", ((PetscObject)ts)->type_name, order);
-  if (available) PetscCall(VecCopy(stepper->trial, U));
-  if (available && companion) PetscCall(VecAXPY(U, -1, stepper->error));
+  if (available && companion) PetscCall(VecWAXPY(stepper->work, -1, stepper->error, stepper->trial));
+  if (available) PetscCall(HandOut(stepper, companion ? stepper->work : stepper->trial, U));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -220,10 +248,11 @@ PetscErrorCode StepperCreate(TS ts, const StepperFamily *family, size_t engine_s
   ts->ops->load            = Load;
   ts->ops->reset           = Reset;
   ts->ops->destroy         = Destroy;
-  ts->ops->adjointsetup    = RefuseSensitivities;
-  ts->ops->adjointstep     = RefuseSensitivities;
-  ts->ops->forwardsetup    = RefuseSensitivities;
-  ts->ops->forwardintegral = RefuseSensitivities;
+  ts->ops->adjointsetup    = RefuseAdjoint;
+  ts->ops->adjointstep     = RefuseAdjoint;
+  ts->ops->forwardsetup    = RefuseForwardSensitivities;
+  ts->ops->forwardintegral = RefuseAdjoint;
+  if (family->relinearize) AdjointInstall(ts);
   if (family->exponential) {
     PetscCall(PhiCreate(PetscObjectComm((PetscObject)ts), &stepper->phi));
     PetscCall(PhistepAdopt((PetscObject)ts, (PetscObject)stepper->phi, ""));

@@ -1,0 +1,58 @@
+/*
+  Gradients of costs Phi(u(T)) + int r(t,u,p) dt, for M u' = G(t,u,p). With lambda = M^T y, the adjoint equations are
+
+    -M^T y' = G_u^T y + r_u,    -mu' = G_p^T y + r_p.
+
+  The adjoint of a step itself would need the Hessians of G. So these equations are integrated, on the step's interpolant.
+*/
+#ifndef PHISTEP_ADJOINT_H
+#define PHISTEP_ADJOINT_H
+
+#include "ts/driver/stepper.h"
+
+/* The coefficients of the adjoint equations at one time */
+typedef struct {
+  Stepper        path; /* whose last step gives the state */
+  System         system;
+  PetscReal      t;
+  PetscBool      current;
+  Vec            u, rate;
+  SystemOperator op;
+  Mat            P; /* G_p = sign P; NULL without parameters */
+  PetscReal      sign;
+  Mat            r_u, r_p; /* a column for each cost, or NULL */
+} Coefficients;
+
+/* A TS in the time -t, whose state is y followed by the change of mu over its scale */
+typedef struct {
+  Coefficients coefficients;
+  TS           ts;
+  KSP          mass;
+  Vec          z, y, dy, dmu;
+  PetscInt     cost;
+  PetscReal    rtol, scale;
+  PetscReal   *steps; /* proposed, for each cost */
+} Backward;
+
+/* coefficients.c */
+PETSC_INTERN PetscErrorCode CoefficientsCreate(Stepper path, Coefficients *);
+PETSC_INTERN PetscErrorCode CoefficientsDestroy(Coefficients *);
+PETSC_INTERN PetscErrorCode CoefficientsTake(Coefficients *, PetscReal t);
+/* The right-hand sides for one cost. Without parameters dmu is NULL. */
+PETSC_INTERN PetscErrorCode CoefficientsApply(const Coefficients *, PetscInt cost, Vec y, Vec dy, Vec dmu);
+
+/* backward.c */
+PETSC_INTERN PetscErrorCode BackwardDestroy(Backward *);
+/* Carries the TS's gradients from the end of the path's last step to its start, or gives the TS a negative reason. gap is that of ControlLongestGap(). */
+PETSC_INTERN PetscErrorCode BackwardCross(Backward *, PetscReal gap);
+
+/* integral.c: adds the integrals of the costs over the last step, as far as the given time */
+PETSC_INTERN PetscErrorCode IntegralAdd(Stepper, PetscReal end, PetscReal gap);
+
+/* The interpolant of the last step, at a time that may miss it by rounding */
+static inline PetscErrorCode AdjointStateAt(Stepper stepper, PetscReal t, Vec U)
+{
+  return stepper->ts->ops->interpolate(stepper->ts, PetscClipInterval(t, stepper->t, stepper->end), U);
+}
+
+#endif

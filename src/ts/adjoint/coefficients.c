@@ -1,0 +1,117 @@
+/*
+  The derivatives of G and of the costs, along the interpolant of a step.
+*/
+#include "ts/adjoint/adjoint.h"
+
+PetscErrorCode CoefficientsCreate(Stepper path, Coefficients *coefficients)
+{
+  PetscFunctionBegin;
+  coefficients->path = path;
+  PetscCall(SystemCreate(path->ts, path->u, &coefficients->system));
+  PetscCall(VecDuplicate(path->u, &coefficients->u));
+  SystemShareJacobian(path->system);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CoefficientsDestroy(Coefficients *coefficients)
+{
+  PetscFunctionBegin;
+  PetscCall(SystemDestroy(&coefficients->system));
+  PetscCall(VecDestroy(&coefficients->u));
+  PetscCall(VecDestroy(&coefficients->rate));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RequireTranspose(TS ts, Mat A, const char name[])
+{
+  PetscBool has = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (A) PetscCall(MatHasOperation(A, MATOP_MULT_TRANSPOSE, &has));
+  PetscCheck(has, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+             "The adjoint needs the transposed product of the %s. Supply a true Jacobian, assembled or as a shell with MATOP_MULT_TRANSPOSE, or a DM to color",
+             name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TakeParameters(Coefficients *coefficients)
+{
+  const TS ts = coefficients->path->ts;
+
+  PetscFunctionBegin;
+  coefficients->P    = ts->ijacobianp ? ts->Jacp : ts->Jacprhs;
+  coefficients->sign = ts->ijacobianp ? -1 : 1;
+  if (ts->ijacobianp) { /* the mass may depend on the parameters */
+    PetscCall(PhistepVecEnsure(coefficients->u, &coefficients->rate));
+    PetscCall(SystemEvaluate(coefficients->system, coefficients->t, coefficients->u, coefficients->rate));
+    PetscCall(TSComputeIJacobianP(ts, coefficients->t, coefficients->u, coefficients->rate, 0, coefficients->P, PETSC_FALSE));
+  } else if (ts->rhsjacobianp) PetscCall(TSComputeRHSJacobianP(ts, coefficients->t, coefficients->u, coefficients->P));
+  PetscCall(RequireTranspose(ts, coefficients->P, "Jacobian for the parameters"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TakeIntegrands(Coefficients *coefficients)
+{
+  const TS              quadrature = coefficients->path->ts->quadraturets;
+  PhistepRHSJacobianFn *jacobian;
+
+  PetscFunctionBegin;
+  PetscCall(TSGetRHSJacobian(quadrature, NULL, NULL, &jacobian, NULL));
+  if (jacobian) {
+    PetscCall(TSGetRHSJacobian(quadrature, &coefficients->r_u, NULL, NULL, NULL));
+    PetscCall(TSComputeRHSJacobian(quadrature, coefficients->t, coefficients->u, coefficients->r_u, coefficients->r_u));
+  }
+  coefficients->r_p = coefficients->P && quadrature->rhsjacobianp ? quadrature->Jacprhs : NULL;
+  if (coefficients->r_p) PetscCall(TSComputeRHSJacobianP(quadrature, coefficients->t, coefficients->u, coefficients->r_p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CoefficientsTake(Coefficients *coefficients, PetscReal t)
+{
+  const Stepper path   = coefficients->path;
+  const System  system = coefficients->system;
+  const TS      ts     = path->ts;
+
+  PetscFunctionBegin;
+  if (coefficients->current && t == coefficients->t) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(!SystemHasConstraints(path->system), PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+             "TS type %s has no adjoint for a problem with rows without mass. Eliminate them, or use -ts_type theta", ((PetscObject)ts)->type_name);
+  PetscCall(AdjointStateAt(path, t, coefficients->u));
+  if (!coefficients->op.A) PetscCall(SystemStart(system, t, coefficients->u, path->h));
+  coefficients->t = t;
+  PetscCall(SystemLinearize(system, (SystemNeeds){.entries = PETSC_TRUE, .precise = PETSC_TRUE}, t, coefficients->u, path->h));
+  if (ts->vecs_sensip) PetscCall(TakeParameters(coefficients));
+  if (ts->quadraturets) PetscCall(TakeIntegrands(coefficients));
+  PetscCall(SystemGetOperator(system, PETSC_TRUE, &coefficients->op));
+  PetscCall(RequireTranspose(ts, coefficients->op.A, "Jacobian"));
+  PetscCall(RequireTranspose(ts, coefficients->op.M, "mass matrix"));
+  coefficients->current = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* out = sign A^T y + a column of the source, which PETSc has dense, with the local rows of out */
+static PetscErrorCode Transposed(Mat A, PetscReal sign, Vec y, Mat source, PetscInt cost, Vec out)
+{
+  PetscScalar *column, *values;
+  PetscInt     n;
+
+  PetscFunctionBegin;
+  PetscCall(MatMultTranspose(A, y, out));
+  PetscCall(VecScale(out, sign));
+  if (!source) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetLocalSize(out, &n));
+  PetscCall(MatDenseGetColumn(source, cost, &column));
+  PetscCall(VecGetArray(out, &values));
+  for (PetscInt i = 0; i < n; i++) values[i] += column[i];
+  PetscCall(VecRestoreArray(out, &values));
+  PetscCall(MatDenseRestoreColumn(source, &column));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CoefficientsApply(const Coefficients *coefficients, PetscInt cost, Vec y, Vec dy, Vec dmu)
+{
+  PetscFunctionBegin;
+  PetscCall(Transposed(coefficients->op.A, coefficients->op.sign, y, coefficients->r_u, cost, dy));
+  if (dmu) PetscCall(Transposed(coefficients->P, coefficients->sign, y, coefficients->r_p, cost, dmu));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

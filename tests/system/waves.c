@@ -1,0 +1,221 @@
+/* Second-order problems, against exact solutions: a forced, damped, nonlinear string, and a ball that bounces. */
+#include "releases.h"
+#include "tap.h"
+
+#define NODES 48
+
+/* M u'' + damping M u' + K u + cubic u^3 = f on a ring, whose solution is one mode, sin(frequency t + 1) sin(x) */
+typedef struct {
+  PetscReal coupling; /* of neighbours in M */
+  PetscReal damping, cubic, frequency;
+  PetscBool jacobian;
+  PetscInt  evaluations;
+  Mat       M, K;
+  Vec       mode, work;
+} String;
+
+static PetscErrorCode CreateStencil(PetscReal center, PetscReal side, Mat *A)
+{
+  PetscInt first, end;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, NODES, NODES, 3, NULL, 2, NULL, A));
+  PetscCall(MatGetOwnershipRange(*A, &first, &end));
+  for (PetscInt i = first; i < end; i++)
+    PetscCall(MatSetValues(*A, 1, &i, 3, (PetscInt[]){(i + NODES - 1) % NODES, i, (i + 1) % NODES}, (PetscScalar[]){side, center, side}, INSERT_VALUES));
+  PetscCall(MatAssemblyBegin(*A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*A, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* R += sign times the left side */
+static PetscErrorCode AddForces(String *string, PetscReal sign, Vec U, Vec V, Vec A, Vec R)
+{
+  Vec sum;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicate(U, &sum));
+  PetscCall(VecPointwiseMult(sum, U, U));
+  PetscCall(VecPointwiseMult(sum, sum, U));
+  PetscCall(VecScale(sum, string->cubic));
+  PetscCall(MatMultAdd(string->K, U, sum, sum));
+  PetscCall(VecWAXPY(string->work, string->damping, V, A));
+  PetscCall(MatMultAdd(string->M, string->work, sum, sum));
+  PetscCall(VecAXPY(R, sign, sum));
+  PetscCall(VecDestroy(&sum));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Exact(const String *string, PetscReal t, PetscInt derivative, Vec U)
+{
+  const PetscReal phase = string->frequency * t + 1 + (PetscReal)derivative * PETSC_PI / 2;
+
+  return VecAXPBY(U, PetscPowRealInt(string->frequency, derivative) * PetscSinReal(phase), 0, string->mode);
+}
+
+static PetscErrorCode StringFunction(TS ts, PetscReal t, Vec U, Vec V, Vec A, Vec R, void *ctx)
+{
+  String *string = (String *)ctx;
+  Vec    *exact;
+
+  PetscFunctionBeginUser;
+  string->evaluations++;
+  PetscCall(VecDuplicateVecs(U, 3, &exact));
+  for (PetscInt i = 0; i < 3; i++) PetscCall(Exact(string, t, i, exact[i]));
+  PetscCall(VecZeroEntries(R));
+  PetscCall(AddForces(string, -1, exact[0], exact[1], exact[2], R));
+  PetscCall(AddForces(string, 1, U, V, A, R));
+  PetscCall(VecDestroyVecs(3, &exact));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode StringJacobian(TS ts, PetscReal t, Vec U, Vec V, Vec A, PetscReal velocity_shift, PetscReal acceleration_shift, Mat J, Mat P, void *ctx)
+{
+  String *string = (String *)ctx;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCopy(string->K, J, SAME_NONZERO_PATTERN));
+  PetscCall(MatAXPY(J, acceleration_shift + string->damping * velocity_shift, string->M, SAME_NONZERO_PATTERN));
+  PetscCall(VecPointwiseMult(string->work, U, U));
+  PetscCall(VecScale(string->work, 3 * string->cubic));
+  PetscCall(MatDiagonalSet(J, string->work, ADD_VALUES));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Distance(const String *string, PetscReal t, PetscInt derivative, Vec U, PetscReal *distance)
+{
+  PetscFunctionBeginUser;
+  PetscCall(Exact(string, t, derivative, string->work));
+  PetscCall(VecAXPY(string->work, -1, U));
+  PetscCall(VecNorm(string->work, NORM_INFINITY, distance));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckString(const char name[], String string, TSType type)
+{
+  const PetscReal dx = 2 * PETSC_PI / NODES, tolerance = 1e-7, end = 2;
+  PetscReal       errors[3], before;
+  PetscBool       matrix_free;
+  PetscInt        first, last;
+  Vec             u, v;
+  Mat             J;
+  TS              ts;
+
+  PetscFunctionBeginUser;
+  PetscCall(CreateStencil(1 - 2 * string.coupling, string.coupling, &string.M));
+  PetscCall(CreateStencil(2 / (dx * dx), -1 / (dx * dx), &string.K));
+  PetscCall(MatDuplicate(string.K, MAT_COPY_VALUES, &J));
+  PetscCall(MatCreateVecs(J, &string.mode, &string.work));
+  PetscCall(MatCreateVecs(J, &u, &v));
+  PetscCall(VecGetOwnershipRange(u, &first, &last));
+  for (PetscInt i = first; i < last; i++) PetscCall(VecSetValue(string.mode, i, PetscSinReal((PetscReal)i * dx), INSERT_VALUES));
+  PetscCall(VecAssemblyBegin(string.mode));
+  PetscCall(VecAssemblyEnd(string.mode));
+  PetscCall(Exact(&string, 0, 0, u));
+  PetscCall(Exact(&string, 0, 1, v));
+  PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
+  PetscCall(TSSetType(ts, type));
+  PetscCall(TSSetI2Function(ts, NULL, StringFunction, &string));
+  if (string.jacobian) PetscCall(TSSetI2Jacobian(ts, J, J, StringJacobian, &string));
+  PetscCall(TS2SetSolution(ts, u, v));
+  PetscCall(TSSetTolerances(ts, tolerance, NULL, tolerance, NULL));
+  PetscCall(TSSetMaxTime(ts, end));
+  PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
+  PetscCall(TSSetFromOptions(ts));
+  PetscCall(TSSolve(ts, NULL));
+  PetscCall(TSPhistepIsMatrixFree(ts, &matrix_free));
+  PetscCall(Distance(&string, end, 0, u, &errors[0]));
+  PetscCall(Distance(&string, end, 1, v, &errors[1]));
+  PetscCall(TSGetPrevTime(ts, &before));
+  PetscCall(VecDestroy(&v));
+  PetscCall(VecDuplicate(u, &v));
+  PetscCall(TSInterpolate(ts, (before + end) / 2, v));
+  PetscCall(Distance(&string, (before + end) / 2, 0, v, &errors[2]));
+  /* Nothing damps the errors of the steps, so they add up */
+  PetscCall(TapCheck(errors[0] < 30 * tolerance && errors[1] < 30 * tolerance && errors[2] < 30 * tolerance,
+                     "%s, %s: errors of %.1e in u, %.1e in u' and %.1e between steps, with %" PetscInt_FMT " evaluations", type, name, (double)errors[0],
+                     (double)errors[1], (double)errors[2], string.evaluations));
+  if (string.jacobian) PetscCall(TapCheck(!matrix_free, "%s, %s: the program's Jacobian is taken", type, name));
+  PetscCall(TSDestroy(&ts));
+  Vec *vectors[] = {&u, &v, &string.mode, &string.work};
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
+  PetscCall(MatDestroy(&J));
+  PetscCall(MatDestroy(&string.M));
+  PetscCall(MatDestroy(&string.K));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Fall(TS ts, PetscReal t, Vec U, Vec V, Vec A, Vec R, void *ctx)
+{
+  PetscFunctionBeginUser;
+  PetscCall(VecCopy(A, R));
+  PetscCall(VecShift(R, 2));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Height(TS ts, PetscReal t, Vec U, EventValue height[], void *ctx)
+{
+  PetscScalar sum;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecSum(U, &sum));
+  height[0] = PetscRealPart(sum);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Bounce(TS ts, PetscInt count, PetscInt events[], PetscReal t, Vec U, PetscBool forward, void *ctx)
+{
+  Vec V;
+
+  PetscFunctionBeginUser;
+  PetscCall(TS2GetSolution(ts, NULL, &V));
+  PetscCall(VecScale(V, -0.5));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* From a height of 1 it lands at t = 1 and t = 2, and is at rest at a height of 1/16 at t = 9/4 */
+static PetscErrorCode CheckBall(TSType type)
+{
+  PetscScalar height, speed;
+  Vec         u, v;
+  TS          ts;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecCreateMPI(PETSC_COMM_WORLD, PETSC_DECIDE, 1, &u));
+  PetscCall(VecDuplicate(u, &v));
+  PetscCall(VecSet(u, 1));
+  PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
+  PetscCall(TSSetType(ts, type));
+  PetscCall(TSSetI2Function(ts, NULL, Fall, NULL));
+  PetscCall(TS2SetSolution(ts, u, v));
+  PetscCall(TSSetEventHandler(ts, 1, (PetscInt[]){-1}, (PetscBool[]){PETSC_FALSE}, Height, Bounce, NULL));
+  PetscCall(TSSetEventTolerances(ts, 1e-10, NULL));
+  PetscCall(TSSetTimeStep(ts, 0.07));
+  PetscCall(TSSetMaxTime(ts, 2.25));
+  PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
+  PetscCall(TSSetTolerances(ts, 1e-8, NULL, 1e-8, NULL));
+  PetscCall(TSSolve(ts, NULL));
+  PetscCall(VecSum(u, &height));
+  PetscCall(VecSum(v, &speed));
+  PetscCall(TapCheck(PetscAbsScalar(height - 0.0625) < 1e-7 && PetscAbsScalar(speed) < 1e-7, "%s: a ball bounces twice, to a height of %.8f", type,
+                     (double)PetscRealPart(height)));
+  PetscCall(TSDestroy(&ts));
+  PetscCall(VecDestroy(&u));
+  PetscCall(VecDestroy(&v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  const TSType types[] = {TSEXPRB, TSLEXPADAMS};
+
+  PetscCall(TapBegin(&argc, &argv));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(types); i++) {
+    PetscCall(CheckString("a linear string", (String){.frequency = 2, .jacobian = PETSC_TRUE}, types[i]));
+    PetscCall(CheckString("a nonlinear, damped one with a mass matrix",
+                          (String){.coupling = 1. / 6, .damping = 0.3, .cubic = 2, .frequency = 2, .jacobian = PETSC_TRUE}, types[i]));
+    PetscCall(CheckString("the same without a Jacobian", (String){.coupling = 1. / 6, .damping = 0.3, .cubic = 2, .frequency = 2}, types[i]));
+    PetscCall(CheckBall(types[i]));
+  }
+  return TapEnd();
+}
