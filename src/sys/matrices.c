@@ -36,6 +36,24 @@ PetscErrorCode PhistepMatHasEntries(Mat A, PetscBool *has)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* *Y += factor X, whatever their patterns. Where the pattern grows, MatAXPY() may leave a matrix that has inodes and the operations of one
+   without, whose LU is silently wrong. A duplicate has both alike. */
+PetscErrorCode PhistepMatAdd(Mat *Y, PetscScalar factor, Mat X)
+{
+  MatInfo before, after;
+  Mat     sum = *Y;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetInfo(sum, MAT_GLOBAL_SUM, &before));
+  PetscCall(MatAXPY(sum, factor, X, UNKNOWN_NONZERO_PATTERN));
+  PetscCall(MatGetInfo(sum, MAT_GLOBAL_SUM, &after));
+  if (after.nz_used == before.nz_used) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatDuplicate(sum, MAT_COPY_VALUES, Y));
+  PetscCall(PhistepMatShareHints(sum, *Y));
+  PetscCall(MatDestroy(&sum));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* MatConvert() would duplicate a variant of AIJ, which some cannot do */
 static PetscErrorCode CopyRows(Mat A, Mat *aij)
 {
@@ -47,7 +65,7 @@ static PetscErrorCode CopyRows(Mat A, Mat *aij)
   PetscCall(MatCreateAIJ(PetscObjectComm((PetscObject)A), n, size, N, PETSC_DETERMINE, 0, NULL, 0, NULL, aij));
   PetscCall(MatAssemblyBegin(*aij, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*aij, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAXPY(*aij, 1, A, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(PhistepMatAdd(aij, 1, A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -104,6 +122,65 @@ PetscErrorCode PhistepMatCopyAsAIJ(Mat A, Mat *copy)
   PetscCall(MatSetOption(*copy, MAT_NEW_NONZERO_LOCATIONS, PETSC_TRUE));
   PetscCall(MatSetOption(*copy, MAT_NEW_NONZERO_LOCATION_ERR, PETSC_FALSE));
   PetscCall(MatSetOption(*copy, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An AIJ copy of an AIJ matrix, without its zeros but with a whole diagonal */
+PetscErrorCode PhistepMatDropZeros(Mat A, Mat *copy)
+{
+  PetscInt     first, end, *starts, *columns, used = 0;
+  PetscScalar *values;
+  MatInfo      info;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(A, &first, &end));
+  PetscCall(MatGetInfo(A, MAT_LOCAL, &info));
+  const PetscInt n = end - first, room = (PetscInt)info.nz_used + n;
+
+  PetscCall(PetscMalloc3(n + 1, &starts, room + 1, &columns, room + 1, &values));
+  starts[0] = 0;
+  for (PetscInt row = first; row < end; row++) {
+    const PetscInt    *from_columns, start = used;
+    const PetscScalar *from_values;
+    PetscInt           count;
+
+    columns[used]  = row;
+    values[used++] = 0;
+    PetscCall(MatGetRow(A, row, &count, &from_columns, &from_values));
+    for (PetscInt j = 0; j < count; j++) {
+      if (from_values[j] == 0) continue;
+      const PetscInt place = from_columns[j] == row ? start : used++;
+
+      columns[place] = from_columns[j];
+      values[place]  = from_values[j];
+    }
+    PetscCall(MatRestoreRow(A, row, &count, &from_columns, &from_values));
+    PetscCall(PetscSortIntWithScalarArray(used - start, columns + start, values + start));
+    starts[row - first + 1] = used;
+  }
+  PetscCall(MatCreate(PetscObjectComm((PetscObject)A), copy));
+  PetscCall(MatSetSizes(*copy, n, n, PETSC_DETERMINE, PETSC_DETERMINE));
+  PetscCall(MatSetType(*copy, MATAIJ));
+  PetscCall(MatSeqAIJSetPreallocationCSR(*copy, starts, columns, values));
+  PetscCall(MatMPIAIJSetPreallocationCSR(*copy, starts, columns, values));
+  PetscCall(PetscFree3(starts, columns, values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The largest modulus in each row */
+PetscErrorCode PhistepMatRowSizes(Mat A, Vec sizes)
+{
+  Mat aij;
+  Vec largest;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepMatAsAIJ(A, &aij));
+  PetscCall(MatCreateVecs(aij, NULL, &largest)); /* MPIAIJ would leave a nest as it is */
+  PetscCall(MatGetRowMaxAbs(aij, largest, NULL));
+  PetscCall(VecAbs(largest));
+  PetscCall(PhistepVecCopyAcross(largest, sizes));
+  PetscCall(VecDestroy(&largest));
+  PetscCall(MatDestroy(&aij));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

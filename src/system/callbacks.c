@@ -103,6 +103,8 @@ PetscErrorCode SystemComputeG(System system, PetscReal t, Vec U, PetscBool impli
   else PetscCall(TSComputeRHSFunction(system->ts, t, U, G));
   if (!implicit_only) TimingNote(&system->timing.evaluation, start);
   if (system->implicit_function) PetscCall(VecScale(G, -1));
+  if (mass->Q) PetscCall(VecCopy(G, mass->work));
+  if (mass->Q) PetscCall(MatMult(mass->Q, mass->work, G));
   if (at_start) PetscCall(VecDuplicate(G, &system->start.G));
   if (at_start) PetscCall(VecCopy(G, system->start.G));
   if (!mass->carrying) PetscFunctionReturn(PETSC_SUCCESS);
@@ -111,6 +113,19 @@ PetscErrorCode SystemComputeG(System system, PetscReal t, Vec U, PetscBool impli
   else PetscCall(VecAXPY(G, 1, mass->rate));
   mass->carrying = PETSC_FALSE;
   mass->carried  = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemCombineRows(System system, Mat *copy)
+{
+  Mat product;
+
+  PetscFunctionBegin;
+  if (!system->mass.Q || !*copy) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatMatMult(system->mass.Q, *copy, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &product));
+  PetscCall(MatDestroy(copy));
+  PetscCall(PhistepMatCopyAsAIJ(product, copy));
+  PetscCall(MatDestroy(&product));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

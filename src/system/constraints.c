@@ -1,5 +1,5 @@
 /*
-  Rows without mass, in a semi-explicit system of index 1.
+  Rows without mass, in a semi-explicit system of index 1. multipliers.c has what differs for index 2.
 
   The integrators see the ordinary differential equation for M u. Its right-hand side first moves u along the null space
   of M, which leaves M u as it is, until those rows of G vanish. So every method keeps its order.
@@ -64,10 +64,12 @@ PetscErrorCode ConstraintsTakeBlock(System system)
   Mat             source, aij;
 
   PetscFunctionBegin;
+  if (SystemHasMultipliers(system)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(JacobianGuard(system));
   PetscCall(PhistepMatHasEntries(source = jacobian->K, &entries));
   if (!entries) source = NULL;
-  if (jacobian->route == ROUTE_DIFFERENCES) PetscCall(SystemImplicitMatrix(system, jacobian->t, jacobian->u, 0, &source)); /* to precondition with */
+  if (jacobian->route == ROUTE_DIFFERENCES && !mass->Q)
+    PetscCall(SystemImplicitMatrix(system, jacobian->t, jacobian->u, 0, &source)); /* to precondition with */
   PetscCall(MatDestroy(&constraints->block));
   constraints->pivots = PETSC_TRUE;
   if (!source) PetscFunctionReturn(PETSC_SUCCESS);
@@ -77,7 +79,7 @@ PetscErrorCode ConstraintsTakeBlock(System system)
     PetscCall(MatDiagonalScale(constraints->block, mass->massless, NULL));
     /* For a mass matrix without entries, a diagonal of its size stands in */
     PetscCall(PhistepMatHasEntries(mass->M, &entries));
-    if (entries) PetscCall(MatAXPY(constraints->block, 1, mass->M, UNKNOWN_NONZERO_PATTERN));
+    if (entries) PetscCall(PhistepMatAdd(&constraints->block, 1, mass->M));
     else PetscCall(MatDiagonalSet(constraints->block, mass->image, ADD_VALUES));
   } else {
     PetscCall(MatCreateSubMatrix(aij, constraints->rows, constraints->rows, MAT_INITIAL_MATRIX, &constraints->block));
@@ -88,34 +90,66 @@ PetscErrorCode ConstraintsTakeBlock(System system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ConstraintsSetUpSolver(System system)
+static PetscErrorCode SetUpIndexOne(System system, PetscBool *solves)
 {
   Constraints    *constraints = &system->constraints;
   const Jacobian *jacobian    = &system->jacobian;
-  PetscBool       entries, solves;
+  PetscBool       entries;
 
   PetscFunctionBegin;
   PetscCall(PhistepMatHasEntries(jacobian->K, &entries));
   if (!constraints->S) PetscCall(PhistepMatCreateShell(constraints->residual, system, MultNewton, &constraints->S));
   PetscCall(SystemSetUpSolver(system, "constraint_", entries && !constraints->coupled ? constraints->block : constraints->S, constraints->block,
                               constraints->residual, jacobian->route == ROUTE_DIFFERENCES ? 0.01 * PETSC_SQRT_MACHINE_EPSILON : 5e3 * PETSC_MACHINE_EPSILON,
-                              &constraints->ksp, &solves));
+                              &constraints->ksp, solves));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Multipliers leave zeros on the diagonal. Without entries only a failed trial shows them. */
+PetscErrorCode ConstraintsSetUpSolver(System system)
+{
+  Constraints    *constraints = &system->constraints;
+  Jacobian       *jacobian    = &system->jacobian;
+  const PetscBool first       = !constraints->ksp && !SystemHasMultipliers(system) ? PETSC_TRUE : PETSC_FALSE;
+  PetscBool       solves      = PETSC_FALSE, entries;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepMatHasEntries(jacobian->K, &entries));
+  if (first && !constraints->pivots) PetscCall(MultipliersFind(system));
+  if (!SystemHasMultipliers(system)) PetscCall(SetUpIndexOne(system, &solves));
+  if (first && !solves && !entries) {
+    jacobian->needs = NeedsWithEntries(jacobian->needs);
+    PetscCall(JacobianCompute(system));
+    PetscCall(MultipliersFind(system));
+    PetscCall(ConstraintsTakeBlock(system));
+    if (!SystemHasMultipliers(system) && constraints->block) PetscCall(SetUpIndexOne(system, &solves));
+  }
+  if (SystemHasMultipliers(system)) {
+    constraints->pivots = PETSC_FALSE;
+    PetscCall(MultipliersSetUpSolver(system, &solves));
+  }
   PetscCheck(
     solves, SystemComm(system), PETSC_ERR_SUP,
-    "TS type %s solves systems of index 1, and at t = %g the rows without mass do not determine their own unknowns: the index is higher. Reduce it, or "
-    "use -ts_type bdf. If the index is 1, choose a solver with -constraint_ksp_type and -constraint_pc_type",
+    "TS type %s solves systems of index 1, and of index 2 if the Jacobian's entries can be had. At t = %g the constraints and their derivatives do not "
+    "determine the unknowns: the index is higher. Reduce it, or use -ts_type bdf. If it is not, choose a solver with -constraint_ksp_type and "
+    "-constraint_pc_type",
     ((PetscObject)system->ts)->type_name, (double)jacobian->t);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* constraints->along = the change that leaves M u as it is and changes the rows without mass of K u by r; unless *size, its norm, is 0 */
-static PetscErrorCode Respond(System system, Vec r, PetscReal *size)
+/* constraints->along = the change that leaves M u as it is and changes the rows without mass of K u by r; unless *size, its norm, is 0.
+   r comes from a state, or roughly from a change of one. */
+static PetscErrorCode Respond(System system, Vec r, Vec state, PetscBool roughly, PetscReal *size)
 {
   Constraints *constraints = &system->constraints;
 
   PetscFunctionBegin;
   PetscCall(JacobianGuard(system));
   PetscCall(VecPointwiseMult(constraints->image, r, system->mass.massless));
+  if (SystemHasMultipliers(system)) {
+    PetscCall(MultipliersRespond(system, constraints->image, state, roughly, constraints->along, size));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(VecISCopy(constraints->image, constraints->rows, SCATTER_REVERSE, constraints->residual));
   PetscCall(VecNorm(constraints->residual, NORM_2, size));
   if (*size == 0) PetscFunctionReturn(PETSC_SUCCESS);
@@ -125,13 +159,13 @@ static PetscErrorCode Respond(System system, Vec r, PetscReal *size)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ConstraintsFollow(System system, Vec r)
+PetscErrorCode ConstraintsFollow(System system, Vec cause, Vec r)
 {
   Constraints *constraints = &system->constraints;
   PetscReal    size;
 
   PetscFunctionBegin;
-  PetscCall(Respond(system, r, &size));
+  PetscCall(Respond(system, r, cause, PETSC_TRUE, &size));
   if (size == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatMult(system->jacobian.K, constraints->along, constraints->image));
   PetscCall(VecAXPY(r, -1, constraints->image));
@@ -145,7 +179,7 @@ PetscErrorCode ConstraintsProjectChange(System system, Vec change)
   PetscFunctionBegin;
   PetscCall(JacobianGuard(system));
   PetscCall(MatMult(system->jacobian.K, change, system->G));
-  PetscCall(Respond(system, system->G, &size));
+  PetscCall(Respond(system, system->G, change, PETSC_TRUE, &size));
   if (size != 0) PetscCall(VecAXPY(change, -1, system->constraints.along));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -160,7 +194,7 @@ static PetscErrorCode FindUpdate(System system, PetscReal t, Vec U, PetscReal *u
 
   PetscFunctionBegin;
   PetscCall(SystemComputeG(system, t, U, PETSC_FALSE, system->G));
-  PetscCall(Respond(system, system->G, update));
+  PetscCall(Respond(system, system->G, U, PETSC_FALSE, update));
   if (*update == 0 || !PhistepIsFinite(*update)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecNorm(U, NORM_INFINITY, &state));
   PetscCall(VecGetLocalSize(U, &n));

@@ -146,6 +146,7 @@ static PetscErrorCode Choose(System system)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(TrySupplied(system, &taken));
+  if (taken && jacobian->needs.assembled) PetscCall(PhistepMatHasEntries(jacobian->K, &taken));
   if (taken) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DifferencesPrepare(system));
   if (jacobian->needs.entries && MayColor(system)) PetscCall(TryColoring(system, &taken));

@@ -5,8 +5,6 @@
 */
 #include "system/systemimpl.h"
 
-#define AGREEMENT (1e4 * PETSC_MACHINE_EPSILON)
-
 /* y = M x, where no entry of x is much above scale */
 static PetscErrorCode Probe(System system, Vec x, PetscReal scale, Vec y)
 {
@@ -208,7 +206,7 @@ static PetscErrorCode Assemble(System system, PetscReal state_terms, Mat *M)
   PetscCall(SystemImplicitMatrix(system, mass->t, mass->u, 0, &system->jacobian.left.matrix));
   PetscCall(PetscObjectStateGet((PetscObject)system->jacobian.left.matrix, &system->jacobian.left.state));
   PetscCall(PhistepMatAsAIJ(system->jacobian.left.matrix, &J));
-  PetscCall(MatAXPY(*M, -1, J, UNKNOWN_NONZERO_PATTERN));
+  PetscCall(PhistepMatAdd(M, -1, J));
   PetscCall(MatScale(*M, 1 / shift));
   PetscCall(MatDestroy(&J));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -246,7 +244,111 @@ static PetscErrorCode IsExact(System system, Mat M, PetscBool *exact)
   *exact = PETSC_FALSE;
   if (!M) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatMult(M, system->mass.probe, system->work[0]));
-  PetscCall(Agree(system, 1 / system->mass.amplitude, system->work[0], system->mass.image, AGREEMENT, exact));
+  PetscCall(Agree(system, 1 / system->mass.amplitude, system->work[0], system->mass.image, MASS_AGREEMENT, exact));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Appends the nonzeros of a column to the lists of rows, columns and values */
+static PetscErrorCode KeepNonzeros(Vec column, PetscInt j, const PetscSegBuffer lists[3], PetscCount *count)
+{
+  const PetscScalar *values;
+  PetscScalar       *value;
+  PetscInt           first, end, *indices[2];
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(column, &first, &end));
+  PetscCall(VecGetArrayRead(column, &values));
+  for (PetscInt i = first; i < end; i++) {
+    if (values[i - first] == 0 && i != j) continue;
+    for (PetscInt k = 0; k < 2; k++) PetscCall(PetscSegBufferGet(lists[k], 1, &indices[k]));
+    PetscCall(PetscSegBufferGet(lists[2], 1, &value));
+    *indices[0] = i;
+    *indices[1] = j;
+    *value      = values[i - first];
+    ++*count;
+  }
+  PetscCall(VecRestoreArrayRead(column, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ProbeColumns(System system, PetscInt N, Mat *M)
+{
+  const Vec      unit = system->work[0], column = system->work[1];
+  PetscSegBuffer lists[3];
+  void          *arrays[3];
+  PetscScalar   *entries;
+  PetscInt       first, end;
+  PetscCount     count = 0;
+  Mat            found;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(unit, &first, &end));
+  for (PetscInt k = 0; k < 3; k++) PetscCall(PetscSegBufferCreate(k < 2 ? sizeof(PetscInt) : sizeof(PetscScalar), end - first + 1, &lists[k]));
+  for (PetscInt j = 0; j < N; j++) {
+    PetscCall(VecGetArray(unit, &entries));
+    for (PetscInt i = first; i < end; i++) entries[i - first] = i == j ? 1 : 0;
+    PetscCall(VecRestoreArray(unit, &entries));
+    PetscCall(Probe(system, unit, 1, column));
+    PetscCall(KeepNonzeros(column, j, lists, &count));
+  }
+  for (PetscInt k = 0; k < 3; k++) PetscCall(PetscSegBufferExtractInPlace(lists[k], &arrays[k]));
+  PetscCall(PhistepMatCreateLike(unit, &found));
+  PetscCall(MatSetPreallocationCOO(found, count, (PetscInt *)arrays[0], (PetscInt *)arrays[1]));
+  PetscCall(MatSetValuesCOO(found, (PetscScalar *)arrays[2], INSERT_VALUES));
+  PetscCall(PhistepMatDropZeros(found, M));
+  PetscCall(MatDestroy(&found));
+  for (PetscInt k = 0; k < 3; k++) PetscCall(PetscSegBufferDestroy(&lists[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MassFindEntries(System system, PetscBool *entries)
+{
+  Mass    *mass = &system->mass;
+  PetscInt N;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepMatHasEntries(mass->M, entries));
+  PetscCall(VecGetSize(mass->probe, &N));
+  if (*entries || N > MAX_PROBED_COLUMNS) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatDestroy(&mass->M));
+  PetscCall(ProbeColumns(system, N, &mass->M));
+  *entries = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* P comes in as M, as far as its entries are known */
+static PetscErrorCode SetUpSolver(System system, PetscBool *solves)
+{
+  Mass *mass = &system->mass;
+
+  PetscFunctionBegin;
+  if (mass->massless && !mass->B) PetscCall(PhistepMatCreateShell(mass->u, mass, MultFilled, &mass->B));
+  if (mass->massless && mass->P) PetscCall(MatDiagonalSet(mass->P, mass->massless, ADD_VALUES));
+  PetscCall(KSPDestroy(&mass->ksp));
+  PetscCall(SystemSetUpSolver(system, "mass_", mass->B ? mass->B : mass->M, mass->P, mass->u, 500 * PETSC_MACHINE_EPSILON, &mass->ksp, solves));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Combines the rows of M, if it is singular, so that each constraint is a row without mass */
+static PetscErrorCode SeparateConstraints(System system)
+{
+  Mass     *mass = &system->mass;
+  const Vec kept = system->work[0];
+
+  PetscFunctionBegin;
+  PetscCall(SingularFindCombinations(mass->M, kept, &mass->Q));
+  PetscCall(SystemForgetStart(system));
+  PetscCall(SystemCombineRows(system, &mass->M));
+  if (mass->Q) {
+    PetscCall(MatDiagonalScale(mass->M, kept, NULL));
+    PetscCall(PhistepVecEnsure(kept, &mass->massless));
+    PetscCall(VecSet(mass->massless, mass->size));
+    PetscCall(VecAXPY(mass->massless, -mass->size, kept));
+  }
+  PetscCall(MatDestroy(&mass->P));
+  PetscCall(PhistepMatDropZeros(mass->M, &mass->P));
+  PetscCall(MatDestroy(&mass->M));
+  PetscCall(MatDuplicate(mass->P, MAT_COPY_VALUES, &mass->M));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -254,7 +356,7 @@ static PetscErrorCode SetUpGeneral(System system, PetscReal state_terms)
 {
   Mass     *mass    = &system->mass;
   Mat       colored = NULL;
-  PetscBool exact, solves;
+  PetscBool exact, solves, entries = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(Assemble(system, state_terms, &mass->P));
@@ -267,16 +369,14 @@ static PetscErrorCode SetUpGeneral(System system, PetscReal state_terms)
   } else PetscCall(MatDestroy(&colored));
   if (exact) PetscCall(MatDuplicate(mass->P, MAT_COPY_VALUES, &mass->M));
   else PetscCall(PhistepMatCreateShell(mass->u, system, MultByProbe, &mass->M));
-  if (mass->massless) {
-    PetscCall(PhistepMatCreateShell(mass->u, mass, MultFilled, &mass->B));
-    if (mass->P) PetscCall(MatDiagonalSet(mass->P, mass->massless, ADD_VALUES));
-  }
-  PetscCall(SystemSetUpSolver(system, "mass_", mass->B ? mass->B : mass->M, mass->P, mass->u, 500 * PETSC_MACHINE_EPSILON, &mass->ksp, &solves));
-  PetscCheck(
-    solves, SystemComm(system), PETSC_ERR_SUP,
-    "TS type %s cannot solve with the mass matrix. If it is singular, each constraint must be a row without mass, with the index of an unknown that it "
-    "determines; else use -ts_type bdf. If it is not, choose a solver with -mass_ksp_type and -mass_pc_type",
-    ((PetscObject)system->ts)->type_name);
+  PetscCall(SetUpSolver(system, &solves));
+  if (!solves) PetscCall(MassFindEntries(system, &entries));
+  if (entries) PetscCall(SeparateConstraints(system));
+  if (entries) PetscCall(SetUpSolver(system, &solves));
+  PetscCheck(solves, SystemComm(system), PETSC_ERR_SUP,
+             "TS type %s cannot solve with the mass matrix. If it is singular, supply an IJacobian or a DM for its entries. If it is not, choose a solver "
+             "with -mass_ksp_type and -mass_pc_type",
+             ((PetscObject)system->ts)->type_name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -304,7 +404,7 @@ PetscErrorCode MassDetect(System system, PetscReal t, Vec u, PetscReal h)
   PetscCall(Probe(system, mass->probe, 1, mass->image));
   PetscCall(VecNorm(mass->image, NORM_INFINITY, &mass->size));
   PetscCall(VecPointwiseDivide(diagonal, mass->image, mass->probe));
-  PetscCall(Agree(system, 1, mass->image, mass->probe, AGREEMENT, &agree));
+  PetscCall(Agree(system, 1, mass->image, mass->probe, MASS_AGREEMENT, &agree));
   PetscCall(VecScale(mass->probe, mass->amplitude));
   PetscCall(MeasureStateTerms(system, &state_terms));
   PetscCall(CheckLinear(system, h, state_terms));
@@ -317,7 +417,7 @@ PetscErrorCode MassDetect(System system, PetscReal t, Vec u, PetscReal h)
     PetscCall(PhistepVecSetProbe(second, 1));
     PetscCall(Probe(system, second, 1, other));
     PetscCall(VecPointwiseMult(second, second, diagonal));
-    PetscCall(Agree(system, 1, other, second, AGREEMENT, &agree));
+    PetscCall(Agree(system, 1, other, second, MASS_AGREEMENT, &agree));
     PetscCall(VecDestroy(&second));
     mass->kind = agree ? MASS_DIAGONAL : MASS_GENERAL;
     if (agree) PetscCall(SetUpDiagonal(system, diagonal));
@@ -353,6 +453,7 @@ PetscErrorCode MassReset(Mass *mass)
   PetscCall(MatDestroy(&mass->M));
   PetscCall(MatDestroy(&mass->B));
   PetscCall(MatDestroy(&mass->P));
+  PetscCall(MatDestroy(&mass->Q));
   mass->kind  = MASS_IDENTITY;
   mass->alone = mass->carrying = mass->carried = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -27,6 +27,7 @@ PetscErrorCode PatternTakeGiven(System system, PetscReal t, Vec u, Mat *pattern)
   PetscCall(PhistepMatHasEntries(matrix, &usable));
   if (usable) PetscCall(MatAssembled(matrix, &usable));
   if (usable) PetscCall(PhistepMatCopyAsAIJ(matrix, pattern));
+  PetscCall(SystemCombineRows(system, pattern));
   PetscCall(MatDestroy(&matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -78,7 +79,7 @@ PetscErrorCode PatternProbe(System system)
 
   PetscFunctionBegin;
   PetscCall(VecGetSize(jacobian->u, &N));
-  if (N > PetscMax(system->evaluations, CHEAP_COLUMNS)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (N > PetscMax(system->evaluations, jacobian->needs.assembled ? MAX_PROBED_COLUMNS : CHEAP_COLUMNS)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicateVecs(jacobian->u, 3, &v));
   const Vec move = v[0], base = v[1], moved = v[2];
 
@@ -101,7 +102,7 @@ PetscErrorCode PatternProbe(System system)
   if (column == N) {
     PetscCall(PhistepMatCreateLike(move, &found));
     PetscCall(MatPreallocatorPreallocate(marks, PETSC_TRUE, found));
-    if (jacobian->colored) PetscCall(MatAXPY(found, 1, jacobian->colored, DIFFERENT_NONZERO_PATTERN));
+    if (jacobian->colored) PetscCall(PhistepMatAdd(&found, 1, jacobian->colored));
   } else jacobian->no_coloring = PETSC_TRUE;
   PetscCall(MatFDColoringDestroy(&jacobian->coloring));
   PetscCall(MatDestroy(&jacobian->colored));

@@ -3,7 +3,7 @@
 */
 #include "system/systemimpl.h"
 
-/* NULL if it is what PETSc takes when nobody chooses */
+/* NULL if it is what PETSc takes when nobody chooses, or if it is for other rows than ours */
 static PetscErrorCode ProgramPC(System system, PC *pc)
 {
   PetscBool named, none, usual;
@@ -16,12 +16,13 @@ static PetscErrorCode ProgramPC(System system, PC *pc)
   PetscCall(PetscOptionsHasName(object->options, object->prefix, "-pc_type", &named));
   PetscCall(PetscObjectTypeCompare(object, PCNONE, &none));
   PetscCall(PetscObjectTypeCompareAny(object, &usual, PCILU, PCICC, PCBJACOBI, ""));
-  if (!object->type_name || none || (usual && !named)) *pc = NULL;
+  if (!object->type_name || none || (usual && !named) || system->mass.Q) *pc = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscBool Assembles(System system)
 {
+  if (system->mass.Q) return PETSC_FALSE;
   if (system->implicit_jacobian == TSComputeIJacobianConstant || system->rhs_jacobian == TSComputeRHSJacobianConstant) return PETSC_FALSE;
   return (system->implicit_function ? system->implicit_jacobian != NULL : system->rhs_jacobian != NULL) ? PETSC_TRUE : PETSC_FALSE;
 }
@@ -78,6 +79,10 @@ PetscErrorCode SystemGetPreconditioner(System system, PC *pc, PetscErrorCode (**
   PetscBool        geometric;
 
   PetscFunctionBegin;
+  if (SystemHasMultipliers(system)) {
+    PetscCall(MultipliersGetPreconditioner(system, pc, assemble));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(ProgramPC(system, pc));
   if (!assemble) PetscFunctionReturn(PETSC_SUCCESS);
   *assemble = Assemble;

@@ -65,7 +65,7 @@ static PetscErrorCode Jacobian(TS posed, PetscReal t, Vec z, Vec zdot, PetscReal
   PetscCall(PhistepMatCreateScalar(reduction->u, -reduction->omega, &blocks[1]));
   PetscCall(Tangent(reduction, t, 0, 0, &blocks[2]));
   PetscCall(Tangent(reduction, t, reduction->omega, reduction->omega * shift, &blocks[3]));
-  PetscCall(MatAXPY(blocks[3], -1, blocks[2], UNKNOWN_NONZERO_PATTERN));
+  PetscCall(PhistepMatAdd(&blocks[3], -1, blocks[2]));
   PetscCall(PhistepMatSetBlocks(J, blocks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -12,20 +12,11 @@ static PetscErrorCode RowSizes(System system, Mat A, Vec sizes)
 {
   PetscBool entries;
   PetscReal norms[2];
-  Mat       aij;
-  Vec       largest;
 
   PetscFunctionBegin;
   PetscCall(PhistepMatHasEntries(A, &entries));
-  if (entries) {
-    PetscCall(PhistepMatAsAIJ(A, &aij));
-    PetscCall(MatCreateVecs(aij, NULL, &largest)); /* MPIAIJ would leave a nest as it is */
-    PetscCall(MatGetRowMaxAbs(aij, largest, NULL));
-    PetscCall(VecAbs(largest));
-    PetscCall(PhistepVecCopyAcross(largest, sizes));
-    PetscCall(VecDestroy(&largest));
-    PetscCall(MatDestroy(&aij));
-  } else {
+  if (entries) PetscCall(PhistepMatRowSizes(A, sizes));
+  else {
     PetscCall(PhistepVecSetProbe(system->G, 0));
     PetscCall(MatMult(A, system->G, sizes));
     PetscCall(PhistepVecNorms(2, (Vec[]){sizes, system->G}, NULL, norms, NULL));

@@ -67,9 +67,10 @@ PetscErrorCode SuppliedCompute(System system, Route route, Mat *K)
   PetscCall(PhistepMatHasEntries(*K, &entries));
   /* The state of a shell does not show that it shares data with the function */
   if (*K && !entries && !jacobian->overwritten && jacobian->count < 2) PetscCall(DifferencesDisturb(system, *K, &jacobian->overwritten));
-  if (!*K || !jacobian->overwritten) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!*K || !(jacobian->overwritten || system->mass.Q)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatDestroy(&jacobian->copy));
   if (entries) PetscCall(PhistepMatCopyAsAIJ(*K, &jacobian->copy));
+  PetscCall(SystemCombineRows(system, &jacobian->copy));
   *K = jacobian->copy;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,6 +4,8 @@
 #include "system/systemimpl.h"
 
 #define MAX_NEWTON_STEPS 50
+/* The multipliers take the whole error of a derivative in time, which no remainder makes up for. So it is over this much less time. */
+#define PRECISE_DIFFERENCE 32
 
 PetscErrorCode SystemCreate(TS ts, Vec like, System *newsystem)
 {
@@ -30,6 +32,7 @@ PetscErrorCode SystemDestroy(System *system)
   PetscCall(SystemForgetStart(*system));
   PetscCall(MassReset(&(*system)->mass));
   PetscCall(ConstraintsReset(&(*system)->constraints));
+  PetscCall(MultipliersReset(&(*system)->multipliers));
   PetscCall(DifferencesReset(&(*system)->differences));
   PetscCall(JacobianReset(&(*system)->jacobian));
   PetscCall(MatDestroy(&(*system)->L));
@@ -67,7 +70,9 @@ PetscErrorCode SystemStart(System system, PetscReal t, Vec u, PetscReal h)
   system->jacobian.steady   = (Steady){0};
   system->jacobian.verified = PETSC_FALSE;
   if (system->implicit_function && system->mass.probe) PetscCall(MassIsUnchanged(system, t, u, &unchanged));
+  if (unchanged) PetscCall(MultipliersRestart(system, t, u));
   if (unchanged) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MultipliersReset(&system->multipliers));
   PetscCall(MassReset(&system->mass));
   PetscCall(ConstraintsReset(&system->constraints));
   PetscCall(VecDestroy(&system->emphasis));
@@ -126,6 +131,10 @@ static PetscErrorCode Rate(System system, Vec r, Vec rate)
     PetscCall(VecPointwiseDivide(rate, r, system->rows));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  if (SystemHasMultipliers(system)) {
+    PetscCall(MultipliersRate(system, r, rate));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   if (system->constraints.rows && system->mass.kind == MASS_GENERAL) {
     PetscCall(VecPointwiseMult(system->constraints.image, r, system->mass.massless));
     PetscCall(VecAYPX(system->constraints.image, -1 / system->mass.size, r));
@@ -176,6 +185,7 @@ PetscErrorCode SystemLinearize(System system, SystemNeeds needs, PetscReal t, Ve
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHISTEP_Linearize, system->ts, 0, 0, 0));
   if (system->constraints.rows) needs.fixed = PETSC_FALSE; /* Newton's method needs the true derivative */
+  if (SystemHasMultipliers(system)) needs = NeedsWithEntries(needs);
   if (t != system->announced) PetscCall(SystemAnnounce(system, t));
   if (t != jacobian->t) jacobian->not_finite = PETSC_FALSE;
   if (needs.fixed != jacobian->needs.fixed || needs.entries != jacobian->needs.entries || needs.approximate != jacobian->needs.approximate ||
@@ -193,8 +203,11 @@ PetscErrorCode SystemLinearize(System system, SystemNeeds needs, PetscReal t, Ve
     PetscCall(JacobianCompute(system));
     if (!system->constraints.rows || settled) break;
     PetscCall(ConstraintsTakeBlock(system));
-    /* The pencil needs the solver only to get onto the constraints. One that is small, or that the program names, is made anyway: its trial shows the index. */
-    if (needs.pencil && system->constraints.pivots && ((system->constraints.coupled && !named) || step)) PetscCall(RowsAreConsistent(system, t, u, &settled));
+    /* The pencil needs the solver only to get onto the constraints. One that is small, or that the program names, is made anyway,
+       and once where there are no entries: its trial shows the index. */
+    const PetscBool spared = system->constraints.coupled && !named && (system->constraints.block || system->constraints.ksp) ? PETSC_TRUE : PETSC_FALSE;
+
+    if (needs.pencil && system->constraints.pivots && (spared || step)) PetscCall(RowsAreConsistent(system, t, u, &settled));
     if (settled) break;
     PetscCall(ConstraintsSetUpSolver(system));
     PetscCall(ConstraintsNewtonStep(system, t, u, &update));
@@ -265,9 +278,23 @@ PetscErrorCode SystemTimeDerivative(System system, PetscReal t, Vec u, Vec F, Pe
     PetscCall(DifferenceInTime(system, t, u, plain ? F : system->G, h, derivative, nonzero));
   }
   if (plain || !*nonzero) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecCopy(*derivative, system->G));
-  if (Eliminates(system)) PetscCall(ConstraintsFollow(system, system->G));
+  PetscCall(settings->time_derivative && system->mass.Q ? MatMult(system->mass.Q, *derivative, system->G) : VecCopy(*derivative, system->G));
+  if (Eliminates(system)) PetscCall(ConstraintsFollow(system, NULL, system->G));
   PetscCall(Rate(system, system->G, *derivative));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemSetMultipliers(System system, PetscReal t, Vec U, PetscReal h)
+{
+  Vec       dGdt = system->work[0];
+  PetscBool nonzero;
+
+  PetscFunctionBegin;
+  if (!SystemHasMultipliers(system)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RecallG(system, t, U));
+  PetscCall(DifferenceInTime(system, t, U, system->G, h / PRECISE_DIFFERENCE, &dGdt, &nonzero));
+  PetscCall(MultipliersUpdate(system, t, system->G, nonzero ? dGdt : NULL, U));
+  system->evaluated.U = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -278,7 +305,7 @@ static PetscErrorCode Multiply(System system, PreciseMatrix precise, Vec v, Vec 
   PetscFunctionBegin;
   if (precise) PetscCall(PreciseMultAdd(precise, 1, v, NULL, NULL, image));
   else PetscCall(MatMult(system->jacobian.K, v, image));
-  if (Eliminates(system)) PetscCall(ConstraintsFollow(system, system->G));
+  if (Eliminates(system)) PetscCall(ConstraintsFollow(system, v, system->G));
   if (system->mass.kind != MASS_IDENTITY) PetscCall(Rate(system, system->G, Lv));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -348,7 +375,13 @@ PetscErrorCode SystemView(System system, PetscViewer viewer)
 
     PetscCall(VecNorm(system->mass.massless, NORM_1, &sum));
     PetscCall(PetscViewerASCIIPrintf(viewer, "rows without mass: %.0f\n", (double)(sum / system->mass.size)));
-    if (system->constraints.ksp) PetscCall(KSPView(system->constraints.ksp, viewer));
+    if (system->mass.Q) PetscCall(PetscViewerASCIIPrintf(viewer, "  as combinations of the program's rows\n"));
+    if (SystemHasMultipliers(system)) {
+      PetscCall(VecNorm(system->multipliers.mask, NORM_1, &sum));
+      PetscCall(PetscViewerASCIIPrintf(viewer, "index 2, with %.0f multipliers and a null space of dimension %" PetscInt_FMT "\n", (double)sum,
+                                       system->multipliers.fixed.nullity));
+      PetscCall(KSPView(system->multipliers.fixed.ksp, viewer));
+    } else if (system->constraints.ksp) PetscCall(KSPView(system->constraints.ksp, viewer));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -29,6 +29,7 @@ typedef struct {
 typedef struct {
   PetscBool fixed;       /* any operator will do, so an IMEX program's implicit part is taken, and nothing is checked */
   PetscBool entries;     /* the evaluator would rather have matrices than products */
+  PetscBool assembled;   /* nothing but entries will do, whatever they cost */
   PetscBool precise;     /* differences of F are to be of second order */
   PetscBool approximate; /* the program's Jacobian will do, though it disagrees with its function */
   PetscBool differences; /* are cheaper than the program's Jacobian */
@@ -70,7 +71,7 @@ PETSC_INTERN PetscBool      SystemOnDevice(System);
 
 /* At the start and at each restart: finds the form of the problem, or refuses it */
 PETSC_INTERN PetscErrorCode SystemStart(System, PetscReal t, Vec u, PetscReal h);
-/* Refuses a mass matrix that is not what SystemStart() found. Unless it is suspect, an evaluation with a rate since the last call will do. */
+/* Refuses a mass matrix that is not what SystemStart() found, and multipliers that have changed their part. Unless it is suspect, an evaluation with a rate since the last call will do. */
 PETSC_INTERN PetscErrorCode SystemCheckMass(System, PetscReal t, Vec u, PetscBool suspect);
 /* The next evaluation gives the IFunction the rate (to - from) / time, if it can, and takes M times that off again. A change of M then shows in F. */
 PETSC_INTERN PetscErrorCode SystemCarryRate(System, Vec from, Vec to, PetscReal time);
@@ -79,6 +80,11 @@ PETSC_INTERN PetscErrorCode SystemVerifyForm(System, PetscReal t, Vec u, PetscRe
 /* After the program's turn: whether its matrix is still the kept operator, and if asked whether its function still fits a fixed one */
 PETSC_INTERN PetscErrorCode SystemVerifyOperator(System, PetscReal t, Vec u, PetscBool by_function, PetscBool *holds);
 PETSC_INTERN PetscBool      SystemHasConstraints(System);
+/* Whether the problem is of index 2 */
+PETSC_INTERN PetscBool SystemHasMultipliers(System);
+/* Steps leave the multipliers as they are. This finds those of a state on the constraints, within a step of length h. */
+PETSC_INTERN PetscErrorCode SystemSetMultipliers(System, PetscReal t, Vec U, PetscReal h);
+PETSC_INTERN PetscErrorCode SystemCopyMultipliers(System, Vec from, Vec to);
 /* Whether inv(M) is more than a scaling */
 PETSC_INTERN PetscBool SystemNeedsSolves(System);
 PETSC_INTERN PetscBool SystemOnPencil(System);

@@ -12,7 +12,10 @@ typedef enum {
   MASS_GENERAL
 } MassKind;
 
-/* B is M with a multiple of the identity in the rows without mass */
+/* The relative difference up to which two findings of an entry of M agree */
+#define MASS_AGREEMENT (1e4 * PETSC_MACHINE_EPSILON)
+
+/* B is M with a multiple of the identity in the rows without mass. With Q, all of M, G and K are Q times the program's; the probes are not. */
 typedef struct {
   MassKind  kind;
   PetscBool alone;              /* the IFunction does not depend on u */
@@ -26,6 +29,7 @@ typedef struct {
   PetscBool carrying, carried; /* it is set; one has had it since the last check */
   PetscBool renewed;           /* the program has changed it since the last check */
   Mat       M, B, P;
+  Mat       Q; /* combines the rows of a singular M; see singular.c */
   KSP       ksp;
 } Mass;
 
@@ -41,6 +45,32 @@ typedef struct {
   Mat       S, block;
   KSP       ksp;
 } Constraints;
+
+/* One for each enclosed part of a domain, and the few checkerboards of a collocated grid */
+#define MAX_NULL_VECTORS 16
+
+typedef struct {
+  KSP       ksp;
+  Vec       rows;    /* the factors of the rows, */
+  PetscReal columns; /* and that of the multipliers' columns */
+  PetscInt  nullity;
+  Vec       right[MAX_NULL_VECTORS], left[MAX_NULL_VECTORS];
+} Saddle;
+
+typedef struct {
+  Vec       mask, others; /* 1 at the multipliers, or NULL if there are none; 1 at all other unknowns */
+  Vec       massive;      /* 1 in the rows with mass */
+  Vec       work;
+  Vec       push;           /* what the multipliers do to G at first, */
+  PetscReal rounding;       /* and its error */
+  PetscReal leverage;       /* the size of K over that of their columns */
+  Vec       witness;        /* of the rows without mass in the fixed matrix, */
+  PetscReal sign;           /* and the Jacobian's sign then */
+  PetscBool linear;         /* the last linearization has left them as they were */
+  Saddle    fixed, shifted; /* with gamma = 0, and with this one */
+  PetscReal gamma;
+  PC        pc;
+} Multipliers;
 
 typedef enum {
   ROUTE_RHS,
@@ -138,6 +168,7 @@ struct _n_System {
   Vec         zero, G, work[2];
   Mass        mass;
   Constraints constraints;
+  Multipliers multipliers;
   Differences differences;
   Jacobian    jacobian;
   Mat         L;
@@ -146,6 +177,9 @@ struct _n_System {
   Vec         rows, emphasis;
 };
 
+/* Where nothing but entries will do, a matrix without a pattern is probed column by column. The work grows with the square of this. */
+#define MAX_PROBED_COLUMNS 30000
+
 /* The shares of their typical sizes by which differences of first and of second order move the unknowns */
 #define FIRST_ORDER_STEP  PETSC_SQRT_MACHINE_EPSILON
 #define SECOND_ORDER_STEP PetscCbrtReal(PETSC_MACHINE_EPSILON)
@@ -153,6 +187,13 @@ struct _n_System {
 static inline MPI_Comm SystemComm(System system)
 {
   return PetscObjectComm((PetscObject)system->ts);
+}
+
+static inline SystemNeeds NeedsWithEntries(SystemNeeds needs)
+{
+  needs.entries = needs.assembled = PETSC_TRUE;
+  needs.differences               = PETSC_FALSE;
+  return needs;
 }
 
 /* Each file calls only those that stand before it here, and system.c and changes.c come last. */
@@ -167,6 +208,8 @@ PETSC_INTERN PetscErrorCode SystemComputeG(System, PetscReal t, Vec U, PetscBool
 PETSC_INTERN PetscErrorCode SystemForgetStart(System);
 /* The matrices that the program's callback fills. A matrix that only a SNES can apply comes back as NULL. */
 PETSC_INTERN PetscErrorCode JacobianProgramMatrices(System, Mat *A, Mat *P);
+/* Makes a copy of one of the program's matrices Q times that, if there is a Q */
+PETSC_INTERN PetscErrorCode SystemCombineRows(System, Mat *copy);
 /* The program's IJacobian, without its RHSJacobian, in a matrix with entries; or NULL if there is none to be had */
 PETSC_INTERN PetscErrorCode SystemImplicitMatrix(System, PetscReal t, Vec u, PetscReal shift, Mat *);
 
@@ -204,7 +247,12 @@ PETSC_INTERN PetscErrorCode PatternTakeGiven(System, PetscReal t, Vec u, Mat *);
 typedef PetscErrorCode      ColoredFn(void *unused, Vec X, Vec value, void *system);
 PETSC_INTERN PetscErrorCode ColoringCreate(System, Mat pattern, ColoredFn *, PetscReal increment, MatFDColoring *);
 
+/* singular.c: Q M has zero rows where kept is 0, and the rest of it is a regular block. Q is NULL if M is regular. */
+PETSC_INTERN PetscErrorCode SingularFindCombinations(Mat M, Vec kept, Mat *Q);
+
 /* mass.c */
+/* Tells whether M has entries, for which it probes every column if need be */
+PETSC_INTERN PetscErrorCode MassFindEntries(System, PetscBool *);
 PETSC_INTERN PetscErrorCode MassDetect(System, PetscReal t, Vec u, PetscReal h);
 PETSC_INTERN PetscErrorCode MassIsUnchanged(System, PetscReal t, Vec u, PetscBool *);
 /* x = inv(B) r. A diagonal mass gives 0 in its rows without mass. */
@@ -233,6 +281,29 @@ PETSC_INTERN PetscErrorCode JacobianRestore(System);
 PETSC_INTERN PetscErrorCode JacobianCompute(System);
 PETSC_INTERN PetscErrorCode JacobianReset(Jacobian *);
 
+/* saddle.c */
+PETSC_INTERN PetscErrorCode SaddleSetUp(System, PetscReal gamma, Saddle *);
+/* Finds the null vectors, and tells whether they are harmless and the solver works. Overwrites the work vectors. */
+PETSC_INTERN PetscErrorCode SaddleTry(System, Saddle *, PetscBool *solves);
+PETSC_INTERN PetscErrorCode SaddleSolve(System, const Saddle *, Vec r, Vec x);
+PETSC_INTERN PetscErrorCode SaddleReset(Saddle *);
+
+/* multipliers.c */
+/* From the entries of K, if it has any */
+PETSC_INTERN PetscErrorCode MultipliersFind(System);
+/* Refuses a problem in which they no longer act as they did */
+PETSC_INTERN PetscErrorCode MultipliersCheck(System, PetscReal t, Vec u);
+/* The program may have changed that between two steps, and the solver is then made anew */
+PETSC_INTERN PetscErrorCode MultipliersRestart(System, PetscReal t, Vec u);
+PETSC_INTERN PetscErrorCode MultipliersSetUpSolver(System, PetscBool *solves);
+/* The change of u that adds r to the constraints, unless *size, its norm, is 0. That is so where r is negligible beside the state, if one is given. */
+PETSC_INTERN PetscErrorCode MultipliersRespond(System, Vec r, Vec state, PetscBool roughly, Vec change, PetscReal *size);
+PETSC_INTERN PetscErrorCode MultipliersRate(System, Vec r, Vec rate);
+/* Sets those of U, given G there and its derivative in time, or NULL */
+PETSC_INTERN PetscErrorCode MultipliersUpdate(System, PetscReal t, Vec G, Vec dGdt, Vec U);
+PETSC_INTERN PetscErrorCode MultipliersGetPreconditioner(System, PC *, PetscErrorCode (**assemble)(void *, PetscReal, PetscBool, Mat *));
+PETSC_INTERN PetscErrorCode MultipliersReset(Multipliers *);
+
 /* constraints.c */
 PETSC_INTERN PetscErrorCode ConstraintsCreate(System);
 PETSC_INTERN PetscErrorCode ConstraintsTakeBlock(System);
@@ -241,8 +312,8 @@ PETSC_INTERN PetscErrorCode ConstraintsSetUpSolver(System);
 PETSC_INTERN PetscErrorCode ConstraintsNewtonStep(System, PetscReal t, Vec U, PetscReal *update);
 /* Leaves G(t,U) in system->G */
 PETSC_INTERN PetscErrorCode ConstraintsProject(System, PetscReal t, Vec U);
-/* Adds to a change r of G the change that keeping the constraints brings about */
-PETSC_INTERN PetscErrorCode ConstraintsFollow(System, Vec r);
+/* Adds to a change r of G the change that keeping the constraints brings about. The change of u that caused it may be NULL. */
+PETSC_INTERN PetscErrorCode ConstraintsFollow(System, Vec cause, Vec r);
 PETSC_INTERN PetscErrorCode ConstraintsProjectChange(System, Vec change);
 PETSC_INTERN PetscErrorCode ConstraintsReset(Constraints *);
 

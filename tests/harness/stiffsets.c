@@ -373,3 +373,51 @@ const StiffProblem StiffChemakzo = {
                     {5, 1.708010885264404e-2},
                     {6, 4.873531310307455e-3}},
 };
+
+/* An amplifier with two transistors. Each equation balances the currents at a node. */
+static void Transamp(StiffTime time, const PetscScalar y[], PetscScalar f[], StiffJacobian *J)
+{
+  const PetscReal supply = 6, thermal = 0.026, alpha = 0.99, beta = 1e-6, R0 = 1000, R = 9000;
+  const PetscReal to_ground[] = {1 / R0, 2 / R, 1 / R, 1 / R, 2 / R, 1 / R, 1 / R, 1 / R};
+  const PetscReal sources[]   = {0.1 * PetscSinReal(200 * PETSC_PI * time.t) / R0, supply / R, 0, supply / R, supply / R, 0, supply / R, 0};
+  const PetscReal shares[]    = {1 - alpha, -1, alpha}; /* of a transistor's current, at its base, emitter and collector */
+
+  for (PetscInt i = 0; i < 8; i++) {
+    f[i] = to_ground[i] * y[i] - sources[i];
+    AddEntry(J, i, i, to_ground[i]);
+  }
+  for (PetscInt base = 1; base < 8 - 2; base += 3) {
+    const PetscScalar growth = beta * PetscExpScalar((y[base] - y[base + 1]) / thermal);
+
+    for (PetscInt i = 0; i < 3; i++) {
+      f[base + i] += shares[i] * (growth - beta);
+      AddEntry(J, base + i, base, shares[i] * growth / thermal);
+      AddEntry(J, base + i, base + 1, -shares[i] * growth / thermal);
+    }
+  }
+}
+
+/* Five capacitors, three of which lie between two nodes and make it singular */
+static const PetscReal transamp_mass[8][8] = {
+  {-1e-6, 1e-6}, {1e-6, -1e-6}, {[2] = -2e-6}, {[3] = -3e-6, 3e-6}, {[3] = 3e-6, -3e-6}, {[5] = -4e-6}, {[6] = -5e-6, 5e-6}, {[6] = 5e-6, -5e-6},
+};
+
+const StiffProblem StiffTransamp = {
+  .name          = "TRANSAMP",
+  .n             = 8,
+  .constraints   = 3,
+  .equations     = Transamp,
+  .mass          = (const PetscReal *)transamp_mass,
+  .first_step    = 1e-6,
+  .end           = 0.2,
+  .atol_per_rtol = 1,
+  .initial       = {0, 3, 3, 6, 3, 3, 6, 0},
+  .reference     = {{1, -0.5562145012262709e-2},
+                    {2, 3.006522471903042},
+                    {3, 2.849958788608128},
+                    {4, 2.926422536206241},
+                    {5, 2.704617865010554},
+                    {6, 2.761837778393145},
+                    {7, 4.770927631616772},
+                    {8, 1.236995868091548}},
+};

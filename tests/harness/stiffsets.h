@@ -35,23 +35,30 @@ typedef struct {
   PetscReal value;
 } StiffComponent;
 
-/* y' = f(t, y) from t = 0, but 0 = f(t, y) in the last rows if there are constraints */
+/* M y' = f(t, y) from t = 0. Unless it is given, M is the identity with zeros in the last rows if there are constraints. */
 typedef struct {
-  const char     *name;
-  PetscInt        n, constraints;
-  StiffEquations *equations;
-  PetscReal       first_step, jump, end; /* f is discontinuous at the time jump, unless that is 0 */
-  PetscReal       atol, atol_per_rtol;   /* the absolute tolerance is atol + atol_per_rtol * rtol */
-  PetscReal       initial[STIFF_MAX_VALUES];
-  PetscInt        period;                          /* the initial values repeat after so many; 0 stands for n */
-  StiffComponent  reference[STIFF_MAX_VALUES + 1]; /* at the end */
+  const char      *name;
+  PetscInt         n, constraints;
+  StiffEquations  *equations;
+  const PetscReal *mass;                  /* by rows, or NULL */
+  PetscReal        first_step, jump, end; /* f is discontinuous at the time jump, unless that is 0 */
+  PetscReal        atol, atol_per_rtol;   /* the absolute tolerance is atol + atol_per_rtol * rtol */
+  PetscReal        initial[STIFF_MAX_VALUES];
+  PetscInt         period;                          /* the initial values repeat after so many; 0 stands for n */
+  StiffComponent   reference[STIFF_MAX_VALUES + 1]; /* at the end */
 } StiffProblem;
 
-extern const StiffProblem StiffHires, StiffPollu, StiffRober, StiffOrego, StiffVdpol, StiffE5, StiffMedakzo, StiffPlate, StiffChemakzo;
+extern const StiffProblem StiffHires, StiffPollu, StiffRober, StiffOrego, StiffVdpol, StiffE5, StiffMedakzo, StiffPlate, StiffChemakzo, StiffTransamp;
 
 static inline PetscReal StiffInitialValue(const StiffProblem *problem, PetscInt i)
 {
   return problem->initial[problem->period ? i % problem->period : i];
+}
+
+static inline PetscReal StiffMass(const StiffProblem *problem, PetscInt row, PetscInt column)
+{
+  if (problem->mass) return problem->mass[row * problem->n + column];
+  return row == column && row < problem->n - problem->constraints ? 1 : 0;
 }
 
 #endif

@@ -10,10 +10,22 @@ static void Decay(PetscReal t, const PetscScalar u[], const PetscScalar v[], Pet
   f[1] = v[1] + u[1];
 }
 
-static void IndexTwo(PetscReal t, const PetscScalar u[], const PetscScalar v[], PetscScalar f[])
+static void VaryingMultiplier(PetscReal t, const PetscScalar u[], const PetscScalar v[], PetscScalar f[])
 {
-  f[0] = v[0] - u[1];
+  f[0] = v[0] - u[0] * u[1];
   f[1] = u[0] - PetscExpReal(t);
+}
+
+static void CubicMultiplier(PetscReal t, const PetscScalar u[], const PetscScalar v[], PetscScalar f[])
+{
+  f[0] = v[0] - u[1] * u[1] * u[1];
+  f[1] = u[0] - PetscExpReal(t);
+}
+
+static void Undetermined(PetscReal t, const PetscScalar u[], const PetscScalar v[], PetscScalar f[])
+{
+  f[0] = v[0] + u[0];
+  f[1] = u[0] - PetscExpReal(-t);
 }
 
 static void MassOfTime(PetscReal t, const PetscScalar u[], const PetscScalar v[], PetscScalar f[])
@@ -46,12 +58,6 @@ static void SaturatingRate(PetscReal t, const PetscScalar u[], const PetscScalar
   f[1] += 0.1 * v[1] / (1 + PetscAbsScalar(v[1]));
 }
 
-static void SingularMass(PetscReal t, const PetscScalar u[], const PetscScalar v[], PetscScalar f[])
-{
-  f[0] = v[0] - v[1] + u[0];
-  f[1] = v[1] - v[0] + u[1];
-}
-
 static void NoRoot(PetscReal t, const PetscScalar u[], const PetscScalar v[], PetscScalar f[])
 {
   Decay(t, u, v, f);
@@ -63,6 +69,18 @@ static void Cancelling(PetscReal t, const PetscScalar u[], const PetscScalar v[]
 {
   Decay(t, u, v, f);
   f[1] = (v[1] + 1e12 * u[1]) - 1e12;
+}
+
+static void IndexTwo(PetscReal t, const PetscScalar u[], const PetscScalar v[], PetscScalar f[])
+{
+  f[0] = u[1] + PetscExpReal(-t) - 2;
+  f[1] = v[1] - u[0];
+}
+
+static void SingularMass(PetscReal t, const PetscScalar u[], const PetscScalar v[], PetscScalar f[])
+{
+  f[0] = v[0] - v[1] + 2 * u[0];
+  f[1] = v[1] - v[0] + 2 * u[1] - 4;
 }
 
 static void Swapped(PetscReal t, const PetscScalar u[], const PetscScalar v[], PetscScalar f[])
@@ -142,13 +160,14 @@ static const struct {
   Extra       extra;
   const char *cause; /* NULL for a problem that is solved */
 } cases[] = {
-  {"index 2", IndexTwo, PLAIN, "the index is higher"},
+  {"an unknown that nothing determines", Undetermined, PLAIN, "the index is higher"},
+  {"a multiplier whose coefficient varies", VaryingMultiplier, PLAIN, "constant coefficients"},
+  {"a multiplier that is cubed", CubicMultiplier, PLAIN, "enter it linearly"},
   {"a mass that changes late", MassOfTime, PLAIN, "varies with time or state"},
   {"a mass that depends on the state", MassOfState, PLAIN, "varies with time or state"},
   {"a row that gains mass", MassAppears, PLAIN, "varies with time or state"},
   {"a cubic term in u'", CubicRate, PLAIN, "not linear in u'"},
   {"a bounded term in u'", SaturatingRate, PLAIN, "not linear in u'"},
-  {"a singular mass without zero rows", SingularMass, PLAIN, "If it is singular"},
   {"a constraint that no state meets", NoRoot, PLAIN, "Start from a consistent state"},
   {"a second-order problem without a velocity", Decay, SECOND_ORDER, "second-order (I2)"},
   {"a transient variable", Decay, TRANSIENT, "transient variable"},
@@ -156,6 +175,8 @@ static const struct {
   {"bounds", Decay, BOUNDS, "variational inequality"},
   {"forcing a Jacobian that is missing", Decay, SUPPLIED, "supplies no Jacobian"},
   {"terms that cancel beside u'", Cancelling, PLAIN, NULL},
+  {"index 2", IndexTwo, PLAIN, NULL},
+  {"a singular mass without zero rows", SingularMass, PLAIN, NULL},
   {"a mass with no diagonal", Swapped, PLAIN, NULL},
   {"no mass at all", NoMassAtAll, PLAIN, NULL},
   {"a constraint that magnifies errors", Magnifying, PLAIN, NULL},

@@ -21,7 +21,7 @@ typedef struct {
 
 static const Case cases[] = {
   {&StiffHires, {5, 5, 5}, 7.5}, {&StiffPollu, {4, 5, 5}, 8},   {&StiffRober, {5, 5, 5}, 8},   {&StiffOrego, {5, 5, 5}, 6.5},  {&StiffVdpol, {5, 5, 5}, 8},
-  {&StiffE5, {4, 4, 5}, 9},      {&StiffMedakzo, {5, 5, 5}, 7}, {&StiffPlate, {3, 5, 5}, 7.5}, {&StiffChemakzo, {4, 5, 5}, 8},
+  {&StiffE5, {4, 4, 5}, 9},      {&StiffMedakzo, {5, 5, 5}, 7}, {&StiffPlate, {3, 5, 5}, 7.5}, {&StiffChemakzo, {4, 5, 5}, 8}, {&StiffTransamp, {5, 5, 5}, 7},
 };
 
 typedef struct {
@@ -44,11 +44,6 @@ typedef struct {
   PetscScalar         y[STIFF_MAX_SIZE], f[STIFF_MAX_SIZE];
   StiffJacobian       jacobian;
 } Run;
-
-static PetscBool HasMass(const StiffProblem *problem, PetscInt row)
-{
-  return row < problem->n - problem->constraints ? PETSC_TRUE : PETSC_FALSE;
-}
 
 static PetscErrorCode GatherState(Run *run, Vec Y)
 {
@@ -80,17 +75,17 @@ static PetscErrorCode RHSFunction(TS ts, PetscReal t, Vec Y, Vec F, void *ctx)
 
 static PetscErrorCode IFunction(TS ts, PetscReal t, Vec Y, Vec Ydot, Vec F, void *ctx)
 {
-  const Run         *run = (Run *)ctx;
-  const PetscScalar *ydot;
-  PetscScalar       *f;
+  Run         *run = (Run *)ctx;
+  PetscScalar *f;
 
   PetscFunctionBeginUser;
   PetscCall(RHSFunction(ts, t, Y, F, ctx));
-  PetscCall(VecGetArrayRead(Ydot, &ydot));
+  PetscCall(GatherState(run, Ydot));
+  PetscCall(VecScale(F, -1));
   PetscCall(VecGetArray(F, &f));
-  for (PetscInt i = 0; i < run->end - run->first; i++) f[i] = (HasMass(run->problem, run->first + i) ? ydot[i] : 0) - f[i];
+  for (PetscInt i = run->first; i < run->end; i++)
+    for (PetscInt j = 0; j < run->problem->n; j++) f[i - run->first] += StiffMass(run->problem, i, j) * run->y[j];
   PetscCall(VecRestoreArray(F, &f));
-  PetscCall(VecRestoreArrayRead(Ydot, &ydot));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -104,7 +99,10 @@ static PetscErrorCode Assemble(Run *run, PetscReal t, Vec Y, PetscReal shift, Pe
   jacobian->count = 0;
   run->problem->equations((StiffTime){t, run->after_jump}, run->y, run->f, jacobian);
   PetscCall(MatZeroEntries(J));
-  for (PetscInt i = run->first; i < run->end; i++) PetscCall(MatSetValue(J, i, i, HasMass(run->problem, i) ? shift : 0, ADD_VALUES));
+  for (PetscInt i = run->first; i < run->end; i++) PetscCall(MatSetValue(J, i, i, 0, ADD_VALUES));
+  for (PetscInt i = run->first; i < run->end && run->problem->constraints; i++)
+    for (PetscInt j = 0; j < run->problem->n; j++)
+      if (StiffMass(run->problem, i, j) != 0) PetscCall(MatSetValue(J, i, j, shift * StiffMass(run->problem, i, j), ADD_VALUES));
   for (PetscInt k = 0; k < jacobian->count; k++) {
     const PetscInt row = jacobian->entries[k].row;
 

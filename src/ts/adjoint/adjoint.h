@@ -17,26 +17,40 @@ typedef struct {
   PetscReal      t;
   PetscBool      current;
   Vec            u, rate;
+  Vec            joint;  /* the state at the end of the step, */
+  PetscBool      joined; /* if it is the start of the step after */
   SystemOperator op;
   Mat            P; /* G_p = sign P; NULL without parameters */
   PetscReal      sign;
   Mat            r_u, r_p; /* a column for each cost, or NULL */
 } Coefficients;
 
-/* A TS in the time -t, whose state is y followed by the change of mu over its scale */
+typedef struct Backward Backward;
+
+/* For one cost: a TS in the time -t, whose state is y followed by the change of mu over its scale. It goes on from step to step. */
 typedef struct {
+  Backward *backward;
+  PetscInt  cost;
+  TS        ts;
+  Vec       z;
+  Vec       lambda, change; /* as they were handed out last */
+  PetscReal rtol, scale;    /* 0 before the first step */
+} Sweep;
+
+struct Backward {
   Coefficients coefficients;
-  TS           ts;
+  PetscInt     nsweeps;
+  Sweep       *sweeps;
   KSP          mass;
-  Vec          z, y, dy, dmu;
-  PetscInt     cost;
-  PetscReal    rtol, scale;
-  PetscReal   *steps; /* proposed, for each cost */
-} Backward;
+  Vec          y, dy, dmu;
+};
 
 /* coefficients.c */
 PETSC_INTERN PetscErrorCode CoefficientsCreate(Stepper path, Coefficients *);
 PETSC_INTERN PetscErrorCode CoefficientsDestroy(Coefficients *);
+/* Before and after the gradients cross the path's last step */
+PETSC_INTERN PetscErrorCode CoefficientsEnter(Coefficients *);
+PETSC_INTERN PetscErrorCode CoefficientsLeave(Coefficients *);
 PETSC_INTERN PetscErrorCode CoefficientsTake(Coefficients *, PetscReal t);
 /* The right-hand sides for one cost. Without parameters dmu is NULL. */
 PETSC_INTERN PetscErrorCode CoefficientsApply(const Coefficients *, PetscInt cost, Vec y, Vec dy, Vec dmu);

@@ -5,23 +5,27 @@
 
 /* A gradient that starts from zero has no size to take a tolerance from. A guess that proves too large is replaced, this often at most. */
 #define MAX_GUESSES 4
+/* The factor by which the scale of mu may be off before a sweep starts afresh with a new one */
+#define SCALE_SLACK 4
 
 static PetscErrorCode Function(TS ts, PetscReal s, Vec Z, Vec F, void *ctx)
 {
-  Backward *backward = (Backward *)ctx;
+  const Sweep *sweep    = (Sweep *)ctx;
+  Backward    *backward = sweep->backward;
 
   PetscFunctionBegin;
   PetscCall(CoefficientsTake(&backward->coefficients, -s));
   PetscCall(PhistepVecSplit(Z, backward->y, NULL));
-  PetscCall(CoefficientsApply(&backward->coefficients, backward->cost, backward->y, backward->dy, backward->dmu));
-  if (backward->dmu) PetscCall(VecScale(backward->dmu, 1 / backward->scale));
+  PetscCall(CoefficientsApply(&backward->coefficients, sweep->cost, backward->y, backward->dy, backward->dmu));
+  if (backward->dmu) PetscCall(VecScale(backward->dmu, 1 / sweep->scale));
   PetscCall(PhistepVecJoin(backward->dy, backward->dmu, F));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode MassTerm(TS ts, PetscReal s, Vec Z, Vec Zdot, Vec F, void *ctx)
 {
-  Backward *backward = (Backward *)ctx;
+  const Sweep *sweep    = (Sweep *)ctx;
+  Backward    *backward = sweep->backward;
 
   PetscFunctionBegin;
   PetscCall(PhistepVecSplit(Zdot, backward->y, backward->dmu));
@@ -42,8 +46,8 @@ static PetscErrorCode ScaledTranspose(Mat A, PetscReal factor, Mat *transpose)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* J = [factor A^T, 0; the rows for mu if coupled, diagonal I] */
-static PetscErrorCode Assemble(Backward *backward, Mat A, PetscReal factor, PetscBool coupled, PetscReal diagonal, Mat J)
+/* J = [factor A^T, 0; the rows for mu times coupling, diagonal I] */
+static PetscErrorCode Assemble(Backward *backward, Mat A, PetscReal factor, PetscReal coupling, PetscReal diagonal, Mat J)
 {
   const Coefficients *coefficients = &backward->coefficients;
   Mat                 blocks[4]    = {NULL};
@@ -51,7 +55,7 @@ static PetscErrorCode Assemble(Backward *backward, Mat A, PetscReal factor, Pets
   PetscFunctionBegin;
   PetscCall(ScaledTranspose(A, factor, &blocks[0]));
   if (backward->dmu) {
-    if (coupled) PetscCall(ScaledTranspose(coefficients->P, coefficients->sign / backward->scale, &blocks[2]));
+    if (coupling != 0) PetscCall(ScaledTranspose(coefficients->P, coupling * coefficients->sign, &blocks[2]));
     PetscCall(PhistepMatCreateScalar(backward->dmu, diagonal, &blocks[3]));
     PetscCall(PhistepMatSetBlocks(J, blocks));
   } else PetscCall(MatHeaderReplace(J, &blocks[0]));
@@ -60,46 +64,48 @@ static PetscErrorCode Assemble(Backward *backward, Mat A, PetscReal factor, Pets
 
 static PetscErrorCode Jacobian(TS ts, PetscReal s, Vec Z, Mat J, Mat P, void *ctx)
 {
-  Backward *backward = (Backward *)ctx;
+  const Sweep *sweep    = (Sweep *)ctx;
+  Backward    *backward = sweep->backward;
 
   PetscFunctionBegin;
   PetscCall(CoefficientsTake(&backward->coefficients, -s));
-  PetscCall(Assemble(backward, backward->coefficients.op.A, backward->coefficients.op.sign, PETSC_TRUE, 0, J));
+  PetscCall(Assemble(backward, backward->coefficients.op.A, backward->coefficients.op.sign, 1 / sweep->scale, 0, J));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode MassJacobian(TS ts, PetscReal s, Vec Z, Vec Zdot, PetscReal shift, Mat J, Mat P, void *ctx)
 {
-  Backward *backward = (Backward *)ctx;
+  const Sweep *sweep    = (Sweep *)ctx;
+  Backward    *backward = sweep->backward;
 
   PetscFunctionBegin;
-  PetscCall(Assemble(backward, backward->coefficients.op.M, shift, PETSC_FALSE, shift, J));
+  PetscCall(Assemble(backward, backward->coefficients.op.M, shift, 0, shift, J));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Without entries there is no Jacobian: the function is linear, so its differences are its products */
-static PetscErrorCode SetProblem(Backward *backward)
+static PetscErrorCode SetProblem(Sweep *sweep)
 {
-  const Coefficients *coefficients = &backward->coefficients;
+  const Coefficients *coefficients = &sweep->backward->coefficients;
   const Mat           matrices[]   = {coefficients->op.A, coefficients->op.M, coefficients->P};
   PetscBool           entries      = PETSC_TRUE;
   Mat                 J;
 
   PetscFunctionBegin;
-  PetscCall(TSSetRHSFunction(backward->ts, NULL, Function, backward));
-  if (coefficients->op.M) PetscCall(TSSetIFunction(backward->ts, NULL, MassTerm, backward));
+  PetscCall(TSSetRHSFunction(sweep->ts, NULL, Function, sweep));
+  if (coefficients->op.M) PetscCall(TSSetIFunction(sweep->ts, NULL, MassTerm, sweep));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(matrices) && entries; i++)
     if (matrices[i]) PetscCall(PhistepMatHasEntries(matrices[i], &entries));
   if (!entries) PetscFunctionReturn(PETSC_SUCCESS);
   if (coefficients->op.M) {
-    PetscCall(PhistepMatCreateScalar(backward->z, 0, &J));
-    PetscCall(TSSetIJacobian(backward->ts, J, J, MassJacobian, backward));
+    PetscCall(PhistepMatCreateScalar(sweep->z, 0, &J));
+    PetscCall(TSSetIJacobian(sweep->ts, J, J, MassJacobian, sweep));
     PetscCall(MatDestroy(&J));
   }
-  PetscCall(PhistepMatCreateScalar(backward->z, 0, &J));
-  PetscCall(TSSetRHSJacobian(backward->ts, J, J, Jacobian, backward));
+  PetscCall(PhistepMatCreateScalar(sweep->z, 0, &J));
+  PetscCall(TSSetRHSJacobian(sweep->ts, J, J, Jacobian, sweep));
   PetscCall(MatDestroy(&J));
-  PetscCall(TSPhistepSetJacobianSource(backward->ts, TS_PHISTEP_JACOBIAN_SUPPLIED));
+  PetscCall(TSPhistepSetJacobianSource(sweep->ts, TS_PHISTEP_JACOBIAN_SUPPLIED));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -110,8 +116,8 @@ static PetscErrorCode CreateMassSolver(Backward *backward)
   PC        pc;
 
   PetscFunctionBegin;
-  PetscCall(KSPCreate(PetscObjectComm((PetscObject)backward->ts), &backward->mass));
-  PetscCall(PhistepAdopt((PetscObject)backward->ts, (PetscObject)backward->mass, "gradient_"));
+  PetscCall(KSPCreate(PetscObjectComm((PetscObject)M), &backward->mass));
+  PetscCall(PhistepAdopt((PetscObject)backward->coefficients.path->ts, (PetscObject)backward->mass, "adjoint_gradient_"));
   PetscCall(KSPSetOperators(backward->mass, M, M));
   PetscCall(PhistepMatHasEntries(M, &entries));
   PetscCall(KSPGetPC(backward->mass, &pc));
@@ -121,77 +127,110 @@ static PetscErrorCode CreateMassSolver(Backward *backward)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUp(Backward *backward)
+/* Every new time costs a Jacobian and an interpolation, and a multistep method on a given operator visits only one in a step */
+static PetscErrorCode CreateSweep(Backward *backward, PetscInt cost, Sweep *sweep)
 {
   const TS forward = backward->coefficients.path->ts;
   Stepper  stepper;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(forward->numcost, &backward->steps));
+  *sweep = (Sweep){.backward = backward, .cost = cost};
+  PetscCall(VecDuplicate(backward->y, &sweep->lambda));
+  if (backward->dmu) PetscCall(VecDuplicate(backward->dmu, &sweep->change));
+  PetscCall(PhistepVecCreateJoined(backward->y, backward->dmu, &sweep->z));
+  PetscCall(TSCreate(PetscObjectComm((PetscObject)forward), &sweep->ts));
+  const TS ts = sweep->ts;
+
+  PetscCall(PhistepAdopt((PetscObject)forward, (PetscObject)ts, "adjoint_"));
+  PetscCall(TSSetType(ts, TSEXPADAMS));
+  PetscCall(TSPhistepSetRefresh(ts, 1));
+  PetscCall(TSSetSolution(ts, sweep->z));
+  PetscCall(SetProblem(sweep));
+  PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
+  PetscCall(TSSetErrorIfStepFails(ts, PETSC_FALSE));
+  ts->rtol = forward->rtol > 0 ? forward->rtol : forward->atol;
+  PetscCall(TSSetFromOptions(ts));
+  sweep->rtol = ts->rtol;
+  PetscCall(StepperGet(ts, NULL, &stepper));
+  if (stepper) stepper->plan.said_mild = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUp(Backward *backward)
+{
+  const TS forward = backward->coefficients.path->ts;
+
+  PetscFunctionBegin;
   PetscCall(VecDuplicate(forward->vecs_sensi[0], &backward->y));
   PetscCall(VecDuplicate(forward->vecs_sensi[0], &backward->dy));
   if (forward->vecs_sensip) PetscCall(VecDuplicate(forward->vecs_sensip[0], &backward->dmu));
-  PetscCall(PhistepVecCreateJoined(backward->y, backward->dmu, &backward->z));
-  PetscCall(TSCreate(PetscObjectComm((PetscObject)forward), &backward->ts));
-  PetscCall(PhistepAdopt((PetscObject)forward, (PetscObject)backward->ts, "adjoint_"));
-  PetscCall(TSSetType(backward->ts, TSEXPRB));
-  PetscCall(TSSetSolution(backward->ts, backward->z));
-  PetscCall(SetProblem(backward));
-  PetscCall(TSSetExactFinalTime(backward->ts, TS_EXACTFINALTIME_MATCHSTEP));
-  PetscCall(TSSetErrorIfStepFails(backward->ts, PETSC_FALSE));
-  backward->ts->rtol = forward->rtol > 0 ? forward->rtol : forward->atol;
-  PetscCall(TSSetFromOptions(backward->ts));
-  backward->rtol = backward->ts->rtol;
-  PetscCall(StepperGet(backward->ts, NULL, &stepper));
-  if (stepper) stepper->plan.said_mild = PETSC_TRUE;
+  PetscCall(PetscCalloc1(forward->numcost, &backward->sweeps));
+  backward->nsweeps = forward->numcost;
+  for (PetscInt i = 0; i < backward->nsweeps; i++) PetscCall(CreateSweep(backward, i, &backward->sweeps[i]));
   if (backward->coefficients.op.M) PetscCall(CreateMassSolver(backward));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode BackwardDestroy(Backward *backward)
 {
-  Vec *vectors[] = {&backward->z, &backward->y, &backward->dy, &backward->dmu};
-
   PetscFunctionBegin;
-  PetscCall(TSDestroy(&backward->ts));
+  for (PetscInt i = 0; i < backward->nsweeps; i++) {
+    Sweep *sweep = &backward->sweeps[i];
+
+    PetscCall(TSDestroy(&sweep->ts));
+    PetscCall(VecDestroy(&sweep->z));
+    PetscCall(VecDestroy(&sweep->lambda));
+    PetscCall(VecDestroy(&sweep->change));
+  }
+  PetscCall(PetscFree(backward->sweeps));
   PetscCall(KSPDestroy(&backward->mass));
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
-  PetscCall(PetscFree(backward->steps));
+  PetscCall(VecDestroy(&backward->y));
+  PetscCall(VecDestroy(&backward->dy));
+  PetscCall(VecDestroy(&backward->dmu));
   PetscCall(CoefficientsDestroy(&backward->coefficients));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* From y at the end of the path's step, whose 2-norm is about sizes[0], as that of mu is sizes[1]. Leaves y and dmu at its start. */
-static PetscErrorCode Solve(Backward *backward, Vec y, const PetscReal sizes[2], PetscReal gap)
+static PetscErrorCode Restart(Sweep *sweep, Vec y, PetscReal scale)
 {
-  const Stepper   path = backward->coefficients.path;
-  const TS        ts   = backward->ts;
-  const PetscReal step = backward->steps[backward->cost];
+  PetscFunctionBegin;
+  if (sweep->scale == 0) PetscCall(TSSetTimeStep(sweep->ts, sweep->backward->coefficients.path->h));
+  sweep->scale = scale;
+  if (sweep->change) PetscCall(VecZeroEntries(sweep->change));
+  PetscCall(PhistepVecJoin(y, sweep->change, sweep->z));
+  PetscCall(TSSetStepNumber(sweep->ts, 0));
+  PetscCall(TSSetTime(sweep->ts, -sweep->backward->coefficients.path->end));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Across the path's step, for a y whose 2-norm is about that size. Leaves y and the whole change of mu in the backward's vectors. */
+static PetscErrorCode Solve(Sweep *sweep, PetscReal size, PetscReal gap)
+{
+  Backward       *backward   = sweep->backward;
+  const Stepper   path       = backward->coefficients.path;
+  const TS        ts         = sweep->ts;
+  const PetscReal span       = -path->t - ts->ptime;
+  const PetscInt  iterations = ts->steps ? ts->ksp_its : 0;
   PetscInt        N;
 
   PetscFunctionBegin;
-  backward->scale = sizes[1] / sizes[0];
-  if (backward->dmu) PetscCall(VecZeroEntries(backward->dmu));
-  PetscCall(PhistepVecJoin(y, backward->dmu, backward->z));
-  PetscCall(VecGetSize(backward->z, &N));
-  PetscCall(TSSetTolerances(ts, backward->rtol * sizes[0] / PetscSqrtReal((PetscReal)N), NULL, backward->rtol, NULL));
+  PetscCall(VecGetSize(sweep->z, &N));
+  PetscCall(TSSetTolerances(ts, sweep->rtol * size / PetscSqrtReal((PetscReal)N), NULL, sweep->rtol, NULL));
   PetscCall(TSPhistepSetSamples(ts, (PetscInt)PetscCeilReal(path->h / gap)));
-  PetscCall(TSSetStepNumber(ts, 0));
-  PetscCall(TSSetTime(ts, -path->end));
   PetscCall(TSSetMaxTime(ts, -path->t));
-  PetscCall(TSSetTimeStep(ts, step > 0 ? step : path->h));
-  PetscCall(TSSolve(ts, backward->z));
-  path->ts->ksp_its += ts->ksp_its;
+  PetscCall(TSSetTimeStep(ts, span / PetscCeilReal(span / ts->time_step))); /* so that no sliver remains */
+  PetscCall(TSSolve(ts, sweep->z));
+  path->ts->ksp_its += ts->ksp_its - iterations;
   if (ts->reason != TS_CONVERGED_TIME) path->ts->reason = TS_DIVERGED_STEP_REJECTED;
-  backward->steps[backward->cost] = ts->time_step;
-  PetscCall(PhistepVecSplit(backward->z, backward->y, backward->dmu));
-  if (backward->dmu) PetscCall(VecScale(backward->dmu, backward->scale));
+  PetscCall(PhistepVecSplit(sweep->z, backward->y, backward->dmu));
+  if (backward->dmu) PetscCall(VecScale(backward->dmu, sweep->scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A gradient has no natural unit, so its tolerance is relative to its norm */
-static PetscErrorCode Cross(Backward *backward, Vec y, Vec mu, PetscReal gap)
+static PetscErrorCode Cross(Sweep *sweep, Vec y, Vec mu, PetscBool continues, PetscReal gap)
 {
+  Backward *backward = sweep->backward;
   PetscReal known[2] = {0, 1}, sizes[2];
   PetscBool again    = PETSC_TRUE;
 
@@ -201,7 +240,10 @@ static PetscErrorCode Cross(Backward *backward, Vec y, Vec mu, PetscReal gap)
   sizes[0] = known[0] > 0 ? known[0] : 1;
   sizes[1] = known[1] > 0 ? known[1] : sizes[0];
   for (PetscInt guess = 0; guess < MAX_GUESSES && again; guess++) {
-    PetscCall(Solve(backward, y, sizes, gap));
+    const PetscReal scale = mu ? sizes[1] / sizes[0] : 1;
+
+    if (guess || !continues || scale > SCALE_SLACK * sweep->scale || sweep->scale > SCALE_SLACK * scale) PetscCall(Restart(sweep, y, scale));
+    PetscCall(Solve(sweep, sizes[0], gap));
     again = PETSC_FALSE;
     for (PetscInt i = 0; i < 2 && !backward->coefficients.path->ts->reason; i++) {
       PetscReal found = 0;
@@ -215,6 +257,26 @@ static PetscErrorCode Cross(Backward *backward, Vec y, Vec mu, PetscReal gap)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The sweep has y, unless the program has changed lambda, as it does for a cost at an event or at a time of observation */
+static PetscErrorCode FindStart(Sweep *sweep, Vec lambda, Vec y, PetscBool *continues)
+{
+  const Backward    *backward = sweep->backward;
+  const Stepper      path     = backward->coefficients.path;
+  KSPConvergedReason reason   = KSP_CONVERGED_ITS;
+
+  PetscFunctionBegin;
+  *continues = PETSC_FALSE;
+  if (sweep->scale != 0 && PetscAbsReal(sweep->ts->ptime + path->end) < PHISTEP_AGREEMENT * path->h)
+    PetscCall(PhistepVecEqual(lambda, sweep->lambda, y, continues));
+  if (*continues) PetscCall(PhistepVecSplit(sweep->z, y, NULL));
+  else if (backward->mass) {
+    PetscCall(KSPSolveTranspose(backward->mass, lambda, y));
+    PetscCall(KSPGetConvergedReason(backward->mass, &reason));
+  } else PetscCall(VecCopy(lambda, y));
+  if (reason < 0) path->ts->reason = TSADJOINT_DIVERGED_LINEAR_SOLVE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode BackwardCross(Backward *backward, PetscReal gap)
 {
   Coefficients *coefficients = &backward->coefficients;
@@ -222,25 +284,22 @@ PetscErrorCode BackwardCross(Backward *backward, PetscReal gap)
   Vec           y;
 
   PetscFunctionBegin;
-  coefficients->current = PETSC_FALSE;
-  PetscCall(CoefficientsTake(coefficients, coefficients->path->end));
-  if (!backward->ts) PetscCall(SetUp(backward));
+  PetscCall(CoefficientsEnter(coefficients));
+  if (!backward->sweeps) PetscCall(SetUp(backward));
   PetscCall(VecDuplicate(backward->y, &y));
-  for (backward->cost = 0; backward->cost < ts->numcost && !ts->reason; backward->cost++) {
-    const Vec          lambda = ts->vecs_sensi[backward->cost], mu = backward->dmu ? ts->vecs_sensip[backward->cost] : NULL;
-    KSPConvergedReason reason = KSP_CONVERGED_ITS;
+  for (Sweep *sweep = backward->sweeps; sweep < backward->sweeps + backward->nsweeps; sweep++) {
+    const Vec lambda = ts->vecs_sensi[sweep->cost], mu = backward->dmu ? ts->vecs_sensip[sweep->cost] : NULL;
+    PetscBool continues;
 
-    if (backward->mass) {
-      PetscCall(KSPSolveTranspose(backward->mass, lambda, y));
-      PetscCall(KSPGetConvergedReason(backward->mass, &reason));
-    } else PetscCall(VecCopy(lambda, y));
-    if (reason < 0) ts->reason = TSADJOINT_DIVERGED_LINEAR_SOLVE;
-    else PetscCall(Cross(backward, y, mu, gap));
+    PetscCall(FindStart(sweep, lambda, y, &continues));
+    if (!ts->reason) PetscCall(Cross(sweep, y, mu, continues, gap));
     if (ts->reason) break;
-    if (backward->mass) PetscCall(MatMultTranspose(coefficients->op.M, backward->y, lambda));
-    else PetscCall(VecCopy(backward->y, lambda));
-    if (mu) PetscCall(VecAXPY(mu, 1, backward->dmu));
+    PetscCall(backward->mass ? MatMultTranspose(coefficients->op.M, backward->y, lambda) : VecCopy(backward->y, lambda));
+    PetscCall(VecCopy(lambda, sweep->lambda));
+    if (mu) PetscCall(VecAXPBYPCZ(mu, 1, -1, 1, backward->dmu, sweep->change));
+    if (mu) PetscCall(VecCopy(backward->dmu, sweep->change));
   }
   PetscCall(VecDestroy(&y));
+  PetscCall(CoefficientsLeave(coefficients));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -19,6 +19,7 @@ PetscErrorCode CoefficientsDestroy(Coefficients *coefficients)
   PetscCall(SystemDestroy(&coefficients->system));
   PetscCall(VecDestroy(&coefficients->u));
   PetscCall(VecDestroy(&coefficients->rate));
+  PetscCall(VecDestroy(&coefficients->joint));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -76,7 +77,8 @@ PetscErrorCode CoefficientsTake(Coefficients *coefficients, PetscReal t)
   if (coefficients->current && t == coefficients->t) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(!SystemHasConstraints(path->system), PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
              "TS type %s has no adjoint for a problem with rows without mass. Eliminate them, or use -ts_type theta", ((PetscObject)ts)->type_name);
-  PetscCall(AdjointStateAt(path, t, coefficients->u));
+  if (coefficients->joined && path->end - t < PHISTEP_AGREEMENT * path->h) PetscCall(VecCopy(coefficients->joint, coefficients->u));
+  else PetscCall(AdjointStateAt(path, t, coefficients->u));
   if (!coefficients->op.A) PetscCall(SystemStart(system, t, coefficients->u, path->h));
   coefficients->t = t;
   PetscCall(SystemLinearize(system, (SystemNeeds){.entries = PETSC_TRUE, .precise = PETSC_TRUE}, t, coefficients->u, path->h));
@@ -86,6 +88,32 @@ PetscErrorCode CoefficientsTake(Coefficients *coefficients, PetscReal t)
   PetscCall(RequireTranspose(ts, coefficients->op.A, "Jacobian"));
   PetscCall(RequireTranspose(ts, coefficients->op.M, "mass matrix"));
   coefficients->current = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A replay ends a little off the next start. Unless an event lies between them that start stands, since a jump would restart the sweeps. */
+PetscErrorCode CoefficientsEnter(Coefficients *coefficients)
+{
+  const Stepper path     = coefficients->path;
+  PetscReal     plain[2] = {INFINITY}, weighted[2] = {INFINITY};
+
+  PetscFunctionBegin;
+  if (coefficients->joint) {
+    PetscCall(VecWAXPY(path->work, -1, coefficients->joint, path->trial));
+    PetscCall(PhistepVecNorms(2, (Vec[]){path->work, path->trial}, path->adaptive ? path->trial_weights : NULL, plain, weighted));
+  }
+  coefficients->joined = (path->adaptive ? weighted[0] < ALIKE : plain[0] <= PHISTEP_AGREEMENT * plain[1]) ? PETSC_TRUE : PETSC_FALSE;
+  /* The program's callbacks at an event or between two steps may change its equations */
+  coefficients->current = PETSC_FALSE;
+  PetscCall(CoefficientsTake(coefficients, path->end));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CoefficientsLeave(Coefficients *coefficients)
+{
+  PetscFunctionBegin;
+  PetscCall(PhistepVecEnsure(coefficients->u, &coefficients->joint));
+  PetscCall(VecCopy(coefficients->path->u, coefficients->joint));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

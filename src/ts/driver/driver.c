@@ -60,6 +60,10 @@ PetscErrorCode StepperStep(TS ts)
     PetscCall(ControlJudge(stepper, tried, &accept));
     stepper->accepted = accept;
   }
+  if (stepper->accepted && SystemHasMultipliers(stepper->system)) {
+    PetscCall(SystemSetMultipliers(stepper->system, stepper->end, stepper->trial, stepper->h));
+    PetscCall(ReductionWrite(stepper->reduction, ts, stepper->trial));
+  }
   ProgressEnd(stepper);
   ts->ksp_its += (PetscInt)(Iterations(stepper) - iterations);
   if (!stepper->accepted) PetscFunctionReturn(PETSC_SUCCESS);

@@ -114,7 +114,7 @@ PetscErrorCode StepperUseOperator(Stepper stepper, Phi phi, PetscReal *sign, Phi
   if (PhiGetSettings(phi).joins) {
     PhiPreconditioning program = {.stiff = stepper->choice.h > 0 ? PETSC_TRUE : PETSC_FALSE, .ctx = stepper->system};
 
-    if (!stepper->partition && !stepper->scaling && (op.M || !SystemNeedsSolves(stepper->system)))
+    if (!stepper->partition && !stepper->scaling && (op.M || !SystemNeedsSolves(stepper->system) || SystemHasMultipliers(stepper->system)))
       PetscCall(SystemGetPreconditioner(stepper->system, &program.pc, &program.assemble));
     PhiSetPreconditioning(phi, program);
   }

@@ -40,10 +40,17 @@ static PetscErrorCode FindOrigin(Stepper stepper, StepOrigin *origin)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ts->adapt, &prescribed, TSADAPTNONE, TSADAPTHISTORY, TSADAPTCFL, ""));
   const PetscBool adaptive = !prescribed && stepper->family->exponential ? PETSC_TRUE : PETSC_FALSE;
+  /* PETSc asks for a restart whenever a step callback touches the state, as those of flow programs do to shift the pressure */
+  const PetscBool shifts = SystemHasMultipliers(stepper->system) && (ts->prestep || ts->poststep || ts->postevaluate) && ts->steps ? PETSC_TRUE : PETSC_FALSE;
+  const PetscBool asked  = ts->steprestart && !shifts ? PETSC_TRUE : PETSC_FALSE;
 
   *origin = stepper->accepted && ts->ptime == stepper->end ? STEP_NEXT : STEP_AGAIN;
-  if (stepper->started && adaptive == stepper->adaptive && !ts->steprestart && (*origin == STEP_NEXT || ts->ptime == stepper->t))
-    PetscCall(PhistepVecEqual(stepper->posed->vec_sol, *origin == STEP_NEXT ? stepper->trial : stepper->u, stepper->work, &same));
+  if (stepper->started && adaptive == stepper->adaptive && !asked && (*origin == STEP_NEXT || ts->ptime == stepper->t)) {
+    const Vec ours = *origin == STEP_NEXT ? stepper->trial : stepper->u;
+
+    PetscCall(SystemCopyMultipliers(stepper->system, stepper->posed->vec_sol, ours));
+    PetscCall(PhistepVecEqual(stepper->posed->vec_sol, ours, stepper->work, &same));
+  }
   if (!same) *origin = STEP_FRESH;
   stepper->adaptive = adaptive;
   PetscFunctionReturn(PETSC_SUCCESS);

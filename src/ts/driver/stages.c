@@ -140,6 +140,7 @@ PetscErrorCode StepperConstrain(Stepper stepper, PetscReal time, Vec U)
 {
   PetscFunctionBegin;
   PetscCall(SystemConstrain(stepper->system, time, U));
+  PetscCall(SystemSetMultipliers(stepper->system, time, U, stepper->h));
   if (!SystemOnPencil(stepper->system) || !SystemHasConstraints(stepper->system)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhistepVecEnsure(U, &stepper->sample));
   PetscCall(Evaluate(stepper, time, U, stepper->sample));

@@ -1,0 +1,330 @@
+/*
+  Index 2, as in incompressible flow: M u' = f(t,u) + C p and 0 = g(t,u), with a constant C. The multipliers p have no mass, and no row
+  without mass depends on them.
+
+  p adds only columns of C to M u. So the rest of M u obeys an ordinary differential equation, in which p has no part, and every method
+  keeps its order on it. As in constraints.c its right-hand side first moves u onto the constraints, here with M du = C dp. The rate is
+  the one that keeps them. p stands still in a step, and so has no error to estimate; it is found for the states that the program sees.
+*/
+#include "system/systemimpl.h"
+
+/* A residual of the constraints below this share of the state is rounding */
+#define MET (100 * PETSC_MACHINE_EPSILON)
+
+PetscBool SystemHasMultipliers(System system)
+{
+  return system->multipliers.mask ? PETSC_TRUE : PETSC_FALSE;
+}
+
+/* The change of G for each unit by which the multipliers move, along the probe and by the given distance. *rounding bounds its error. */
+static PetscErrorCode Push(System system, PetscReal t, Vec u, PetscReal distance, Vec push, PetscReal *rounding)
+{
+  const Multipliers *multipliers = &system->multipliers;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecSetProbe(multipliers->work, 0));
+  PetscCall(VecPointwiseMult(multipliers->work, multipliers->work, multipliers->mask));
+  PetscCall(VecAYPX(multipliers->work, distance, u));
+  PetscCall(SystemComputeG(system, t, multipliers->work, PETSC_FALSE, push));
+  PetscCall(SystemComputeG(system, t, u, PETSC_FALSE, multipliers->work));
+  PetscCall(VecAXPBY(push, -1 / distance, 1 / distance, multipliers->work));
+  PetscCall(PhistepVecNorms(1, &multipliers->work, NULL, rounding, NULL));
+  *rounding *= MET / PetscAbsReal(distance);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether they act as they did when the push was last taken. A new one is taken over another distance, and so tells whether that is linear. */
+static PetscErrorCode ActAlike(System system, PetscReal t, Vec u, PetscBool anew, PetscBool *alike)
+{
+  Multipliers *multipliers = &system->multipliers;
+  PetscReal    size, rounding, norms[2];
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(u, NORM_INFINITY, &size));
+  const PetscReal distance = multipliers->leverage * PetscMax(size, 1);
+
+  if (anew) PetscCall(Push(system, t, u, 2 * distance, multipliers->push, &multipliers->rounding));
+  PetscCall(Push(system, t, u, distance, system->work[0], &rounding));
+  PetscCall(VecAXPY(system->work[0], -1, multipliers->push));
+  PetscCall(PhistepVecNorms(2, (Vec[]){system->work[0], multipliers->push}, NULL, norms, NULL));
+  *alike = norms[0] > PHISTEP_AGREEMENT * norms[1] + rounding + multipliers->rounding ? PETSC_FALSE : PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Require(System system, PetscReal t, Vec u, PetscBool anew)
+{
+  PetscBool alike = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(ActAlike(system, t, u, anew, &alike));
+  PetscCheck(alike, SystemComm(system), PETSC_ERR_SUP,
+             "TS type %s solves a system of index 2 only if its multipliers, such as the pressure, enter it linearly and with constant coefficients. At "
+             "t = %g they do not. Reduce the index, or use -ts_type bdf",
+             ((PetscObject)system->ts)->type_name, (double)t);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MultipliersCheck(System system, PetscReal t, Vec u)
+{
+  PetscFunctionBegin;
+  if (SystemHasMultipliers(system)) PetscCall(Require(system, t, u, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MultipliersRestart(System system, PetscReal t, Vec u)
+{
+  PetscBool alike = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (SystemHasMultipliers(system)) PetscCall(ActAlike(system, t, u, PETSC_FALSE, &alike));
+  if (!alike) PetscCall(Require(system, t, u, PETSC_TRUE));
+  if (!alike) PetscCall(VecDestroy(&system->multipliers.witness));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* mask = 1 at the unknowns whose columns are empty in M, and in K's rows without mass. Rows that were combined have left their rounding there. */
+static PetscErrorCode FindMask(System system, Mat K, Vec mask)
+{
+  const Vec          probe    = system->work[0];
+  const PetscReal    rounding = system->mass.Q ? PETSC_SQRT_MACHINE_EPSILON * system->mass.size : 0;
+  const PetscScalar *in_mass, *in_all;
+  PetscScalar       *values;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecSetProbe(probe, 0));
+  PetscCall(MatMultTranspose(system->mass.M, probe, system->work[1]));
+  PetscCall(MatMultTranspose(K, probe, system->G));
+  PetscCall(VecPointwiseMult(probe, probe, system->mass.massless));
+  PetscCall(MatMultTranspose(K, probe, mask));
+  PetscCall(VecGetLocalSize(mask, &n));
+  PetscCall(VecGetArrayRead(system->work[1], &in_mass));
+  PetscCall(VecGetArrayRead(system->G, &in_all));
+  PetscCall(VecGetArray(mask, &values));
+  for (PetscInt i = 0; i < n; i++) values[i] = in_mass[i] == 0 && PetscAbsScalar(values[i]) <= rounding * PetscAbsScalar(in_all[i]) ? 1 : 0;
+  PetscCall(VecRestoreArray(mask, &values));
+  PetscCall(VecRestoreArrayRead(system->G, &in_all));
+  PetscCall(VecRestoreArrayRead(system->work[1], &in_mass));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* x = 1 + factor y */
+static PetscErrorCode CreateComplement(PetscReal factor, Vec y, Vec *x)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(y, x));
+  PetscCall(VecSet(*x, 1));
+  PetscCall(VecAXPY(*x, factor, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MultipliersFind(System system)
+{
+  Multipliers *multipliers = &system->multipliers;
+  PetscBool    entries;
+  PetscReal    count, norms[2];
+  Mat          K;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepMatHasEntries(system->jacobian.K, &entries));
+  if (entries) PetscCall(MassFindEntries(system, &entries));
+  if (!entries) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(JacobianGuard(system));
+  PetscCall(PhistepMatCopyAsAIJ(system->jacobian.K, &K));
+  PetscCall(VecDuplicate(system->zero, &multipliers->mask));
+  PetscCall(FindMask(system, K, multipliers->mask));
+  PetscCall(MatNorm(K, NORM_FROBENIUS, &norms[0]));
+  PetscCall(MatDiagonalScale(K, NULL, multipliers->mask));
+  PetscCall(MatNorm(K, NORM_FROBENIUS, &norms[1]));
+  PetscCall(MatDestroy(&K));
+  PetscCall(VecNorm(multipliers->mask, NORM_1, &count));
+  if (!(norms[1] > 0)) {
+    PetscCall(VecDestroy(&multipliers->mask));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PetscInfo(system->ts, "The problem is of index 2, with %.0f multipliers\n", (double)count));
+  multipliers->leverage = norms[0] / norms[1];
+  PetscCall(CreateComplement(-1, multipliers->mask, &multipliers->others));
+  PetscCall(CreateComplement(-1 / system->mass.size, system->mass.massless, &multipliers->massive));
+  PetscCall(VecDuplicate(system->zero, &multipliers->work));
+  PetscCall(VecDuplicate(system->zero, &multipliers->push));
+  PetscCall(Require(system, system->jacobian.t, system->jacobian.u, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Linear constraints keep their solver for good */
+PetscErrorCode MultipliersSetUpSolver(System system, PetscBool *solves)
+{
+  Multipliers *multipliers = &system->multipliers;
+  const Vec    probe = system->work[0], image = system->work[1];
+  PetscReal    change = INFINITY;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepMatHasEntries(system->jacobian.K, solves));
+  if (!*solves) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(JacobianGuard(system));
+  PetscCall(PhistepVecSetProbe(probe, 0));
+  PetscCall(MatMult(system->jacobian.K, probe, image));
+  PetscCall(VecPointwiseMult(image, image, system->mass.massless));
+  if (multipliers->witness && multipliers->sign == system->jacobian.sign) {
+    PetscCall(VecWAXPY(probe, -1, multipliers->witness, image));
+    PetscCall(VecPointwiseMult(probe, probe, multipliers->fixed.rows));
+    PetscCall(VecNorm(probe, NORM_INFINITY, &change));
+  }
+  multipliers->linear = change <= PETSC_SQRT_MACHINE_EPSILON ? PETSC_TRUE : PETSC_FALSE;
+  if (multipliers->linear) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhistepVecEnsure(image, &multipliers->witness));
+  PetscCall(VecCopy(image, multipliers->witness));
+  multipliers->sign = system->jacobian.sign;
+  PetscCall(SaddleSetUp(system, 0, &multipliers->fixed));
+  PetscCall(SaddleTry(system, &multipliers->fixed, solves));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveForOthers(System system, const Saddle *saddle, Vec r, Vec x)
+{
+  PetscFunctionBegin;
+  PetscCall(SaddleSolve(system, saddle, r, x));
+  PetscCall(VecPointwiseMult(x, x, system->multipliers.others));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MultipliersRespond(System system, Vec r, Vec state, PetscBool roughly, Vec change, PetscReal *size)
+{
+  const Multipliers *multipliers = &system->multipliers;
+  PetscReal          scale       = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecNorms(1, &r, multipliers->fixed.rows, NULL, size));
+  if (state) PetscCall(PhistepVecNorms(1, &state, multipliers->others, NULL, &scale));
+  if (*size <= (roughly ? PHISTEP_AGREEMENT : MET) * scale) *size = 0;
+  if (*size == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SolveForOthers(system, &multipliers->fixed, r, change));
+  PetscCall(PhistepVecNorms(1, &change, NULL, size, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MultipliersRate(System system, Vec r, Vec rate)
+{
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMult(system->constraints.image, r, system->multipliers.massive));
+  PetscCall(SolveForOthers(system, &system->multipliers.fixed, system->constraints.image, rate));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* b = the rate at which the constraints change along x, by a central difference at U */
+static PetscErrorCode Drift(System system, PetscReal t, Vec U, Vec x, Vec b)
+{
+  const Vec moved = system->multipliers.work, other = system->work[1];
+  PetscReal norms[2];
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecNorms(2, (Vec[]){U, x}, system->multipliers.others, NULL, norms));
+  const PetscReal time = norms[1] > 0 ? SECOND_ORDER_STEP * PetscMax(norms[0] / norms[1], system->jacobian.h) : 1;
+
+  for (PetscInt side = 0; side < 2; side++) {
+    PetscCall(VecPointwiseMult(moved, x, system->multipliers.others));
+    PetscCall(VecAYPX(moved, side ? -time : time, U));
+    PetscCall(SystemComputeG(system, t, moved, PETSC_FALSE, side ? other : b));
+  }
+  PetscCall(VecAXPBY(b, -1 / (2 * time), 1 / (2 * time), other));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The true rate x has M x = G + C dp, and keeps the constraints as time goes on. Unless they are linear, the solver has their old derivative. */
+PetscErrorCode MultipliersUpdate(System system, PetscReal t, Vec G, Vec dGdt, Vec U)
+{
+  const Multipliers *multipliers = &system->multipliers;
+  const Vec          b = system->constraints.image, x = system->constraints.along, correction = system->work[1];
+  PetscReal          norms[2] = {INFINITY, 0}, before = INFINITY;
+
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMult(b, G, multipliers->massive));
+  if (dGdt) PetscCall(VecPointwiseMult(x, dGdt, system->mass.massless));
+  if (dGdt) PetscCall(VecAXPY(b, -multipliers->sign, x));
+  PetscCall(SaddleSolve(system, &multipliers->fixed, b, x));
+  while (!multipliers->linear && norms[0] > PETSC_SQRT_MACHINE_EPSILON * norms[1] && !(norms[0] > before / 2)) {
+    before = norms[0];
+    PetscCall(Drift(system, t, U, x, b));
+    if (dGdt) PetscCall(VecAXPY(b, 1, dGdt));
+    PetscCall(VecPointwiseMult(b, b, system->mass.massless));
+    PetscCall(SaddleSolve(system, &multipliers->fixed, b, correction));
+    PetscCall(PhistepVecNorms(2, (Vec[]){correction, x}, NULL, norms, NULL));
+    if (!PhistepIsFinite(norms[0])) break;
+    PetscCall(VecAXPY(x, -multipliers->sign, correction));
+  }
+  PetscCall(VecPointwiseMult(x, x, multipliers->mask));
+  PetscCall(VecAXPY(U, -multipliers->sign * multipliers->fixed.columns, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemCopyMultipliers(System system, Vec from, Vec to)
+{
+  const Multipliers *multipliers = &system->multipliers;
+
+  PetscFunctionBegin;
+  if (!multipliers->mask) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecPointwiseMult(multipliers->work, from, multipliers->mask));
+  PetscCall(VecPointwiseMult(to, to, multipliers->others));
+  PetscCall(VecAXPY(to, 1, multipliers->work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* x = inv(I - gamma L) r. The evaluator may keep it through a restart, after which the problem may have another form. */
+static PetscErrorCode ApplyShifted(PC pc, Vec r, Vec x)
+{
+  System system;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(pc, &system));
+  Multipliers *multipliers = &system->multipliers;
+
+  if (!multipliers->mask) {
+    PetscCall(VecCopy(r, x));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (!multipliers->shifted.ksp) PetscCall(SaddleSetUp(system, multipliers->gamma, &multipliers->shifted));
+  PetscCall(MatMult(system->mass.M, r, system->constraints.image));
+  PetscCall(SolveForOthers(system, &multipliers->shifted, system->constraints.image, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RenewShifted(void *ctx, PetscReal gamma, PetscBool entries, Mat *matrix)
+{
+  Multipliers *multipliers = &((System)ctx)->multipliers;
+
+  PetscFunctionBegin;
+  *matrix            = NULL;
+  multipliers->gamma = gamma;
+  PetscCall(SaddleReset(&multipliers->shifted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MultipliersGetPreconditioner(System system, PC *pc, PetscErrorCode (**assemble)(void *, PetscReal, PetscBool, Mat *))
+{
+  Multipliers *multipliers = &system->multipliers;
+
+  PetscFunctionBegin;
+  if (!multipliers->pc) {
+    PetscCall(PCCreate(SystemComm(system), &multipliers->pc));
+    PetscCall(PCSetType(multipliers->pc, PCSHELL));
+    PetscCall(PCShellSetName(multipliers->pc, "solves with the shifted saddle-point matrix"));
+    PetscCall(PCShellSetContext(multipliers->pc, system));
+    PetscCall(PCShellSetApply(multipliers->pc, ApplyShifted));
+  }
+  *pc = multipliers->pc;
+  if (assemble) *assemble = RenewShifted;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MultipliersReset(Multipliers *multipliers)
+{
+  Vec *vectors[] = {&multipliers->mask, &multipliers->others, &multipliers->massive, &multipliers->work, &multipliers->push, &multipliers->witness};
+
+  PetscFunctionBegin;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
+  PetscCall(SaddleReset(&multipliers->fixed));
+  PetscCall(SaddleReset(&multipliers->shifted));
+  PetscCall(PCDestroy(&multipliers->pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

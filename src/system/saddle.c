@@ -1,0 +1,243 @@
+/*
+  Solves with the saddle-point matrices of a problem of index 2. K is the derivative of G, and C its columns for the multipliers:
+
+    M - gamma K    in the rows with mass, but a multiple of C in those columns,
+    K              in the rows without mass.
+
+  PETSc's LU exchanges no rows, and the matrix is singular where a constant may be added to the pressure. So what is factored has small
+  entries in place of the zeros on its diagonal, and two steps of flexible GMRES make up for them.
+*/
+#include "system/systemimpl.h"
+
+/* Those entries over the diagonal of the Schur complement. Smaller ones would lose more to rounding than they gain. */
+#define REGULARIZATION PETSC_SQRT_MACHINE_EPSILON
+#define TOLERANCE      (5e3 * PETSC_MACHINE_EPSILON)
+#define MAX_ITERATIONS 300
+/* What a trial solve misses of its known solution is rounding below this share, and else a null vector */
+#define MISSED 1e-4
+
+/* The sum over k of A(i,k) T(i,k) */
+static PetscErrorCode DotRows(Mat A, Mat T, PetscInt row, PetscScalar *sum)
+{
+  const PetscInt    *columns[2];
+  const PetscScalar *values[2];
+  PetscInt           counts[2], place;
+
+  PetscFunctionBegin;
+  *sum = 0;
+  PetscCall(MatGetRow(A, row, &counts[0], &columns[0], &values[0]));
+  PetscCall(MatGetRow(T, row, &counts[1], &columns[1], &values[1]));
+  for (PetscInt j = 0; j < counts[0]; j++) {
+    PetscCall(PetscFindInt(columns[0][j], counts[1], columns[1], &place));
+    if (place >= 0) *sum += values[0][j] * values[1][place];
+  }
+  PetscCall(MatRestoreRow(T, row, &counts[1], &columns[1], &values[1]));
+  PetscCall(MatRestoreRow(A, row, &counts[0], &columns[0], &values[0]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With the sign of the Schur complement the matrix is quasi-definite, and has factors in any order of its unknowns */
+static PetscErrorCode Regularize(Mat A, Mat *P)
+{
+  PetscScalar *values, schur;
+  PetscInt     first, end;
+  Vec          diagonal;
+  Mat          T;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(A, &diagonal, NULL));
+  PetscCall(MatGetDiagonal(A, diagonal));
+  PetscCall(VecReciprocal(diagonal));
+  PetscCall(MatTranspose(A, MAT_INITIAL_MATRIX, &T));
+  PetscCall(MatDiagonalScale(T, NULL, diagonal));
+  PetscCall(MatGetOwnershipRange(A, &first, &end));
+  PetscCall(VecGetArray(diagonal, &values));
+  for (PetscInt i = first; i < end; i++) {
+    schur = 0;
+    if (values[i - first] == 0) PetscCall(DotRows(A, T, i, &schur));
+    values[i - first] = values[i - first] != 0 ? 0 : -REGULARIZATION * (schur != 0 ? schur : 1);
+  }
+  PetscCall(VecRestoreArray(diagonal, &values));
+  PetscCall(MatDuplicate(A, MAT_COPY_VALUES, P));
+  PetscCall(MatDiagonalSet(*P, diagonal, ADD_VALUES));
+  PetscCall(MatDestroy(&T));
+  PetscCall(VecDestroy(&diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Without its columns for the multipliers */
+static PetscErrorCode FormRest(System system, PetscReal gamma, Mat *A)
+{
+  const Multipliers *multipliers = &system->multipliers;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepMatCopyAsAIJ(system->jacobian.K, A));
+  PetscCall(VecWAXPY(multipliers->work, -gamma * system->jacobian.sign, multipliers->massive, system->mass.massless));
+  PetscCall(MatDiagonalScale(*A, multipliers->work, multipliers->others));
+  PetscCall(PhistepMatAdd(A, 1, system->mass.M));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* C gets the size of the entries beside it, and then every row the size 1, so that the norm of a residual means something */
+static PetscErrorCode Form(System system, PetscReal gamma, Saddle *saddle, Mat *A)
+{
+  const Multipliers *multipliers = &system->multipliers;
+  PetscReal          beside, own;
+  Mat                rest, C;
+
+  PetscFunctionBegin;
+  PetscCall(FormRest(system, gamma, &rest));
+  PetscCall(PhistepMatCopyAsAIJ(system->jacobian.K, &C));
+  PetscCall(MatDiagonalScale(C, multipliers->massive, multipliers->mask));
+  PetscCall(MatNorm(C, NORM_INFINITY, &own));
+  PetscCall(PhistepVecEnsure(multipliers->work, &saddle->rows));
+  PetscCall(PhistepMatRowSizes(rest, saddle->rows));
+  PetscCall(VecPointwiseMult(saddle->rows, saddle->rows, multipliers->massive));
+  PetscCall(VecNorm(saddle->rows, NORM_INFINITY, &beside));
+  saddle->columns = own > 0 && beside > 0 ? PhistepPowerOfTwo(beside / own) : 1;
+  PetscCall(PhistepMatAdd(&rest, saddle->columns, C));
+  PetscCall(PhistepMatDropZeros(rest, A));
+  PetscCall(PhistepMatRowSizes(*A, saddle->rows));
+  PetscCall(VecReciprocal(saddle->rows));
+  PetscCall(MatDiagonalScale(*A, saddle->rows, NULL));
+  PetscCall(MatDestroy(&rest));
+  PetscCall(MatDestroy(&C));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleSetUp(System system, PetscReal gamma, Saddle *saddle)
+{
+  Mat A, P;
+  PC  pc;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleReset(saddle));
+  PetscCall(Form(system, gamma, saddle, &A));
+  PetscCall(Regularize(A, &P));
+  PetscCall(KSPCreate(SystemComm(system), &saddle->ksp));
+  PetscCall(PhistepAdopt((PetscObject)system->ts, (PetscObject)saddle->ksp, gamma == 0 ? "constraint_" : "constraint_shifted_"));
+  PetscCall(KSPSetOperators(saddle->ksp, A, P));
+  PetscCall(KSPSetType(saddle->ksp, KSPFGMRES));
+  PetscCall(KSPSetTolerances(saddle->ksp, TOLERANCE, 0, PETSC_DEFAULT, MAX_ITERATIONS));
+  PetscCall(KSPGetPC(saddle->ksp, &pc));
+  PetscCall(PhistepPCSetDirect(pc, P));
+  PetscCall(KSPSetFromOptions(saddle->ksp));
+  PetscCall(MatDestroy(&A));
+  PetscCall(MatDestroy(&P));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes the first n of the orthonormal vectors out of x, and tells the norm of what that has removed */
+static PetscErrorCode Deflate(Vec x, PetscInt n, const Vec basis[], PetscReal *removed)
+{
+  PetscScalar dots[MAX_NULL_VECTORS];
+
+  PetscFunctionBegin;
+  *removed = 0;
+  if (!n) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhistepVecsDot(n, basis, 1, &x, dots, n));
+  for (PetscInt i = 0; i < n; i++) *removed = PetscHypotReal(*removed, PetscAbsScalar(dots[i] = -dots[i]));
+  PetscCall(PhistepVecCombine(x, 1, n, dots, basis));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetFloor(KSP ksp, PetscReal floor)
+{
+  PetscReal rtol, dtol;
+  PetscInt  most;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetTolerances(ksp, &rtol, NULL, &dtol, &most));
+  PetscCall(KSPSetTolerances(ksp, rtol, floor, dtol, most));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The data may be inconsistent, as is a boundary's net inflow that interpolation leaves. That part is left out, as far as it is known. */
+PetscErrorCode SaddleSolve(System system, const Saddle *saddle, Vec r, Vec x)
+{
+  const Vec b = system->multipliers.work;
+  PetscReal removed, norm;
+
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMult(b, saddle->rows, r));
+  PetscCall(Deflate(b, saddle->nullity, saddle->left, &removed));
+  PetscCall(PhistepVecNorms(1, &b, NULL, &norm, NULL));
+  if (!PhistepIsFinite(norm)) {
+    PetscCall(PhistepVecSetNaN(x));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(SetFloor(saddle->ksp, PetscMin(2 * removed, PETSC_SQRT_MACHINE_EPSILON * (norm + removed))));
+  PetscCall(SystemSolve(system, saddle->ksp, b, x));
+  PetscCall(Deflate(x, saddle->nullity, saddle->right, &removed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* From the latest right null vector, which is the left one too where the program's matrix is symmetric */
+static PetscErrorCode FindLeftNullVector(System system, Saddle *saddle, Mat A, PetscBool *found)
+{
+  const Vec          left = saddle->left[saddle->nullity], image = system->work[0], seen = system->work[1];
+  KSPConvergedReason reason;
+  PetscReal          removed, norm;
+
+  PetscFunctionBegin;
+  PetscCall(VecCopy(saddle->rows, left));
+  PetscCall(VecReciprocal(left));
+  PetscCall(VecPointwiseMult(left, left, saddle->right[saddle->nullity]));
+  PetscCall(VecNormalize(left, NULL));
+  PetscCall(MatMultTranspose(A, left, image));
+  PetscCall(SetFloor(saddle->ksp, TOLERANCE));
+  PetscCall(KSPSolveTranspose(saddle->ksp, image, seen));
+  PetscCall(KSPGetConvergedReason(saddle->ksp, &reason));
+  PetscCall(VecAXPY(left, -1, seen));
+  PetscCall(VecConjugate(left));
+  PetscCall(Deflate(left, saddle->nullity, saddle->left, &removed));
+  PetscCall(VecNormalize(left, &norm));
+  *found = reason > 0 && norm > PETSC_SQRT_MACHINE_EPSILON ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What a solve misses of a known solution is a null vector. One that moves more than multipliers shows a higher index. */
+PetscErrorCode SaddleTry(System system, Saddle *saddle, PetscBool *solves)
+{
+  const Vec missed = system->work[0], found = system->work[1], b = system->multipliers.work;
+  PetscReal removed, size, others;
+  Mat       A;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetOperators(saddle->ksp, &A, NULL));
+  for (*solves = PETSC_TRUE; *solves; saddle->nullity++) {
+    PetscCall(PhistepVecSetProbe(missed, saddle->nullity));
+    PetscCall(MatMult(A, missed, b));
+    PetscCall(SetFloor(saddle->ksp, 0));
+    PetscCall(SystemSolve(system, saddle->ksp, b, found));
+    PetscCall(VecAXPY(missed, -1, found));
+    PetscCall(PhistepVecNorms(1, &missed, NULL, &size, NULL));
+    if (!PhistepIsFinite(size)) break;
+    PetscCall(Deflate(missed, saddle->nullity, saddle->right, &removed));
+    PetscCall(VecNorm(missed, NORM_INFINITY, &size));
+    if (size < MISSED) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(VecPointwiseMult(b, missed, system->multipliers.others));
+    PetscCall(VecNorm(b, NORM_INFINITY, &others));
+    if (others > MISSED * size || saddle->nullity == MAX_NULL_VECTORS) break;
+    PetscCall(VecDuplicate(missed, &saddle->right[saddle->nullity]));
+    PetscCall(VecDuplicate(missed, &saddle->left[saddle->nullity]));
+    PetscCall(VecCopy(missed, saddle->right[saddle->nullity]));
+    PetscCall(VecNormalize(saddle->right[saddle->nullity], NULL));
+    PetscCall(FindLeftNullVector(system, saddle, A, solves));
+  }
+  *solves = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleReset(Saddle *saddle)
+{
+  PetscFunctionBegin;
+  PetscCall(KSPDestroy(&saddle->ksp));
+  PetscCall(VecDestroy(&saddle->rows));
+  for (PetscInt i = 0; i < MAX_NULL_VECTORS; i++) {
+    PetscCall(VecDestroy(&saddle->right[i]));
+    PetscCall(VecDestroy(&saddle->left[i]));
+  }
+  saddle->nullity = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
