@@ -18,6 +18,14 @@ PetscErrorCode PhistepPCSetDirect(PC pc, Mat matrix)
 
   PetscCall(PCSetType(pc, size > 1 && !distributed ? PCREDUNDANT : PCLU));
   if (distributed) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
+  if (size > 1 && !distributed) {
+    KSP own;
+
+    PetscCall(PCRedundantGetKSP(pc, &own));
+    PetscCall(KSPGetPC(own, &pc));
+  }
+  /* PETSc's threshold is absolute, and would refuse a circuit in farads */
+  PetscCall(PCFactorSetZeroPivot(pc, PetscSqrtReal(PETSC_REAL_MIN)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -68,8 +68,7 @@ PetscErrorCode ConstraintsTakeBlock(System system)
   PetscCall(JacobianGuard(system));
   PetscCall(PhistepMatHasEntries(source = jacobian->K, &entries));
   if (!entries) source = NULL;
-  if (jacobian->route == ROUTE_DIFFERENCES && !mass->Q)
-    PetscCall(SystemImplicitMatrix(system, jacobian->t, jacobian->u, 0, &source)); /* to precondition with */
+  if (jacobian->route == ROUTE_DIFFERENCES && !mass->Q) PetscCall(SystemImplicitMatrix(system, jacobian->t, jacobian->u, 0, &source)); /* to precondition with */
   PetscCall(MatDestroy(&constraints->block));
   constraints->pivots = PETSC_TRUE;
   if (!source) PetscFunctionReturn(PETSC_SUCCESS);
@@ -99,41 +98,42 @@ static PetscErrorCode SetUpIndexOne(System system, PetscBool *solves)
   PetscFunctionBegin;
   PetscCall(PhistepMatHasEntries(jacobian->K, &entries));
   if (!constraints->S) PetscCall(PhistepMatCreateShell(constraints->residual, system, MultNewton, &constraints->S));
-  PetscCall(SystemSetUpSolver(system, "constraint_", entries && !constraints->coupled ? constraints->block : constraints->S, constraints->block,
-                              constraints->residual, jacobian->route == ROUTE_DIFFERENCES ? 0.01 * PETSC_SQRT_MACHINE_EPSILON : 5e3 * PETSC_MACHINE_EPSILON,
-                              &constraints->ksp, solves));
+  const PetscReal rtol = jacobian->route != ROUTE_DIFFERENCES ? 5e3 * PETSC_MACHINE_EPSILON : PHISTEP_AGREEMENT;
+
+  PetscCall(SystemSetUpSolver(system, "constraint_", entries && !constraints->coupled ? constraints->block : constraints->S, constraints->block, constraints->residual, rtol, &constraints->ksp, solves));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Multipliers leave zeros on the diagonal. Without entries only a failed trial shows them. */
 PetscErrorCode ConstraintsSetUpSolver(System system)
 {
-  Constraints    *constraints = &system->constraints;
-  Jacobian       *jacobian    = &system->jacobian;
-  const PetscBool first       = !constraints->ksp && !SystemHasMultipliers(system) ? PETSC_TRUE : PETSC_FALSE;
-  PetscBool       solves      = PETSC_FALSE, entries;
+  Constraints *constraints = &system->constraints;
+  Jacobian    *jacobian    = &system->jacobian;
+  const PetscBool first = !constraints->ksp && !SystemHasMultipliers(system) ? PETSC_TRUE : PETSC_FALSE;
+  PetscBool    solves      = PETSC_FALSE, entries;
 
   PetscFunctionBegin;
   PetscCall(PhistepMatHasEntries(jacobian->K, &entries));
   if (first && !constraints->pivots) PetscCall(MultipliersFind(system));
   if (!SystemHasMultipliers(system)) PetscCall(SetUpIndexOne(system, &solves));
-  if (first && !solves && !entries) {
+  if (!solves && !entries) {
+    if (!constraints->need_entries) jacobian->no_coloring = PETSC_FALSE;
+    constraints->need_entries = PETSC_TRUE;
     jacobian->needs = NeedsWithEntries(jacobian->needs);
     PetscCall(JacobianCompute(system));
-    PetscCall(MultipliersFind(system));
+    if (first) PetscCall(MultipliersFind(system));
     PetscCall(ConstraintsTakeBlock(system));
-    if (!SystemHasMultipliers(system) && constraints->block) PetscCall(SetUpIndexOne(system, &solves));
+    if (!SystemHasMultipliers(system)) PetscCall(SetUpIndexOne(system, &solves));
   }
   if (SystemHasMultipliers(system)) {
     constraints->pivots = PETSC_FALSE;
     PetscCall(MultipliersSetUpSolver(system, &solves));
   }
-  PetscCheck(
-    solves, SystemComm(system), PETSC_ERR_SUP,
-    "TS type %s solves systems of index 1, and of index 2 if the Jacobian's entries can be had. At t = %g the constraints and their derivatives do not "
-    "determine the unknowns: the index is higher. Reduce it, or use -ts_type bdf. If it is not, choose a solver with -constraint_ksp_type and "
-    "-constraint_pc_type",
-    ((PetscObject)system->ts)->type_name, (double)jacobian->t);
+  PetscCheck(solves, SystemComm(system), PETSC_ERR_SUP,
+             "TS type %s solves systems of index 1, and of index 2 if the Jacobian's entries can be had. At t = %g the constraints and their derivatives do not "
+             "determine the unknowns: the index is higher. Reduce it, or use -ts_type bdf. If it is not, choose a solver with -constraint_ksp_type and "
+             "-constraint_pc_type",
+             ((PetscObject)system->ts)->type_name, (double)jacobian->t);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -250,5 +250,6 @@ PetscErrorCode ConstraintsReset(Constraints *constraints)
   PetscCall(MatDestroy(&constraints->S));
   PetscCall(MatDestroy(&constraints->block));
   PetscCall(KSPDestroy(&constraints->ksp));
+  constraints->need_entries = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,6 +3,10 @@
 */
 #include "system/systemimpl.h"
 
+/* How far colored differences may be from a product by differences; and how far where products are no alternative */
+#define GOOD_COLORS  (1e3 * PETSC_SQRT_MACHINE_EPSILON)
+#define ROUGH_COLORS 1e-3
+
 /* A term that the Jacobian leaves out may vanish at first, so the check recurs, ever more rarely */
 static PetscBool CheckIsDue(System system)
 {
@@ -100,7 +104,7 @@ static PetscErrorCode Color(System system, PetscBool check, PetscReal *mismatch)
   if (!system->jacobian.colored) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(JacobianHold(system, ROUTE_COLORING, system->jacobian.colored));
   if (system->jacobian.needs.timed) PetscCall(TimingNoteProduct(system, system->jacobian.K));
-  if (check) PetscCall(Compare(system, 1e3 * PETSC_SQRT_MACHINE_EPSILON, mismatch));
+  if (check) PetscCall(Compare(system, system->jacobian.needs.assembled ? ROUGH_COLORS : GOOD_COLORS, mismatch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

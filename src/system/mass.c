@@ -278,7 +278,7 @@ static PetscErrorCode ProbeColumns(System system, PetscInt N, Mat *M)
   void          *arrays[3];
   PetscScalar   *entries;
   PetscInt       first, end;
-  PetscCount     count = 0;
+  PetscCount count = 0;
   Mat            found;
 
   PetscFunctionBegin;

@@ -170,7 +170,7 @@ PetscErrorCode SystemConstrain(System system, PetscReal t, Vec U)
 PetscErrorCode SystemConstrainChange(System system, Vec change)
 {
   PetscFunctionBegin;
-  if (Eliminates(system)) PetscCall(ConstraintsProjectChange(system, change));
+  if (Eliminates(system) || (system->constraints.rows && system->jacobian.needs.projections)) PetscCall(ConstraintsProjectChange(system, change));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -185,7 +185,7 @@ PetscErrorCode SystemLinearize(System system, SystemNeeds needs, PetscReal t, Ve
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHISTEP_Linearize, system->ts, 0, 0, 0));
   if (system->constraints.rows) needs.fixed = PETSC_FALSE; /* Newton's method needs the true derivative */
-  if (SystemHasMultipliers(system)) needs = NeedsWithEntries(needs);
+  if (SystemHasMultipliers(system) || system->constraints.need_entries) needs = NeedsWithEntries(needs);
   if (t != system->announced) PetscCall(SystemAnnounce(system, t));
   if (t != jacobian->t) jacobian->not_finite = PETSC_FALSE;
   if (needs.fixed != jacobian->needs.fixed || needs.entries != jacobian->needs.entries || needs.approximate != jacobian->needs.approximate ||
@@ -201,15 +201,15 @@ PetscErrorCode SystemLinearize(System system, SystemNeeds needs, PetscReal t, Ve
   for (PetscInt step = 0; !step || update > CONSTRAINTS_SETTLED; step++) {
     PetscCall(VecCopy(u, jacobian->u));
     PetscCall(JacobianCompute(system));
-    if (!system->constraints.rows || settled) break;
+    if (!system->constraints.rows || (settled && !needs.projections)) break;
     PetscCall(ConstraintsTakeBlock(system));
     /* The pencil needs the solver only to get onto the constraints. One that is small, or that the program names, is made anyway,
        and once where there are no entries: its trial shows the index. */
     const PetscBool spared = system->constraints.coupled && !named && (system->constraints.block || system->constraints.ksp) ? PETSC_TRUE : PETSC_FALSE;
 
-    if (needs.pencil && system->constraints.pivots && (spared || step)) PetscCall(RowsAreConsistent(system, t, u, &settled));
+    if (!settled && needs.pencil && system->constraints.pivots && (spared || step)) PetscCall(RowsAreConsistent(system, t, u, &settled));
+    if (!settled || needs.projections) PetscCall(ConstraintsSetUpSolver(system));
     if (settled) break;
-    PetscCall(ConstraintsSetUpSolver(system));
     PetscCall(ConstraintsNewtonStep(system, t, u, &update));
     if (step == MAX_NEWTON_STEPS && update < 10 * PETSC_SQRT_MACHINE_EPSILON) break;
     PetscCheck(step < MAX_NEWTON_STEPS, SystemComm(system), PETSC_ERR_NOT_CONVERGED,
@@ -378,8 +378,7 @@ PetscErrorCode SystemView(System system, PetscViewer viewer)
     if (system->mass.Q) PetscCall(PetscViewerASCIIPrintf(viewer, "  as combinations of the program's rows\n"));
     if (SystemHasMultipliers(system)) {
       PetscCall(VecNorm(system->multipliers.mask, NORM_1, &sum));
-      PetscCall(PetscViewerASCIIPrintf(viewer, "index 2, with %.0f multipliers and a null space of dimension %" PetscInt_FMT "\n", (double)sum,
-                                       system->multipliers.fixed.nullity));
+      PetscCall(PetscViewerASCIIPrintf(viewer, "index 2, with %.0f multipliers and a null space of dimension %" PetscInt_FMT "\n", (double)sum, system->multipliers.fixed.nullity));
       PetscCall(KSPView(system->multipliers.fixed.ksp, viewer));
     } else if (system->constraints.ksp) PetscCall(KSPView(system->constraints.ksp, viewer));
   }

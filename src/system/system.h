@@ -29,13 +29,14 @@ typedef struct {
 typedef struct {
   PetscBool fixed;       /* any operator will do, so an IMEX program's implicit part is taken, and nothing is checked */
   PetscBool entries;     /* the evaluator would rather have matrices than products */
-  PetscBool assembled;   /* nothing but entries will do, whatever they cost */
+  PetscBool assembled; /* nothing but entries will do, whatever they cost */
   PetscBool precise;     /* differences of F are to be of second order */
   PetscBool approximate; /* the program's Jacobian will do, though it disagrees with its function */
   PetscBool differences; /* are cheaper than the program's Jacobian */
   PetscBool timed;       /* SystemGetCosts() will be asked */
   PetscBool nothing;     /* the operator may be zero */
   PetscBool pencil;      /* the evaluator needs no inverse of M */
+  PetscBool projections; /* SystemConstrainChange() is to work on the pencil too */
   PetscBool kept;        /* for several steps */
   PetscBool afresh;      /* changes below the rounding of a product matter */
   PetscBool lagging;     /* a Jacobian that has not been changing need not be looked at */

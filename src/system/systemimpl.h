@@ -29,7 +29,7 @@ typedef struct {
   PetscBool carrying, carried; /* it is set; one has had it since the last check */
   PetscBool renewed;           /* the program has changed it since the last check */
   Mat       M, B, P;
-  Mat       Q; /* combines the rows of a singular M; see singular.c */
+  Mat Q; /* combines the rows of a singular M; see singular.c */
   KSP       ksp;
 } Mass;
 
@@ -41,6 +41,7 @@ typedef struct {
   IS        rows; /* of S: all if M has entries in the columns of those without mass, which is to be coupled; else those alone */
   PetscBool coupled;
   PetscBool pivots; /* block, if there is one, can be factored without exchanging rows */
+  PetscBool need_entries; /* a solver on products has failed */
   Vec       residual, update, along, image;
   Mat       S, block;
   KSP       ksp;
@@ -50,26 +51,26 @@ typedef struct {
 #define MAX_NULL_VECTORS 16
 
 typedef struct {
-  KSP       ksp;
-  Vec       rows;    /* the factors of the rows, */
+  KSP ksp;
+  Vec rows; /* the factors of the rows, */
   PetscReal columns; /* and that of the multipliers' columns */
-  PetscInt  nullity;
-  Vec       right[MAX_NULL_VECTORS], left[MAX_NULL_VECTORS];
+  PetscInt nullity;
+  Vec right[MAX_NULL_VECTORS], left[MAX_NULL_VECTORS];
 } Saddle;
 
 typedef struct {
-  Vec       mask, others; /* 1 at the multipliers, or NULL if there are none; 1 at all other unknowns */
-  Vec       massive;      /* 1 in the rows with mass */
-  Vec       work;
-  Vec       push;           /* what the multipliers do to G at first, */
-  PetscReal rounding;       /* and its error */
-  PetscReal leverage;       /* the size of K over that of their columns */
-  Vec       witness;        /* of the rows without mass in the fixed matrix, */
-  PetscReal sign;           /* and the Jacobian's sign then */
-  PetscBool linear;         /* the last linearization has left them as they were */
-  Saddle    fixed, shifted; /* with gamma = 0, and with this one */
+  Vec mask, others; /* 1 at the multipliers, or NULL if there are none; 1 at all other unknowns */
+  Vec massive; /* 1 in the rows with mass */
+  Vec work;
+  Vec push; /* what the multipliers do to G at first, */
+  PetscReal rounding; /* and its error */
+  PetscReal leverage; /* the size of K over that of their columns */
+  Vec witness; /* of the rows without mass in the fixed matrix, */
+  PetscReal sign; /* and the Jacobian's sign then */
+  PetscBool linear; /* the last linearization has left them as they were */
+  Saddle fixed, shifted; /* with gamma = 0, and with this one */
   PetscReal gamma;
-  PC        pc;
+  PC pc;
 } Multipliers;
 
 typedef enum {
@@ -192,7 +193,7 @@ static inline MPI_Comm SystemComm(System system)
 static inline SystemNeeds NeedsWithEntries(SystemNeeds needs)
 {
   needs.entries = needs.assembled = PETSC_TRUE;
-  needs.differences               = PETSC_FALSE;
+  needs.differences = PETSC_FALSE;
   return needs;
 }
 

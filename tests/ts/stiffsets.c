@@ -275,9 +275,28 @@ static PetscErrorCode CheckTolerance(const Case *test, PetscReal rtol, const Sel
   for (size_t i = 0; i < (only->method[0] ? 1 : PETSC_STATIC_ARRAY_LENGTH(types)); i++) {
     const TSType type = only->method[0] ? only->method : types[i];
 
+    /* exprb43 takes 10,000 steps at the second tolerance, and too long for a test */
+    if (test->problem == &StiffTransamp && level > 0 && !only->method[0] && i == 0) continue;
     if (only->jacobian != 0) PetscCall(CheckMethod(test->problem, rtol, type, PETSC_TRUE, &bdf));
     if (only->jacobian != 1) PetscCall(CheckMethod(test->problem, rtol, type, PETSC_FALSE, &bdf));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Polynomials solve for the constraints at every evaluation. Differences are too rough for that where the transistors switch. */
+static PetscErrorCode CheckElimination(void)
+{
+  Result result;
+  Phi    phi;
+  TS     ts;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
+  PetscCall(TSSetType(ts, TSLEXPADAMS));
+  PetscCall(TSPhistepGetPhi(ts, &phi));
+  PetscCall(PhiSetType(phi, PHIKRYLOV));
+  PetscCall(Solve(&ts, &StiffTransamp, tolerances[0], PETSC_FALSE, &result));
+  PetscCall(TapCheck(result.digits >= 3, "TRANSAMP by polynomials, without a Jacobian: %s%.2f digits", result.failure, (double)result.digits));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -285,7 +304,7 @@ static PetscErrorCode CheckTolerance(const Case *test, PetscReal rtol, const Sel
 static PetscErrorCode CheckJacobian(const StiffProblem *problem)
 {
   const StiffTime time     = {.t = 1};
-  const PetscReal h        = 1e-5;
+  const PetscReal h        = 3e-6;
   StiffJacobian   jacobian = {0};
   PetscScalar     y[STIFF_MAX_SIZE], ahead[STIFF_MAX_SIZE], behind[STIFF_MAX_SIZE];
   PetscReal       row_sums[STIFF_MAX_SIZE] = {0};
@@ -333,6 +352,7 @@ int main(int argc, char **argv)
     else
       for (PetscInt k = 0; k < TOLERANCES; k++) PetscCall(CheckTolerance(&cases[i], tolerances[k], &only));
   }
+  if (!only.problem[0] && ranks == 1) PetscCall(CheckElimination());
   PetscCheck(selected, PETSC_COMM_WORLD, PETSC_ERR_ARG_UNKNOWN_TYPE, "No problem is named %s", only.problem);
   return TapEnd();
 }

@@ -17,8 +17,8 @@ typedef struct {
   PetscReal      t;
   PetscBool      current;
   Vec            u, rate;
-  Vec            joint;  /* the state at the end of the step, */
-  PetscBool      joined; /* if it is the start of the step after */
+  Vec joint; /* the state at the end of the step, */
+  PetscBool joined; /* if it is the start of the step after */
   SystemOperator op;
   Mat            P; /* G_p = sign P; NULL without parameters */
   PetscReal      sign;
@@ -30,17 +30,17 @@ typedef struct Backward Backward;
 /* For one cost: a TS in the time -t, whose state is y followed by the change of mu over its scale. It goes on from step to step. */
 typedef struct {
   Backward *backward;
-  PetscInt  cost;
-  TS        ts;
-  Vec       z;
-  Vec       lambda, change; /* as they were handed out last */
-  PetscReal rtol, scale;    /* 0 before the first step */
+  PetscInt cost;
+  TS ts;
+  Vec z;
+  Vec lambda, change; /* as they were handed out last */
+  PetscReal rtol, scale; /* 0 before the first step */
 } Sweep;
 
 struct Backward {
   Coefficients coefficients;
-  PetscInt     nsweeps;
-  Sweep       *sweeps;
+  PetscInt nsweeps;
+  Sweep *sweeps;
   KSP          mass;
   Vec          y, dy, dmu;
 };

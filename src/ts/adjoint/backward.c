@@ -10,8 +10,8 @@
 
 static PetscErrorCode Function(TS ts, PetscReal s, Vec Z, Vec F, void *ctx)
 {
-  const Sweep *sweep    = (Sweep *)ctx;
-  Backward    *backward = sweep->backward;
+  const Sweep *sweep = (Sweep *)ctx;
+  Backward *backward = sweep->backward;
 
   PetscFunctionBegin;
   PetscCall(CoefficientsTake(&backward->coefficients, -s));
@@ -24,8 +24,8 @@ static PetscErrorCode Function(TS ts, PetscReal s, Vec Z, Vec F, void *ctx)
 
 static PetscErrorCode MassTerm(TS ts, PetscReal s, Vec Z, Vec Zdot, Vec F, void *ctx)
 {
-  const Sweep *sweep    = (Sweep *)ctx;
-  Backward    *backward = sweep->backward;
+  const Sweep *sweep = (Sweep *)ctx;
+  Backward *backward = sweep->backward;
 
   PetscFunctionBegin;
   PetscCall(PhistepVecSplit(Zdot, backward->y, backward->dmu));
@@ -64,8 +64,8 @@ static PetscErrorCode Assemble(Backward *backward, Mat A, PetscReal factor, Pets
 
 static PetscErrorCode Jacobian(TS ts, PetscReal s, Vec Z, Mat J, Mat P, void *ctx)
 {
-  const Sweep *sweep    = (Sweep *)ctx;
-  Backward    *backward = sweep->backward;
+  const Sweep *sweep = (Sweep *)ctx;
+  Backward *backward = sweep->backward;
 
   PetscFunctionBegin;
   PetscCall(CoefficientsTake(&backward->coefficients, -s));
@@ -75,8 +75,8 @@ static PetscErrorCode Jacobian(TS ts, PetscReal s, Vec Z, Mat J, Mat P, void *ct
 
 static PetscErrorCode MassJacobian(TS ts, PetscReal s, Vec Z, Vec Zdot, PetscReal shift, Mat J, Mat P, void *ctx)
 {
-  const Sweep *sweep    = (Sweep *)ctx;
-  Backward    *backward = sweep->backward;
+  const Sweep *sweep = (Sweep *)ctx;
+  Backward *backward = sweep->backward;
 
   PetscFunctionBegin;
   PetscCall(Assemble(backward, backward->coefficients.op.M, shift, 0, shift, J));
@@ -206,12 +206,12 @@ static PetscErrorCode Restart(Sweep *sweep, Vec y, PetscReal scale)
 /* Across the path's step, for a y whose 2-norm is about that size. Leaves y and the whole change of mu in the backward's vectors. */
 static PetscErrorCode Solve(Sweep *sweep, PetscReal size, PetscReal gap)
 {
-  Backward       *backward   = sweep->backward;
-  const Stepper   path       = backward->coefficients.path;
-  const TS        ts         = sweep->ts;
-  const PetscReal span       = -path->t - ts->ptime;
-  const PetscInt  iterations = ts->steps ? ts->ksp_its : 0;
-  PetscInt        N;
+  Backward     *backward = sweep->backward;
+  const Stepper path     = backward->coefficients.path;
+  const TS      ts       = sweep->ts;
+  const PetscReal span = -path->t - ts->ptime;
+  const PetscInt iterations = ts->steps ? ts->ksp_its : 0;
+  PetscInt      N;
 
   PetscFunctionBegin;
   PetscCall(VecGetSize(sweep->z, &N));
@@ -261,13 +261,12 @@ static PetscErrorCode Cross(Sweep *sweep, Vec y, Vec mu, PetscBool continues, Pe
 static PetscErrorCode FindStart(Sweep *sweep, Vec lambda, Vec y, PetscBool *continues)
 {
   const Backward    *backward = sweep->backward;
-  const Stepper      path     = backward->coefficients.path;
+  const Stepper path = backward->coefficients.path;
   KSPConvergedReason reason   = KSP_CONVERGED_ITS;
 
   PetscFunctionBegin;
   *continues = PETSC_FALSE;
-  if (sweep->scale != 0 && PetscAbsReal(sweep->ts->ptime + path->end) < PHISTEP_AGREEMENT * path->h)
-    PetscCall(PhistepVecEqual(lambda, sweep->lambda, y, continues));
+  if (sweep->scale != 0 && PetscAbsReal(sweep->ts->ptime + path->end) < PHISTEP_AGREEMENT * path->h) PetscCall(PhistepVecEqual(lambda, sweep->lambda, y, continues));
   if (*continues) PetscCall(PhistepVecSplit(sweep->z, y, NULL));
   else if (backward->mass) {
     PetscCall(KSPSolveTranspose(backward->mass, lambda, y));

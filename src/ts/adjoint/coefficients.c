@@ -94,8 +94,8 @@ PetscErrorCode CoefficientsTake(Coefficients *coefficients, PetscReal t)
 /* A replay ends a little off the next start. Unless an event lies between them that start stands, since a jump would restart the sweeps. */
 PetscErrorCode CoefficientsEnter(Coefficients *coefficients)
 {
-  const Stepper path     = coefficients->path;
-  PetscReal     plain[2] = {INFINITY}, weighted[2] = {INFINITY};
+  const Stepper path = coefficients->path;
+  PetscReal plain[2] = {INFINITY}, weighted[2] = {INFINITY};
 
   PetscFunctionBegin;
   if (coefficients->joint) {

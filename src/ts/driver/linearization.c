@@ -22,6 +22,7 @@ static PetscErrorCode TakeOperator(Stepper stepper)
   needs.timed       = stepper->adaptive && stepper->family->relinearize ? PETSC_TRUE : PETSC_FALSE;
   needs.nothing     = plan->makeshift == MAKESHIFT_ZERO ? PETSC_TRUE : PETSC_FALSE;
   needs.kept        = needs.fixed || plan->old ? PETSC_TRUE : PETSC_FALSE;
+  needs.projections = means->projected;
   needs.afresh      = means->careful;
   needs.entries     = (settings.solves && !on_products) || stepper->family->factors || means->entries || plan->colored ? PETSC_TRUE : PETSC_FALSE;
   needs.differences = plan->differences && !needs.entries && !means->second_order && !means->careful ? PETSC_TRUE : PETSC_FALSE;

@@ -7,6 +7,7 @@
     the evaluator gave up     another one, as choice.c finds
     the tolerances shrank     requests in the tolerances of the result
     differences               of second order; a matrix by coloring, which is linear and whose errors the remainder sees
+    the constraints           errors measured after meeting them, which the result does anyway
     rounding                  scaled unknowns and precise products; the rational evaluator, whose solves can be refined
 */
 #include "ts/driver/tolerance.h"
@@ -107,6 +108,32 @@ static PetscErrorCode ForeseeRounding(Stepper stepper, const Measures *measures,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscBool StepperMayProject(Stepper stepper)
+{
+  const PetscBool due = stepper->rejections || stepper->since_restart % MAX_INTERVAL == 0 ? PETSC_TRUE : PETSC_FALSE;
+
+  return due && !stepper->means.projected && SystemOnPencil(stepper->system) && SystemHasConstraints(stepper->system) ? PETSC_TRUE : PETSC_FALSE;
+}
+
+/* On the pencil the estimate counts how far a polynomial misses constraints that vary quickly, as in a circuit, though the result is put
+   back on them. One correction with the evaluator's preconditioner shows whether that is most of it. */
+static PetscErrorCode ConsiderProjection(Stepper stepper, PetscBool *changed)
+{
+  const Vec error = stepper->verdict.largest > stepper->verdict.truncation ? stepper->largest : stepper->error;
+  PetscReal       norms[2], sign;
+
+  PetscFunctionBegin;
+  if (!StepperMayProject(stepper) || stepper->verdict.wlte < NEGLIGIBLE_ERROR) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StepperSumRemainders(stepper, &(Remainders){.scale = 1, .x = error}, stepper->defect));
+  PetscCall(SystemConstraintResidual(stepper->system, stepper->defect, stepper->work));
+  PetscCall(StepperUseOperator(stepper, stepper->phi, &sign, NULL));
+  PetscCall(PhiPrecondition(stepper->phi, stepper->work, stepper->defect, PETSC_FALSE));
+  PetscCall(VecAXPY(stepper->defect, 1, error));
+  PetscCall(PhistepVecNorms(2, (Vec[]){stepper->defect, error}, stepper->trial_weights, NULL, norms));
+  if (PROJECTION_GAIN * norms[0] < norms[1]) *changed = stepper->means.projected = stepper->operator_due = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Remedy(Stepper stepper, const Measures *measures, PetscBool *changed)
 {
   const Verdict *verdict = &stepper->verdict;
@@ -134,6 +161,7 @@ static PetscErrorCode Remedy(Stepper stepper, const Measures *measures, PetscBoo
     break;
   default:
     if (stepper->adaptive && !StepperFailed(stepper) && verdict->wlte <= 1) PetscCall(ForeseeRounding(stepper, measures, changed));
+    if (stepper->adaptive && !StepperFailed(stepper) && !*changed) PetscCall(ConsiderProjection(stepper, changed));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -146,6 +174,6 @@ PetscErrorCode StepperChangeMeans(Stepper stepper, const Measures *measures, Pet
   stepper->means.changes = *changed ? stepper->means.changes + 1 : 0;
   if (!*changed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscInfo(stepper->ts, "Step %" PetscInt_FMT " is tried again by other means: %s\n", stepper->ts->steps,
-                      StepperFailed(stepper) || stepper->verdict.wlte > 1 ? StepperCause(stepper) : "rounding has reached atol"));
+                      StepperFailed(stepper) || stepper->verdict.wlte > 1 ? StepperCause(stepper) : "rounding has reached atol, or the constraints fill the estimate"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -171,8 +171,10 @@ PetscErrorCode StepperStage(Stepper stepper, PetscReal theta, Vec U, Vec F)
       PetscCall(SystemCarryRate(stepper->system, stepper->u, U, theta * stepper->h));
     PetscCall(Evaluate(stepper, time, U, F));
   }
-  /* Stages that are off the constraints cost an order, which error control makes up for more cheaply */
-  if (inside && F && SystemOnPencil(stepper->system) && SystemHasConstraints(stepper->system) && (U == stepper->trial || !stepper->adaptive))
+  /* Stages that are off the constraints cost an order. An estimate that counts their distance makes up for that more cheaply. */
+  const PetscBool keeps_order = !stepper->adaptive || (stepper->means.projected && !stepper->family->corrects) ? PETSC_TRUE : PETSC_FALSE;
+
+  if (inside && F && SystemOnPencil(stepper->system) && SystemHasConstraints(stepper->system) && (U == stepper->trial || keeps_order))
     PetscCall(MeetConstraints(stepper, time, U, F, U == stepper->trial ? PETSC_FALSE : PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

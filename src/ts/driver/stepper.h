@@ -48,6 +48,7 @@ typedef struct {
   PetscReal          truncation;     /* the method's own estimate, in tolerances */
   PetscReal          wlte;           /* the largest of that and the errors that the checks have counted */
   PetscReal          checked;        /* the largest of those */
+  PetscReal largest; /* the norm of stepper->largest */
   PetscReal          differences;    /* the error from differenced products */
   PetscReal          drift;          /* how far F strays from L, as the contraction of a further correction; negative unless measured */
   PetscReal          rounding, size; /* 2-norms in the evaluator's unknowns: of its rounding, and of its largest result */
@@ -118,6 +119,7 @@ typedef struct {
   PetscBool entries;      /* a matrix in place of differenced products */
   PetscBool careful;      /* scaled unknowns, refined solves and precise products */
   PetscBool rational;     /* whatever it costs */
+  PetscBool projected; /* on the pencil, errors are measured as they are once the constraints are met again */
   PetscBool exhausted;    /* no means is left, so that rounding and differences limit the steps */
   PetscInt  changes;      /* at this step size */
 } Means;
@@ -214,6 +216,7 @@ struct _n_Stepper {
   Vec       weights, trial_weights;       /* of the TS's norm, scaled for a root mean square: for requests, and at the result */
   Vec       slope;                        /* a multiple of the derivative at the end, as the evaluator has it */
   Vec       sample, defect;               /* a state between the nodes, and what a check finds unaccounted for in F */
+  Vec largest; /* the largest effect that a check has found, while StepperMayProject() */
   Vec       work;                         /* holds nothing between calls */
   Vec       start, integrals;             /* a copy of u that a trajectory saves and overwrites, and the integrals of the costs there */
 
@@ -306,6 +309,8 @@ PETSC_INTERN PetscErrorCode StepperCheck(Stepper, Measures *);
 /* means.c */
 /* Tells whether it has changed something that makes the trial worth making again at its length */
 PETSC_INTERN PetscErrorCode StepperChangeMeans(Stepper, const Measures *, PetscBool *changed);
+/* Whether this trial may show that errors are better measured on the constraints */
+PETSC_INTERN PetscBool StepperMayProject(Stepper);
 /* Renews the scaling for the sizes of u and the given state, if they have changed much */
 PETSC_INTERN PetscErrorCode StepperRescale(Stepper, Vec state, PetscBool *changed);
 

@@ -50,6 +50,8 @@
 #define CONSTRAINT_SHARE     0.05
 #define QUICK_RATE           0.02
 #define MAX_CONSTRAINT_STEPS 40
+/* The factor by which meeting the constraints must shrink the estimate to be worth a solver of its own. Steps then grow by half or more. */
+#define PROJECTION_GAIN 8
 
 /* The evaluator's tolerance (requests.c). Its estimates for one vector may add up to TOTAL_SHARE over a solve, within these bounds
    for one step. Its true errors are some ten times smaller; see Margin() in the Krylov evaluator. */
