@@ -116,15 +116,17 @@ PetscErrorCode SystemComputeG(System system, PetscReal t, Vec U, PetscBool impli
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SystemCombineRows(System system, Mat *copy)
+PetscErrorCode SystemCombineRows(System system, Mat *matrix)
 {
-  Mat product;
+  Mat aij, product;
 
   PetscFunctionBegin;
-  if (!system->mass.Q || !*copy) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatMatMult(system->mass.Q, *copy, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &product));
-  PetscCall(MatDestroy(copy));
-  PetscCall(PhistepMatCopyAsAIJ(product, copy));
+  if (!system->mass.Q || !*matrix) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhistepMatAsAIJ(*matrix, &aij));
+  PetscCall(MatMatMult(system->mass.Q, aij, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &product));
+  PetscCall(MatDestroy(&aij));
+  PetscCall(MatDestroy(matrix));
+  PetscCall(PhistepMatCopyAsAIJ(product, matrix));
   PetscCall(MatDestroy(&product));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

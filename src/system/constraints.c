@@ -20,6 +20,7 @@ PetscErrorCode ConstraintsCreate(System system)
   PetscFunctionBegin;
   PetscCall(VecDuplicate(system->zero, &constraints->along));
   PetscCall(VecDuplicate(system->zero, &constraints->image));
+  PetscCall(VecDuplicate(system->zero, &constraints->weights));
   PetscCall(VecPointwiseMult(constraints->along, mass->massless, mass->probe));
   PetscCall(MatMult(mass->M, constraints->along, constraints->image));
   PetscCall(VecNorm(constraints->image, NORM_INFINITY, &coupling));
@@ -49,7 +50,7 @@ static PetscErrorCode MultNewton(Mat S, Vec x, Vec y)
 
   PetscCall(Embed(constraints, x));
   PetscCall(MatMult(system->jacobian.K, constraints->along, constraints->image));
-  PetscCall(VecPointwiseMult(constraints->image, constraints->image, system->mass.massless));
+  PetscCall(VecPointwiseMult(constraints->image, constraints->image, constraints->weights));
   PetscCall(VecISCopy(constraints->image, constraints->rows, SCATTER_REVERSE, y));
   if (constraints->coupled) PetscCall(MatMultAdd(system->mass.M, x, y, y));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -68,14 +69,19 @@ PetscErrorCode ConstraintsTakeBlock(System system)
   PetscCall(JacobianGuard(system));
   PetscCall(PhistepMatHasEntries(source = jacobian->K, &entries));
   if (!entries) source = NULL;
-  if (jacobian->route == ROUTE_DIFFERENCES && !mass->Q) PetscCall(SystemImplicitMatrix(system, jacobian->t, jacobian->u, 0, &source)); /* to precondition with */
+  if (jacobian->route == ROUTE_DIFFERENCES && !mass->Q)
+    PetscCall(SystemImplicitMatrix(system, jacobian->t, jacobian->u, 0, &source)); /* to precondition with */
   PetscCall(MatDestroy(&constraints->block));
   constraints->pivots = PETSC_TRUE;
+  PetscCall(VecCopy(mass->massless, constraints->weights));
   if (!source) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhistepMatAsAIJ(source, &aij));
   if (constraints->coupled) {
     PetscCall(PhistepMatCopyAsAIJ(aij, &constraints->block));
-    PetscCall(MatDiagonalScale(constraints->block, mass->massless, NULL));
+    PetscCall(PhistepMatRowSizes(aij, constraints->image));
+    PetscCall(VecReciprocal(constraints->image));
+    PetscCall(VecPointwiseMult(constraints->weights, constraints->weights, constraints->image));
+    PetscCall(MatDiagonalScale(constraints->block, constraints->weights, NULL));
     /* For a mass matrix without entries, a diagonal of its size stands in */
     PetscCall(PhistepMatHasEntries(mass->M, &entries));
     if (entries) PetscCall(PhistepMatAdd(&constraints->block, 1, mass->M));
@@ -100,17 +106,18 @@ static PetscErrorCode SetUpIndexOne(System system, PetscBool *solves)
   if (!constraints->S) PetscCall(PhistepMatCreateShell(constraints->residual, system, MultNewton, &constraints->S));
   const PetscReal rtol = jacobian->route != ROUTE_DIFFERENCES ? 5e3 * PETSC_MACHINE_EPSILON : PHISTEP_AGREEMENT;
 
-  PetscCall(SystemSetUpSolver(system, "constraint_", entries && !constraints->coupled ? constraints->block : constraints->S, constraints->block, constraints->residual, rtol, &constraints->ksp, solves));
+  PetscCall(SystemSetUpSolver(system, "constraint_", entries && !constraints->coupled ? constraints->block : constraints->S, constraints->block,
+                              constraints->residual, rtol, &constraints->ksp, solves));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Multipliers leave zeros on the diagonal. Without entries only a failed trial shows them. */
 PetscErrorCode ConstraintsSetUpSolver(System system)
 {
-  Constraints *constraints = &system->constraints;
-  Jacobian    *jacobian    = &system->jacobian;
-  const PetscBool first = !constraints->ksp && !SystemHasMultipliers(system) ? PETSC_TRUE : PETSC_FALSE;
-  PetscBool    solves      = PETSC_FALSE, entries;
+  Constraints    *constraints = &system->constraints;
+  Jacobian       *jacobian    = &system->jacobian;
+  const PetscBool first       = !constraints->ksp && !SystemHasMultipliers(system) ? PETSC_TRUE : PETSC_FALSE;
+  PetscBool       solves      = PETSC_FALSE, entries;
 
   PetscFunctionBegin;
   PetscCall(PhistepMatHasEntries(jacobian->K, &entries));
@@ -119,7 +126,7 @@ PetscErrorCode ConstraintsSetUpSolver(System system)
   if (!solves && !entries) {
     if (!constraints->need_entries) jacobian->no_coloring = PETSC_FALSE;
     constraints->need_entries = PETSC_TRUE;
-    jacobian->needs = NeedsWithEntries(jacobian->needs);
+    jacobian->needs           = NeedsWithEntries(jacobian->needs);
     PetscCall(JacobianCompute(system));
     if (first) PetscCall(MultipliersFind(system));
     PetscCall(ConstraintsTakeBlock(system));
@@ -129,11 +136,12 @@ PetscErrorCode ConstraintsSetUpSolver(System system)
     constraints->pivots = PETSC_FALSE;
     PetscCall(MultipliersSetUpSolver(system, &solves));
   }
-  PetscCheck(solves, SystemComm(system), PETSC_ERR_SUP,
-             "TS type %s solves systems of index 1, and of index 2 if the Jacobian's entries can be had. At t = %g the constraints and their derivatives do not "
-             "determine the unknowns: the index is higher. Reduce it, or use -ts_type bdf. If it is not, choose a solver with -constraint_ksp_type and "
-             "-constraint_pc_type",
-             ((PetscObject)system->ts)->type_name, (double)jacobian->t);
+  PetscCheck(
+    solves, SystemComm(system), PETSC_ERR_SUP,
+    "TS type %s solves systems of index 1, and of index 2 if the Jacobian's entries can be had. At t = %g the constraints and their derivatives do not "
+    "determine the unknowns: the index is higher. Reduce it, or use -ts_type bdf. If it is not, choose a solver with -constraint_ksp_type and "
+    "-constraint_pc_type",
+    ((PetscObject)system->ts)->type_name, (double)jacobian->t);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -145,7 +153,7 @@ static PetscErrorCode Respond(System system, Vec r, Vec state, PetscBool roughly
 
   PetscFunctionBegin;
   PetscCall(JacobianGuard(system));
-  PetscCall(VecPointwiseMult(constraints->image, r, system->mass.massless));
+  PetscCall(VecPointwiseMult(constraints->image, r, SystemHasMultipliers(system) ? system->mass.massless : constraints->weights));
   if (SystemHasMultipliers(system)) {
     PetscCall(MultipliersRespond(system, constraints->image, state, roughly, constraints->along, size));
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -242,7 +250,7 @@ PetscErrorCode ConstraintsProject(System system, PetscReal t, Vec U)
 
 PetscErrorCode ConstraintsReset(Constraints *constraints)
 {
-  Vec *vectors[] = {&constraints->residual, &constraints->update, &constraints->along, &constraints->image};
+  Vec *vectors[] = {&constraints->residual, &constraints->update, &constraints->along, &constraints->image, &constraints->weights};
 
   PetscFunctionBegin;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));

@@ -1,22 +1,7 @@
 /*
   Finds the mass matrix by probing the IFunction, since programs seldom declare it, and solves with it.
-
-  M v = IFunction(u, v) - IFunction(u, 0). With a huge v that difference loses no digits, and a row without mass is exactly 0.
 */
 #include "system/systemimpl.h"
-
-/* y = M x, where no entry of x is much above scale */
-static PetscErrorCode Probe(System system, Vec x, PetscReal scale, Vec y)
-{
-  const Mass     *mass   = &system->mass;
-  const PetscReal factor = mass->amplitude / scale;
-
-  PetscFunctionBegin;
-  PetscCall(VecAXPBY(mass->work, factor, 0, x));
-  PetscCall(TSComputeIFunction(system->ts, mass->t, mass->u, mass->work, y, PETSC_TRUE));
-  PetscCall(VecAXPBY(y, -1 / factor, 1 / factor, mass->offset));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static PetscErrorCode AgreeOnDevice(PetscReal factor, Vec a, Vec b, PetscReal tolerance, PetscReal floor, PetscBool *agree)
 {
@@ -84,7 +69,7 @@ static PetscErrorCode MultByProbe(Mat shell, Vec x, Vec y)
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(shell, &system));
   PetscCall(VecNorm(x, NORM_INFINITY, &norm));
-  if (norm > PetscSqrtReal(PETSC_REAL_MIN)) PetscCall(Probe(system, x, norm, y));
+  if (norm > PetscSqrtReal(PETSC_REAL_MIN)) PetscCall(MassProbe(system, x, norm, y));
   else PetscCall(VecAXPBY(y, 0, 0, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -139,7 +124,7 @@ static PetscErrorCode CheckLinear(System system, PetscReal h, PetscReal state_te
     PetscReal defect;
 
     if (!(rates[i] > 1 / mass->amplitude && PhistepIsFinite(rates[i]) && PhistepIsFinite(rounding))) continue;
-    PetscCall(Probe(system, mass->probe, mass->amplitude * (mass->amplitude / rates[i]), system->work[0]));
+    PetscCall(MassProbe(system, mass->probe, mass->amplitude * (mass->amplitude / rates[i]), system->work[0]));
     PetscCall(VecAXPBY(system->work[0], -1, 1 / mass->amplitude, mass->image));
     PetscCall(VecNorm(system->work[0], NORM_2, &defect));
     linear = defect <= 100 * PETSC_SQRT_MACHINE_EPSILON * image + rounding / rates[i] ? PETSC_TRUE : PETSC_FALSE;
@@ -187,57 +172,6 @@ static PetscErrorCode SetUpDiagonal(System system, Vec diagonal)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The difference of the IJacobian at two shifts, the first so large that its mass term outweighs the rest; or NULL */
-static PetscErrorCode Assemble(System system, PetscReal state_terms, Mat *M)
-{
-  const Mass *mass = &system->mass;
-  PetscReal   state;
-  Mat         J = NULL;
-
-  PetscFunctionBegin;
-  *M = NULL;
-  if (system->implicit_jacobian == TSComputeIJacobianConstant) PetscFunctionReturn(PETSC_SUCCESS); /* it knows no mass but the identity */
-  PetscCall(VecNorm(mass->u, NORM_INFINITY, &state));
-  const PetscReal shift = PhistepPowerOfTwo(1024 * PetscMax(state_terms / ((1 + state) * mass->size), 1));
-
-  if (PhistepIsFinite(shift)) PetscCall(SystemImplicitMatrix(system, mass->t, mass->u, shift, &J));
-  if (!J) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PhistepMatCopyAsAIJ(J, M));
-  PetscCall(SystemImplicitMatrix(system, mass->t, mass->u, 0, &system->jacobian.left.matrix));
-  PetscCall(PetscObjectStateGet((PetscObject)system->jacobian.left.matrix, &system->jacobian.left.state));
-  PetscCall(PhistepMatAsAIJ(system->jacobian.left.matrix, &J));
-  PetscCall(PhistepMatAdd(M, -1, J));
-  PetscCall(MatScale(*M, 1 / shift));
-  PetscCall(MatDestroy(&J));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ColoredProbe(PETSC_UNUSED void *unused, Vec x, Vec y, void *ctx)
-{
-  const System system = (System)ctx;
-
-  PetscFunctionBegin;
-  PetscCall(Probe(system, x, 1, system->work[1])); /* the coloring's vectors are not like the program's */
-  PetscCall(PhistepVecCopyAcross(system->work[1], y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* By a probe for each color of the program's pattern; or NULL */
-static PetscErrorCode Color(System system, Mat *M)
-{
-  MatFDColoring coloring;
-
-  PetscFunctionBegin;
-  *M = NULL;
-  PetscCall(PatternTakeGiven(system, system->mass.t, system->mass.u, M));
-  if (!*M) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ColoringCreate(system, *M, ColoredProbe, 1, &coloring));
-  PetscCall(VecZeroEntries(system->work[0]));
-  PetscCall(MatFDColoringApply(*M, coloring, system->work[0], NULL));
-  PetscCall(MatFDColoringDestroy(&coloring));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode IsExact(System system, Mat M, PetscBool *exact)
 {
   PetscFunctionBegin;
@@ -245,74 +179,6 @@ static PetscErrorCode IsExact(System system, Mat M, PetscBool *exact)
   if (!M) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatMult(M, system->mass.probe, system->work[0]));
   PetscCall(Agree(system, 1 / system->mass.amplitude, system->work[0], system->mass.image, MASS_AGREEMENT, exact));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Appends the nonzeros of a column to the lists of rows, columns and values */
-static PetscErrorCode KeepNonzeros(Vec column, PetscInt j, const PetscSegBuffer lists[3], PetscCount *count)
-{
-  const PetscScalar *values;
-  PetscScalar       *value;
-  PetscInt           first, end, *indices[2];
-
-  PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(column, &first, &end));
-  PetscCall(VecGetArrayRead(column, &values));
-  for (PetscInt i = first; i < end; i++) {
-    if (values[i - first] == 0 && i != j) continue;
-    for (PetscInt k = 0; k < 2; k++) PetscCall(PetscSegBufferGet(lists[k], 1, &indices[k]));
-    PetscCall(PetscSegBufferGet(lists[2], 1, &value));
-    *indices[0] = i;
-    *indices[1] = j;
-    *value      = values[i - first];
-    ++*count;
-  }
-  PetscCall(VecRestoreArrayRead(column, &values));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ProbeColumns(System system, PetscInt N, Mat *M)
-{
-  const Vec      unit = system->work[0], column = system->work[1];
-  PetscSegBuffer lists[3];
-  void          *arrays[3];
-  PetscScalar   *entries;
-  PetscInt       first, end;
-  PetscCount count = 0;
-  Mat            found;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(unit, &first, &end));
-  for (PetscInt k = 0; k < 3; k++) PetscCall(PetscSegBufferCreate(k < 2 ? sizeof(PetscInt) : sizeof(PetscScalar), end - first + 1, &lists[k]));
-  for (PetscInt j = 0; j < N; j++) {
-    PetscCall(VecGetArray(unit, &entries));
-    for (PetscInt i = first; i < end; i++) entries[i - first] = i == j ? 1 : 0;
-    PetscCall(VecRestoreArray(unit, &entries));
-    PetscCall(Probe(system, unit, 1, column));
-    PetscCall(KeepNonzeros(column, j, lists, &count));
-  }
-  for (PetscInt k = 0; k < 3; k++) PetscCall(PetscSegBufferExtractInPlace(lists[k], &arrays[k]));
-  PetscCall(PhistepMatCreateLike(unit, &found));
-  PetscCall(MatSetPreallocationCOO(found, count, (PetscInt *)arrays[0], (PetscInt *)arrays[1]));
-  PetscCall(MatSetValuesCOO(found, (PetscScalar *)arrays[2], INSERT_VALUES));
-  PetscCall(PhistepMatDropZeros(found, M));
-  PetscCall(MatDestroy(&found));
-  for (PetscInt k = 0; k < 3; k++) PetscCall(PetscSegBufferDestroy(&lists[k]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode MassFindEntries(System system, PetscBool *entries)
-{
-  Mass    *mass = &system->mass;
-  PetscInt N;
-
-  PetscFunctionBegin;
-  PetscCall(PhistepMatHasEntries(mass->M, entries));
-  PetscCall(VecGetSize(mass->probe, &N));
-  if (*entries || N > MAX_PROBED_COLUMNS) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatDestroy(&mass->M));
-  PetscCall(ProbeColumns(system, N, &mass->M));
-  *entries = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -359,9 +225,9 @@ static PetscErrorCode SetUpGeneral(System system, PetscReal state_terms)
   PetscBool exact, solves, entries = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(Assemble(system, state_terms, &mass->P));
+  PetscCall(MassAssemble(system, state_terms, &mass->P));
   PetscCall(IsExact(system, mass->P, &exact));
-  if (!exact && system->settings->jacobian_source != TS_PHISTEP_JACOBIAN_MATRIX_FREE) PetscCall(Color(system, &colored));
+  if (!exact && system->settings->jacobian_source != TS_PHISTEP_JACOBIAN_MATRIX_FREE) PetscCall(MassColor(system, &colored));
   if (!exact) PetscCall(IsExact(system, colored, &exact));
   if (exact && colored) {
     PetscCall(MatDestroy(&mass->P));
@@ -401,7 +267,7 @@ PetscErrorCode MassDetect(System system, PetscReal t, Vec u, PetscReal h)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(PhistepVecSetProbe(mass->probe, 0));
-  PetscCall(Probe(system, mass->probe, 1, mass->image));
+  PetscCall(MassProbe(system, mass->probe, 1, mass->image));
   PetscCall(VecNorm(mass->image, NORM_INFINITY, &mass->size));
   PetscCall(VecPointwiseDivide(diagonal, mass->image, mass->probe));
   PetscCall(Agree(system, 1, mass->image, mass->probe, MASS_AGREEMENT, &agree));
@@ -415,7 +281,7 @@ PetscErrorCode MassDetect(System system, PetscReal t, Vec u, PetscReal h)
     PetscCall(FindMasslessRows(mass));
     PetscCall(VecDuplicate(u, &second));
     PetscCall(PhistepVecSetProbe(second, 1));
-    PetscCall(Probe(system, second, 1, other));
+    PetscCall(MassProbe(system, second, 1, other));
     PetscCall(VecPointwiseMult(second, second, diagonal));
     PetscCall(Agree(system, 1, other, second, MASS_AGREEMENT, &agree));
     PetscCall(VecDestroy(&second));

@@ -85,11 +85,11 @@ PetscErrorCode MultipliersRestart(System system, PetscReal t, Vec u)
 /* mask = 1 at the unknowns whose columns are empty in M, and in K's rows without mass. Rows that were combined have left their rounding there. */
 static PetscErrorCode FindMask(System system, Mat K, Vec mask)
 {
-  const Vec    probe = system->work[0];
-  const PetscReal rounding = system->mass.Q ? PETSC_SQRT_MACHINE_EPSILON * system->mass.size : 0;
+  const Vec          probe    = system->work[0];
+  const PetscReal    rounding = system->mass.Q ? PETSC_SQRT_MACHINE_EPSILON * system->mass.size : 0;
   const PetscScalar *in_mass, *in_all;
-  PetscScalar *values;
-  PetscInt     n;
+  PetscScalar       *values;
+  PetscInt           n;
 
   PetscFunctionBegin;
   PetscCall(PhistepVecSetProbe(probe, 0));
@@ -201,6 +201,7 @@ PetscErrorCode MultipliersRespond(System system, Vec r, Vec state, PetscBool rou
   if (*size == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SolveForOthers(system, &multipliers->fixed, r, change));
   PetscCall(PhistepVecNorms(1, &change, NULL, size, NULL));
+  if (*size <= MET * scale) *size = 0; /* inconsistent data leave a residual that no change removes */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -236,7 +237,7 @@ PetscErrorCode MultipliersUpdate(System system, PetscReal t, Vec G, Vec dGdt, Ve
 {
   const Multipliers *multipliers = &system->multipliers;
   const Vec          b = system->constraints.image, x = system->constraints.along, correction = system->work[1];
-  PetscReal norms[2] = {INFINITY, 0}, before = INFINITY;
+  PetscReal          norms[2] = {INFINITY, 0}, before = INFINITY;
 
   PetscFunctionBegin;
   PetscCall(VecPointwiseMult(b, G, multipliers->massive));

@@ -28,7 +28,9 @@ PetscErrorCode SteadyCompare(System system, Mat K, PetscBool *same)
 
   if (due || jacobian->needs.kept) PetscCall(SteadyLook(system, K, same));
   else PetscCall(WitnessReset(&jacobian->witness));
-  steady->holds = entries ? *same : PETSC_FALSE;
+  /* A second assembly for one step shows nothing */
+  steady->holds = entries && (steady->holds || jacobian->t != steady->t) ? *same : PETSC_FALSE;
+  steady->t     = jacobian->t;
   if (due) steady->wait = known && !*same ? BACKOFF * BACKOFF : 0;
   steady->pause = steady->left = steady->holds ? PetscMin(BACKOFF * PetscMax(steady->pause, 1), BACKOFF * BACKOFF) : 0;
   *same                        = jacobian->needs.afresh ? PETSC_FALSE : steady->holds;

@@ -332,21 +332,29 @@ PetscErrorCode SystemMultiplyPrecisely(System system, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SystemGetOperator(System system, PetscBool pencil, SystemOperator *op)
+PetscErrorCode SystemGetPencil(System system, SystemOperator *op, Vec *massless)
 {
   const Jacobian *jacobian = &system->jacobian;
 
   PetscFunctionBegin;
   PetscCall(JacobianGuard(system));
-  *op = (SystemOperator){.A = jacobian->K, .sign = jacobian->sign, .version = jacobian->version};
+  *op = (SystemOperator){.A = jacobian->K, .M = system->mass.M, .sign = jacobian->sign, .version = jacobian->version};
+  if (massless) *massless = system->mass.massless;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemGetOperator(System system, PetscBool pencil, SystemOperator *op)
+{
+  PetscFunctionBegin;
+  PetscCall(SystemGetPencil(system, op, NULL));
   if (system->mass.kind == MASS_IDENTITY) PetscFunctionReturn(PETSC_SUCCESS);
   if (pencil && (!system->constraints.rows || system->constraints.pivots)) {
-    op->M        = system->mass.M;
     op->rows     = system->on_pencil ? system->rows : NULL;
     op->emphasis = system->on_pencil ? system->emphasis : NULL;
   } else {
     if (!system->L) PetscCall(PhistepMatCreateShell(system->G, system, MultWithMass, &system->L));
     op->A = system->L;
+    op->M = NULL;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -378,7 +386,8 @@ PetscErrorCode SystemView(System system, PetscViewer viewer)
     if (system->mass.Q) PetscCall(PetscViewerASCIIPrintf(viewer, "  as combinations of the program's rows\n"));
     if (SystemHasMultipliers(system)) {
       PetscCall(VecNorm(system->multipliers.mask, NORM_1, &sum));
-      PetscCall(PetscViewerASCIIPrintf(viewer, "index 2, with %.0f multipliers and a null space of dimension %" PetscInt_FMT "\n", (double)sum, system->multipliers.fixed.nullity));
+      PetscCall(PetscViewerASCIIPrintf(viewer, "index 2, with %.0f multipliers and a null space of dimension %" PetscInt_FMT "\n", (double)sum,
+                                       system->multipliers.fixed.nullity));
       PetscCall(KSPView(system->multipliers.fixed.ksp, viewer));
     } else if (system->constraints.ksp) PetscCall(KSPView(system->constraints.ksp, viewer));
   }

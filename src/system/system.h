@@ -29,7 +29,7 @@ typedef struct {
 typedef struct {
   PetscBool fixed;       /* any operator will do, so an IMEX program's implicit part is taken, and nothing is checked */
   PetscBool entries;     /* the evaluator would rather have matrices than products */
-  PetscBool assembled; /* nothing but entries will do, whatever they cost */
+  PetscBool assembled;   /* nothing but entries will do, whatever they cost */
   PetscBool precise;     /* differences of F are to be of second order */
   PetscBool approximate; /* the program's Jacobian will do, though it disagrees with its function */
   PetscBool differences; /* are cheaper than the program's Jacobian */
@@ -132,6 +132,10 @@ PETSC_INTERN PetscErrorCode SystemTimeDerivative(System, PetscReal t, Vec u, Vec
 /* Without pencil, or if that could not be factored, M is NULL and A applies its inverse too.
    Ask again after evaluating F, which may have overwritten A. */
 PETSC_INTERN PetscErrorCode SystemGetOperator(System, PetscBool pencil, SystemOperator *);
+/* A and M whatever the evaluator, and M's size in the rows without mass, or NULL */
+PETSC_INTERN PetscErrorCode SystemGetPencil(System, SystemOperator *, Vec *massless);
+/* Replaces a matrix with the program's rows by one with those of this layer, which differ for some singular mass matrices */
+PETSC_INTERN PetscErrorCode SystemCombineRows(System, Mat *);
 /* The product with that A without pencil, in twice the precision where the Jacobian has entries */
 PETSC_INTERN PetscErrorCode SystemMultiplyPrecisely(System, Vec x, Vec y);
 /* A matrix with the pattern that the pencil has, or would have if its entries were asked for; NULL if they cannot be had.

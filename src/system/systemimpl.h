@@ -29,7 +29,7 @@ typedef struct {
   PetscBool carrying, carried; /* it is set; one has had it since the last check */
   PetscBool renewed;           /* the program has changed it since the last check */
   Mat       M, B, P;
-  Mat Q; /* combines the rows of a singular M; see singular.c */
+  Mat       Q; /* combines the rows of a singular M; see singular.c */
   KSP       ksp;
 } Mass;
 
@@ -40,8 +40,9 @@ typedef struct {
 typedef struct {
   IS        rows; /* of S: all if M has entries in the columns of those without mass, which is to be coupled; else those alone */
   PetscBool coupled;
-  PetscBool pivots; /* block, if there is one, can be factored without exchanging rows */
+  PetscBool pivots;       /* block, if there is one, can be factored without exchanging rows */
   PetscBool need_entries; /* a solver on products has failed */
+  Vec       weights;      /* bring the derivative of the constraints to the size of M; 0 in the rows with mass */
   Vec       residual, update, along, image;
   Mat       S, block;
   KSP       ksp;
@@ -51,26 +52,26 @@ typedef struct {
 #define MAX_NULL_VECTORS 16
 
 typedef struct {
-  KSP ksp;
-  Vec rows; /* the factors of the rows, */
+  KSP       ksp;
+  Vec       rows;    /* the factors of the rows, */
   PetscReal columns; /* and that of the multipliers' columns */
-  PetscInt nullity;
-  Vec right[MAX_NULL_VECTORS], left[MAX_NULL_VECTORS];
+  PetscInt  nullity;
+  Vec       right[MAX_NULL_VECTORS], left[MAX_NULL_VECTORS];
 } Saddle;
 
 typedef struct {
-  Vec mask, others; /* 1 at the multipliers, or NULL if there are none; 1 at all other unknowns */
-  Vec massive; /* 1 in the rows with mass */
-  Vec work;
-  Vec push; /* what the multipliers do to G at first, */
-  PetscReal rounding; /* and its error */
-  PetscReal leverage; /* the size of K over that of their columns */
-  Vec witness; /* of the rows without mass in the fixed matrix, */
-  PetscReal sign; /* and the Jacobian's sign then */
-  PetscBool linear; /* the last linearization has left them as they were */
-  Saddle fixed, shifted; /* with gamma = 0, and with this one */
+  Vec       mask, others; /* 1 at the multipliers, or NULL if there are none; 1 at all other unknowns */
+  Vec       massive;      /* 1 in the rows with mass */
+  Vec       work;
+  Vec       push;           /* what the multipliers do to G at first, */
+  PetscReal rounding;       /* and its error */
+  PetscReal leverage;       /* the size of K over that of their columns */
+  Vec       witness;        /* of the rows without mass in the fixed matrix, */
+  PetscReal sign;           /* and the Jacobian's sign then */
+  PetscBool linear;         /* the last linearization has left them as they were */
+  Saddle    fixed, shifted; /* with gamma = 0, and with this one */
   PetscReal gamma;
-  PC pc;
+  PC        pc;
 } Multipliers;
 
 typedef enum {
@@ -103,6 +104,7 @@ typedef struct {
 typedef struct {
   PetscBool holds;       /* the last two assemblies were the same */
   PetscInt  pause, left; /* linearizations without assembly, and how many remain */
+  PetscReal t;           /* of the last assembly */
   PetscInt  wait;        /* assemblies until the next comparison */
 } Steady;
 
@@ -193,7 +195,7 @@ static inline MPI_Comm SystemComm(System system)
 static inline SystemNeeds NeedsWithEntries(SystemNeeds needs)
 {
   needs.entries = needs.assembled = PETSC_TRUE;
-  needs.differences = PETSC_FALSE;
+  needs.differences               = PETSC_FALSE;
   return needs;
 }
 
@@ -209,8 +211,6 @@ PETSC_INTERN PetscErrorCode SystemComputeG(System, PetscReal t, Vec U, PetscBool
 PETSC_INTERN PetscErrorCode SystemForgetStart(System);
 /* The matrices that the program's callback fills. A matrix that only a SNES can apply comes back as NULL. */
 PETSC_INTERN PetscErrorCode JacobianProgramMatrices(System, Mat *A, Mat *P);
-/* Makes a copy of one of the program's matrices Q times that, if there is a Q */
-PETSC_INTERN PetscErrorCode SystemCombineRows(System, Mat *copy);
 /* The program's IJacobian, without its RHSJacobian, in a matrix with entries; or NULL if there is none to be had */
 PETSC_INTERN PetscErrorCode SystemImplicitMatrix(System, PetscReal t, Vec u, PetscReal shift, Mat *);
 
@@ -251,9 +251,16 @@ PETSC_INTERN PetscErrorCode ColoringCreate(System, Mat pattern, ColoredFn *, Pet
 /* singular.c: Q M has zero rows where kept is 0, and the rest of it is a regular block. Q is NULL if M is regular. */
 PETSC_INTERN PetscErrorCode SingularFindCombinations(Mat M, Vec kept, Mat *Q);
 
-/* mass.c */
+/* massprobes.c */
+/* y = M x, where no entry of x is much above scale */
+PETSC_INTERN PetscErrorCode MassProbe(System, Vec x, PetscReal scale, Vec y);
+/* From the IJacobian, or by a probe for each color of the program's pattern. *M is NULL if there is no such thing. */
+PETSC_INTERN PetscErrorCode MassAssemble(System, PetscReal state_terms, Mat *M);
+PETSC_INTERN PetscErrorCode MassColor(System, Mat *M);
 /* Tells whether M has entries, for which it probes every column if need be */
 PETSC_INTERN PetscErrorCode MassFindEntries(System, PetscBool *);
+
+/* mass.c */
 PETSC_INTERN PetscErrorCode MassDetect(System, PetscReal t, Vec u, PetscReal h);
 PETSC_INTERN PetscErrorCode MassIsUnchanged(System, PetscReal t, Vec u, PetscBool *);
 /* x = inv(B) r. A diagonal mass gives 0 in its rows without mass. */

@@ -31,6 +31,7 @@ class Kind(Enum):
     LINEAR_ELEMENTS = "linear finite elements"
     GRID = "2-D grids"
     MODEL_GRID = "2-D and 3-D models"
+    OTHER_FORMS = "index 2, and second order"
     BANDED = "1-D, with a banded LU"
     SPECTRAL = "spectral"
     NOT_STIFF = "not stiff"

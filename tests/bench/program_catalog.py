@@ -6,12 +6,13 @@ from dataclasses import dataclass, field, replace
 from typing import Mapping
 
 from catalog import HEADLINE_TYPES, MAIN_ERROR, Kind, Solver
-from options import DIRECT, GAMG, HYPRE, MATRIX_FREE, ONE_FACTORIZATION, ONE_NEWTON_STEP, Axis, alternatives, merge, tolerance_of
+from options import DIRECT, EQUAL_STEPS, GAMG, HYPRE, MATRIX_FREE, ONE_FACTORIZATION, ONE_NEWTON_STEP, Axis, alternatives, merge, tolerance_of
 
 BDF = f"-ts_type bdf -ts_bdf_order 5 {ONE_NEWTON_STEP}"
 # The operator is either assembled or differenced. In both cases it is current, and only the preconditioner is old.
 ASSEMBLED = "-snes_lag_preconditioner 15 -snes_lag_preconditioner_persists -ksp_type gmres -ksp_rtol 0.001"
 DIFFERENCED = "-snes_mf_operator -snes_lag_jacobian 15 -snes_lag_jacobian_persists -ksp_type gmres -ksp_rtol 0.01"
+NEWTON_FOR_WAVES = "-snes_lag_jacobian 500 -snes_lag_jacobian_persists -snes_linesearch_type basic -snes_rtol 1e-6 -snes_stol 0"
 ILU = "-pc_type ilu -pc_factor_levels 0"
 
 ORDERS = alternatives("-ts_bdf_order", 5, 4)
@@ -40,6 +41,10 @@ def all_peers(differenced: bool) -> dict[str, Solver]:
         Solver("arkimex-equal", f"-ts_type arkimex -ts_arkimex_type 4 {ONE_FACTORIZATION}", tunings=(UMFPACK, ARKIMEX)),
         # The other schemes lose their order where F depends on time, or the matrix is old.
         Solver("rosw-equal", f"-ts_type rosw -ts_rosw_type ra34pw2 {ONE_FACTORIZATION}", tunings=(UMFPACK,)),
+        Solver("arkimex-lagged-lu", f"-ts_type arkimex -ts_arkimex_type 4 {ONE_NEWTON_STEP} -pc_type lu {ASSEMBLED}", tunings=(ARKIMEX, KRYLOV[1])),
+        # It needs the residual after its Newton step, and other shifts in its first step.
+        Solver("alpha2", f"-ts_type alpha2 {EQUAL_STEPS} {NEWTON_FOR_WAVES} -ksp_type cg -pc_type jacobi -ksp_rtol 1e-9",
+               tunings=(alternatives("-ksp_rtol", 1e-7), (DIRECT,))),
         Solver("rk", "-ts_type rk -ts_rk_type 3bs", tunings=(alternatives("-ts_rk_type", "3bs", "5dp", "5bs", "2a"),)),
     ]
     return {solver.name: solver for solver in solvers}
@@ -74,6 +79,7 @@ class Program:
     starts: Mapping[str, Start] = field(default_factory=dict)  # the likeliest winner first; other types compete only if they are here
     target: float = MAIN_ERROR
     differenced: bool = True  # whether its Jacobians work under -snes_mf_operator
+    all_bdf: bool = True  # if not, bdf too competes only with the settings in starts
 
     def __str__(self) -> str:
         return self.name
@@ -91,7 +97,7 @@ class Program:
             shared = self.bdf.options if name in BDF_PEERS else ""
             return replace(peers[name], options=merge(peers[name].options, shared, self.starts[name].options if name in self.starts else ""))
 
-        return [started(name) for name in dict.fromkeys([*self.starts, *BDF_PEERS]) if name in peers]
+        return [started(name) for name in dict.fromkeys([*self.starts, *(BDF_PEERS if self.all_bdf else ())]) if name in peers]
 
 
 def tight(tol: float, options: str) -> str:
@@ -103,6 +109,7 @@ NEWTON = "-ts_type bdf -ts_bdf_order 5 -ts_dt 1e-7 -snes_rtol 1e-6 -snes_stol 1e
 ELEMENTS = tight(1e-11, f"{NEWTON} -ksp_rtol 1e-7")
 QUADRILATERALS = "-dm_plex_simplex 0 -dm_plex_box_faces"
 NATURAL = "-pc_factor_mat_ordering_type natural"
+SHIFTED_PIVOTS = "-pc_factor_shift_type nonzero"
 FULLY_IMPLICIT = "-ts_arkimex_fully_implicit"
 
 
@@ -140,6 +147,12 @@ PROGRAMS = (
             Start(1e-7), (4e-5, 6e-5), {"arkimex-equal": equal(6, FULLY_IMPLICIT), "bdf-lagged-ilu": symmetric(1e-7, 2), "rk": Start(1e-6)}),
     Program("costly-jacobians", Kind.GRID, "programs/competition", "-n 128", 2, tight(1e-12, f"{NEWTON} -snes_mf -ksp_rtol 1e-4"),
             Start(3.2e-8), (4e-6, 3e-6), {"bdf-mf": Start(3.2e-8), "arkimex": Start(1e-6), "arkimex-equal": equal(50)}, differenced=False),
+    # Incomplete factors and multigrid fail on a saddle point, and LU with pivoting is slower than with shifted pivots.
+    Program("vortex", Kind.OTHER_FORMS, "programs/vortex", "-n 96", 2, tight(1e-11, f"{BDF} -ts_dt 1e-4 -pc_type lu {SHIFTED_PIVOTS} {ASSEMBLED} -ksp_rtol 1e-6"),
+            Start(2e-8, SHIFTED_PIVOTS), (2e-5, 2e-5),
+            {"bdf-lagged-lu": Start(2e-8), "arkimex-lagged-lu": Start(1e-7, f"{FULLY_IMPLICIT} {SHIFTED_PIVOTS}")}, differenced=False, all_bdf=False),
+    Program("membrane", Kind.OTHER_FORMS, "programs/membrane", "-n 64", 0.5, f"-ts_type alpha2 {NEWTON_FOR_WAVES} {DIRECT} -ts_dt 5e-6",
+            Start(1), (1e-3, 1e-3), {"alpha2": equal(7000)}, all_bdf=False),
     # arkimex does not converge to the solution of this program, which it declares a DAE.
     Program("ex25", Kind.BANDED, "tutorials/ex25", "-da_grid_x 10000", 10, tight(1e-11, f"{NEWTON} {DIRECT} {NATURAL} -snes_fd_color"),
             Start(2.7e-7, "-ts_bdf_order 4"), (3e-6, 3.8e-6),

@@ -43,6 +43,8 @@ def required_cold(entry: Entry) -> Iterator[tuple[str, list[str], float]]:
         yield "nonlinear finite elements, over bdf", list(BDF_PEERS), 2
     if entry.kind == Kind.BANDED:
         yield "1-D with a banded LU, over its best peer", entry.peers, 0.7
+    if "alpha2" in entry.peers:
+        yield "a wave equation, over alpha2", ["alpha2"], 1
     if entry.kind == Kind.NOT_STIFF:
         yield "not stiff, over rk", ["rk"], 0.3
     if entry.name.startswith(("brusselator", "allen-cahn")):

@@ -9,6 +9,7 @@ typedef struct {
   PetscReal coupling; /* of neighbours in M */
   PetscReal damping, cubic, frequency;
   PetscBool jacobian;
+  PetscBool held; /* one node is moved by a row without mass, which makes its velocity a multiplier */
   PetscInt  evaluations;
   Mat       M, K;
   Vec       mode, work;
@@ -104,6 +105,10 @@ static PetscErrorCode CheckString(const char name[], String string, TSType type)
   PetscFunctionBeginUser;
   PetscCall(CreateStencil(1 - 2 * string.coupling, string.coupling, &string.M));
   PetscCall(CreateStencil(2 / (dx * dx), -1 / (dx * dx), &string.K));
+  if (string.held) PetscCall(MatSetOption(string.M, MAT_KEEP_NONZERO_PATTERN, PETSC_TRUE));
+  if (string.held) PetscCall(MatSetOption(string.K, MAT_KEEP_NONZERO_PATTERN, PETSC_TRUE));
+  if (string.held) PetscCall(MatZeroRows(string.M, 1, (PetscInt[]){NODES / 4}, 0, NULL, NULL));
+  if (string.held) PetscCall(MatZeroRows(string.K, 1, (PetscInt[]){NODES / 4}, 1, NULL, NULL));
   PetscCall(MatDuplicate(string.K, MAT_COPY_VALUES, &J));
   PetscCall(MatCreateVecs(J, &string.mode, &string.work));
   PetscCall(MatCreateVecs(J, &u, &v));
@@ -215,6 +220,7 @@ int main(int argc, char **argv)
     PetscCall(CheckString("a nonlinear, damped one with a mass matrix",
                           (String){.coupling = 1. / 6, .damping = 0.3, .cubic = 2, .frequency = 2, .jacobian = PETSC_TRUE}, types[i]));
     PetscCall(CheckString("the same without a Jacobian", (String){.coupling = 1. / 6, .damping = 0.3, .cubic = 2, .frequency = 2}, types[i]));
+    PetscCall(CheckString("one with a prescribed node", (String){.damping = 0.3, .frequency = 2, .jacobian = PETSC_TRUE, .held = PETSC_TRUE}, types[i]));
     PetscCall(CheckBall(types[i]));
   }
   return TapEnd();

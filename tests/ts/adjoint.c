@@ -1,6 +1,7 @@
 /*
   Gradients of two costs of M u' = -p0 K u + p1 u - u^3 on a ring: sum(u(T)^2) / 2, and the integral of sum(u^2) / 2 + p1^2.
-  They are held to central differences of costs from PETSc's Runge-Kutta method, and to a Taylor test.
+  They are held to central differences of costs from PETSc's Runge-Kutta method, and to a Taylor test. No type of PETSc's has
+  cost integrals of high order for a singular M, so there the costs are from tight forward solves.
 */
 #include "expect.h"
 #include "sys/compat.h"
@@ -11,6 +12,8 @@
 typedef enum {
   EXPLICIT,
   WITH_MASS,
+  CONSTRAINED, /* the first row has no mass */
+  SINGULAR,    /* it has that of the second */
   NO_JACOBIAN,
   SHELL,
   SHELL_WITHOUT_TRANSPOSE
@@ -44,6 +47,18 @@ static PetscErrorCode CreateStencil(PetscReal left, PetscReal center, PetscReal 
   }
   PetscCall(MatAssemblyBegin(*A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*A, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MakeSingular(Form form, Mat M)
+{
+  const PetscScalar first = form == SINGULAR ? 1 : 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatSetValues(M, 1, (PetscInt[]){0}, 3, (PetscInt[]){NODES - 1, 0, 1}, (PetscScalar[]){0, first, -first}, INSERT_VALUES));
+  PetscCall(MatSetValues(M, 1, (PetscInt[]){1}, 3, (PetscInt[]){0, 1, 2}, (PetscScalar[]){-1, 1, 0}, INSERT_VALUES));
+  PetscCall(MatAssemblyBegin(M, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(M, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -100,7 +115,7 @@ static PetscErrorCode Tangent(TS ts, PetscReal t, Vec U, Vec Udot, PetscReal shi
   PetscFunctionBeginUser;
   PetscCall(RightJacobian(ts, t, U, A, P, ctx));
   PetscCall(MatScale(A, -1));
-  PetscCall(MatAXPY(A, shift, ((Problem *)ctx)->M, SAME_NONZERO_PATTERN));
+  PetscCall(MatAXPY(A, shift, ((Problem *)ctx)->M, SUBSET_NONZERO_PATTERN));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -189,7 +204,7 @@ static PetscErrorCode CreateColumns(PetscInt rows, Mat *A)
 
 static PetscErrorCode Pose(TS ts, Problem *problem, PetscBool forward_integral, Vec *mu)
 {
-  const PetscBool implicit = problem->form == WITH_MASS && !problem->mass ? PETSC_TRUE : PETSC_FALSE;
+  const PetscBool implicit = problem->form >= WITH_MASS && problem->form <= SINGULAR && !problem->mass ? PETSC_TRUE : PETSC_FALSE;
   PetscInt        n;
   Mat             A[3], shell;
   TS              quadrature;
@@ -262,6 +277,7 @@ static PetscErrorCode Run(Case c, const PetscReal moves[3], Result *result)
   PetscFunctionBeginUser;
   PetscCall(CreateStencil(-40, 60, -20, &problem.K));
   PetscCall(CreateStencil(0.1, 0.7, 0.2, &problem.M));
+  if (c.form == CONSTRAINED || c.form == SINGULAR) PetscCall(MakeSingular(c.form, problem.M));
   PetscCall(MatDuplicate(problem.K, MAT_COPY_VALUES, &problem.J));
   PetscCall(MatCreateVecs(problem.K, &u, &direction));
   PetscCall(MatCreateVecs(problem.K, &lambda[0], &lambda[1]));
@@ -311,8 +327,10 @@ static PetscErrorCode Run(Case c, const PetscReal moves[3], Result *result)
 
 static PetscErrorCode Reference(Form form, Result *reference)
 {
-  const Case      c     = {.form = form, .options = "-ts_type rk -ts_rk_type 5dp -ts_adapt_type none -ts_dt 0.0005"};
-  const PetscReal delta = 1e-5;
+  const Case      c     = {.form = form,
+                           .options =
+                    form > WITH_MASS ? "-ts_type lexpadams -ts_rtol 1e-11 -ts_atol 1e-11" : "-ts_type rk -ts_rk_type 5dp -ts_adapt_type none -ts_dt 0.0005"};
+  const PetscReal delta = form > WITH_MASS ? 2e-4 : 1e-5;
 
   PetscFunctionBeginUser;
   PetscCall(Run(c, (PetscReal[3]){0}, reference));
@@ -375,6 +393,8 @@ int main(int argc, char **argv)
   const Case cases[] = {
     {.name = "exprb43", .options = "-ts_type exprb43"},
     {.name = "a mass matrix", .form = WITH_MASS, .options = "-ts_type exprb43"},
+    {.name = "a row without mass", .form = CONSTRAINED, .options = "-ts_type exprb43"},
+    {.name = "a singular mass matrix", .form = SINGULAR, .options = "-ts_type exprb43"},
     {.name = "no Jacobian", .form = NO_JACOBIAN, .options = "-ts_type exprb43"},
     {.name = "a shell", .form = SHELL, .options = "-ts_type exprb43"},
     {.name = "lexpadams", .options = "-ts_type lexpadams"},
@@ -389,12 +409,11 @@ int main(int argc, char **argv)
     {.name = "a shell without a transpose", .form = SHELL_WITHOUT_TRANSPOSE, .options = "-ts_type exprb43", .refusal = "transposed product of the Jacobian"},
     {.name = "a fixed operator", .options = "-ts_type etdrk", .backward_integral = PETSC_TRUE, .refusal = "has no adjoint"},
   };
-  Result plain, with_mass;
+  Result references[SINGULAR + 1];
 
   PetscCall(TapBegin(&argc, &argv));
-  PetscCall(Reference(EXPLICIT, &plain));
-  PetscCall(Reference(WITH_MASS, &with_mass));
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(cases); i++) PetscCall(Check(cases[i], cases[i].form == WITH_MASS ? &with_mass : &plain));
+  for (PetscInt form = EXPLICIT; form <= SINGULAR; form++) PetscCall(Reference((Form)form, &references[form]));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(cases); i++) PetscCall(Check(cases[i], &references[cases[i].form <= SINGULAR ? cases[i].form : EXPLICIT]));
   PetscCall(CheckTaylor());
   return TapEnd();
 }

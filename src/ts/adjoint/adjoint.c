@@ -8,6 +8,7 @@ struct _n_Adjoint {
   Stepper   replay;
   TSAdapt   adapt; /* the replay's, so that the program's sees nothing of it */
   Backward  backward;
+  PetscBool differences; /* the forward solve found them cheaper than the Jacobian, which one step cannot tell */
   PetscReal gap;
   PetscReal t;    /* where the gradients stand, */
   PetscInt  step; /* and the number of that step */
@@ -43,7 +44,8 @@ static PetscErrorCode Create(Stepper stepper)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&adjoint));
-  stepper->adjoint = adjoint;
+  stepper->adjoint     = adjoint;
+  adjoint->differences = stepper->plan.differences;
   PetscCall(ControlLongestGap(stepper, &adjoint->gap));
   PetscCall(TSAdaptCreate(PetscObjectComm((PetscObject)ts), &adjoint->adapt));
   PetscCall(TSAdaptSetType(adjoint->adapt, stepper->adaptive ? TSADAPTBASIC : TSADAPTNONE));
@@ -86,9 +88,10 @@ static PetscErrorCode GoBackTo(Adjoint adjoint, PetscReal t, Vec u)
   PetscFunctionBegin;
   while (adjoint->t > t && !ts->reason) {
     PetscCall(VecCopy(u, ts->vec_sol));
-    ts->ptime       = t;
-    ts->time_step   = adjoint->t - t;
-    ts->steprestart = PETSC_TRUE;
+    ts->ptime                = t;
+    ts->time_step            = adjoint->t - t;
+    ts->steprestart          = PETSC_TRUE;
+    replay->plan.differences = adjoint->differences;
     PetscCall(StepperStep(ts));
     if (ts->reason) break;
     if (replay->rejections) {

@@ -17,10 +17,11 @@ typedef struct {
   PetscReal      t;
   PetscBool      current;
   Vec            u, rate;
-  Vec joint; /* the state at the end of the step, */
-  PetscBool joined; /* if it is the start of the step after */
+  Vec            joint;  /* the state at the end of the step, */
+  PetscBool      joined; /* if it is the start of the step after */
   SystemOperator op;
-  Mat            P; /* G_p = sign P; NULL without parameters */
+  Vec            massless; /* as in SystemGetPencil() */
+  Mat            P;        /* G_p = sign P; NULL without parameters. It is owned. */
   PetscReal      sign;
   Mat            r_u, r_p; /* a column for each cost, or NULL */
 } Coefficients;
@@ -30,18 +31,18 @@ typedef struct Backward Backward;
 /* For one cost: a TS in the time -t, whose state is y followed by the change of mu over its scale. It goes on from step to step. */
 typedef struct {
   Backward *backward;
-  PetscInt cost;
-  TS ts;
-  Vec z;
-  Vec lambda, change; /* as they were handed out last */
-  PetscReal rtol, scale; /* 0 before the first step */
+  PetscInt  cost;
+  TS        ts;
+  Vec       z;
+  Vec       lambda, change; /* as they were handed out last */
+  PetscReal rtol, scale;    /* 0 before the first step */
+  PetscReal shell_time;     /* of its Jacobian, if that has no entries */
 } Sweep;
 
 struct Backward {
   Coefficients coefficients;
-  PetscInt nsweeps;
-  Sweep *sweeps;
-  KSP          mass;
+  PetscInt     nsweeps;
+  Sweep       *sweeps;
   Vec          y, dy, dmu;
 };
 
@@ -52,8 +53,14 @@ PETSC_INTERN PetscErrorCode CoefficientsDestroy(Coefficients *);
 PETSC_INTERN PetscErrorCode CoefficientsEnter(Coefficients *);
 PETSC_INTERN PetscErrorCode CoefficientsLeave(Coefficients *);
 PETSC_INTERN PetscErrorCode CoefficientsTake(Coefficients *, PetscReal t);
-/* The right-hand sides for one cost. Without parameters dmu is NULL. */
+/* The right-hand sides for one cost, or their linear part for NO_COST. Without parameters dmu is NULL. */
+#define NO_COST (-1)
 PETSC_INTERN PetscErrorCode CoefficientsApply(const Coefficients *, PetscInt cost, Vec y, Vec dy, Vec dmu);
+
+/* y from the gradient lambda. Its part on the unknowns that constraints determine gives mu, which may be NULL, a share. */
+PETSC_INTERN PetscErrorCode CoefficientsSplit(const Coefficients *, Vec lambda, Vec y, Vec mu, PetscBool *solved);
+/* The 2-norm of y in the rows with mass */
+PETSC_INTERN PetscErrorCode CoefficientsMeasure(const Coefficients *, Vec y, PetscReal *);
 
 /* backward.c */
 PETSC_INTERN PetscErrorCode BackwardDestroy(Backward *);

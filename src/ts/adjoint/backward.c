@@ -8,24 +8,46 @@
 /* The factor by which the scale of mu may be off before a sweep starts afresh with a new one */
 #define SCALE_SLACK 4
 
-static PetscErrorCode Function(TS ts, PetscReal s, Vec Z, Vec F, void *ctx)
+static PetscErrorCode Apply(const Sweep *sweep, PetscReal s, PetscInt cost, Vec Z, Vec F)
 {
-  const Sweep *sweep = (Sweep *)ctx;
   Backward *backward = sweep->backward;
 
   PetscFunctionBegin;
   PetscCall(CoefficientsTake(&backward->coefficients, -s));
   PetscCall(PhistepVecSplit(Z, backward->y, NULL));
-  PetscCall(CoefficientsApply(&backward->coefficients, sweep->cost, backward->y, backward->dy, backward->dmu));
+  PetscCall(CoefficientsApply(&backward->coefficients, cost, backward->y, backward->dy, backward->dmu));
   if (backward->dmu) PetscCall(VecScale(backward->dmu, 1 / sweep->scale));
   PetscCall(PhistepVecJoin(backward->dy, backward->dmu, F));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Function(TS ts, PetscReal s, Vec Z, Vec F, void *ctx)
+{
+  return Apply((Sweep *)ctx, s, ((Sweep *)ctx)->cost, Z, F);
+}
+
+static PetscErrorCode MultShell(Mat shell, Vec x, Vec y)
+{
+  Sweep *sweep;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, &sweep));
+  PetscCall(Apply(sweep, sweep->shell_time, NO_COST, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MoveShell(TS ts, PetscReal s, Vec Z, Mat J, Mat P, void *ctx)
+{
+  PetscFunctionBegin;
+  ((Sweep *)ctx)->shell_time = s;
+  PetscCall(PetscObjectStateIncrease((PetscObject)J));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode MassTerm(TS ts, PetscReal s, Vec Z, Vec Zdot, Vec F, void *ctx)
 {
-  const Sweep *sweep = (Sweep *)ctx;
-  Backward *backward = sweep->backward;
+  const Sweep *sweep    = (Sweep *)ctx;
+  Backward    *backward = sweep->backward;
 
   PetscFunctionBegin;
   PetscCall(PhistepVecSplit(Zdot, backward->y, backward->dmu));
@@ -64,8 +86,8 @@ static PetscErrorCode Assemble(Backward *backward, Mat A, PetscReal factor, Pets
 
 static PetscErrorCode Jacobian(TS ts, PetscReal s, Vec Z, Mat J, Mat P, void *ctx)
 {
-  const Sweep *sweep = (Sweep *)ctx;
-  Backward *backward = sweep->backward;
+  const Sweep *sweep    = (Sweep *)ctx;
+  Backward    *backward = sweep->backward;
 
   PetscFunctionBegin;
   PetscCall(CoefficientsTake(&backward->coefficients, -s));
@@ -75,15 +97,14 @@ static PetscErrorCode Jacobian(TS ts, PetscReal s, Vec Z, Mat J, Mat P, void *ct
 
 static PetscErrorCode MassJacobian(TS ts, PetscReal s, Vec Z, Vec Zdot, PetscReal shift, Mat J, Mat P, void *ctx)
 {
-  const Sweep *sweep = (Sweep *)ctx;
-  Backward *backward = sweep->backward;
+  const Sweep *sweep    = (Sweep *)ctx;
+  Backward    *backward = sweep->backward;
 
   PetscFunctionBegin;
   PetscCall(Assemble(backward, backward->coefficients.op.M, shift, 0, shift, J));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Without entries there is no Jacobian: the function is linear, so its differences are its products */
 static PetscErrorCode SetProblem(Sweep *sweep)
 {
   const Coefficients *coefficients = &sweep->backward->coefficients;
@@ -96,38 +117,19 @@ static PetscErrorCode SetProblem(Sweep *sweep)
   if (coefficients->op.M) PetscCall(TSSetIFunction(sweep->ts, NULL, MassTerm, sweep));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(matrices) && entries; i++)
     if (matrices[i]) PetscCall(PhistepMatHasEntries(matrices[i], &entries));
-  if (!entries) PetscFunctionReturn(PETSC_SUCCESS);
-  if (coefficients->op.M) {
+  if (entries && coefficients->op.M) {
     PetscCall(PhistepMatCreateScalar(sweep->z, 0, &J));
     PetscCall(TSSetIJacobian(sweep->ts, J, J, MassJacobian, sweep));
     PetscCall(MatDestroy(&J));
   }
-  PetscCall(PhistepMatCreateScalar(sweep->z, 0, &J));
-  PetscCall(TSSetRHSJacobian(sweep->ts, J, J, Jacobian, sweep));
+  PetscCall(entries ? PhistepMatCreateScalar(sweep->z, 0, &J) : PhistepMatCreateShell(sweep->z, sweep, MultShell, &J));
+  PetscCall(TSSetRHSJacobian(sweep->ts, J, J, entries ? Jacobian : MoveShell, sweep));
   PetscCall(MatDestroy(&J));
   PetscCall(TSPhistepSetJacobianSource(sweep->ts, TS_PHISTEP_JACOBIAN_SUPPLIED));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateMassSolver(Backward *backward)
-{
-  const Mat M = backward->coefficients.op.M;
-  PetscBool entries;
-  PC        pc;
-
-  PetscFunctionBegin;
-  PetscCall(KSPCreate(PetscObjectComm((PetscObject)M), &backward->mass));
-  PetscCall(PhistepAdopt((PetscObject)backward->coefficients.path->ts, (PetscObject)backward->mass, "adjoint_gradient_"));
-  PetscCall(KSPSetOperators(backward->mass, M, M));
-  PetscCall(PhistepMatHasEntries(M, &entries));
-  PetscCall(KSPGetPC(backward->mass, &pc));
-  PetscCall(PCSetType(pc, entries ? PCJACOBI : PCNONE));
-  PetscCall(KSPSetTolerances(backward->mass, PHISTEP_AGREEMENT / ALIKE, 0, PETSC_DEFAULT, PETSC_DEFAULT));
-  PetscCall(KSPSetFromOptions(backward->mass));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Every new time costs a Jacobian and an interpolation, and a multistep method on a given operator visits only one in a step */
+/* Every new time costs a Jacobian and an interpolation, and a multistep method that keeps its operator visits only one in a step */
 static PetscErrorCode CreateSweep(Backward *backward, PetscInt cost, Sweep *sweep)
 {
   const TS forward = backward->coefficients.path->ts;
@@ -142,8 +144,7 @@ static PetscErrorCode CreateSweep(Backward *backward, PetscInt cost, Sweep *swee
   const TS ts = sweep->ts;
 
   PetscCall(PhistepAdopt((PetscObject)forward, (PetscObject)ts, "adjoint_"));
-  PetscCall(TSSetType(ts, TSEXPADAMS));
-  PetscCall(TSPhistepSetRefresh(ts, 1));
+  PetscCall(TSSetType(ts, TSLEXPADAMS));
   PetscCall(TSSetSolution(ts, sweep->z));
   PetscCall(SetProblem(sweep));
   PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
@@ -167,7 +168,6 @@ static PetscErrorCode SetUp(Backward *backward)
   PetscCall(PetscCalloc1(forward->numcost, &backward->sweeps));
   backward->nsweeps = forward->numcost;
   for (PetscInt i = 0; i < backward->nsweeps; i++) PetscCall(CreateSweep(backward, i, &backward->sweeps[i]));
-  if (backward->coefficients.op.M) PetscCall(CreateMassSolver(backward));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -183,7 +183,6 @@ PetscErrorCode BackwardDestroy(Backward *backward)
     PetscCall(VecDestroy(&sweep->change));
   }
   PetscCall(PetscFree(backward->sweeps));
-  PetscCall(KSPDestroy(&backward->mass));
   PetscCall(VecDestroy(&backward->y));
   PetscCall(VecDestroy(&backward->dy));
   PetscCall(VecDestroy(&backward->dmu));
@@ -206,12 +205,12 @@ static PetscErrorCode Restart(Sweep *sweep, Vec y, PetscReal scale)
 /* Across the path's step, for a y whose 2-norm is about that size. Leaves y and the whole change of mu in the backward's vectors. */
 static PetscErrorCode Solve(Sweep *sweep, PetscReal size, PetscReal gap)
 {
-  Backward     *backward = sweep->backward;
-  const Stepper path     = backward->coefficients.path;
-  const TS      ts       = sweep->ts;
-  const PetscReal span = -path->t - ts->ptime;
-  const PetscInt iterations = ts->steps ? ts->ksp_its : 0;
-  PetscInt      N;
+  Backward       *backward   = sweep->backward;
+  const Stepper   path       = backward->coefficients.path;
+  const TS        ts         = sweep->ts;
+  const PetscReal span       = -path->t - ts->ptime;
+  const PetscInt  iterations = ts->steps ? ts->ksp_its : 0;
+  PetscInt        N;
 
   PetscFunctionBegin;
   PetscCall(VecGetSize(sweep->z, &N));
@@ -235,7 +234,7 @@ static PetscErrorCode Cross(Sweep *sweep, Vec y, Vec mu, PetscBool continues, Pe
   PetscBool again    = PETSC_TRUE;
 
   PetscFunctionBegin;
-  PetscCall(VecNorm(y, NORM_2, &known[0]));
+  PetscCall(CoefficientsMeasure(&backward->coefficients, y, &known[0]));
   if (mu) PetscCall(VecNorm(mu, NORM_2, &known[1]));
   sizes[0] = known[0] > 0 ? known[0] : 1;
   sizes[1] = known[1] > 0 ? known[1] : sizes[0];
@@ -248,7 +247,7 @@ static PetscErrorCode Cross(Sweep *sweep, Vec y, Vec mu, PetscBool continues, Pe
     for (PetscInt i = 0; i < 2 && !backward->coefficients.path->ts->reason; i++) {
       PetscReal found = 0;
 
-      if (known[i] == 0) PetscCall(VecNorm(i ? backward->dmu : backward->y, NORM_2, &found));
+      if (known[i] == 0) PetscCall(i ? VecNorm(backward->dmu, NORM_2, &found) : CoefficientsMeasure(&backward->coefficients, backward->y, &found));
       if (!(found > 0 && ALIKE * found < sizes[i])) continue;
       sizes[i] = found;
       again    = PETSC_TRUE;
@@ -258,21 +257,19 @@ static PetscErrorCode Cross(Sweep *sweep, Vec y, Vec mu, PetscBool continues, Pe
 }
 
 /* The sweep has y, unless the program has changed lambda, as it does for a cost at an event or at a time of observation */
-static PetscErrorCode FindStart(Sweep *sweep, Vec lambda, Vec y, PetscBool *continues)
+static PetscErrorCode FindStart(Sweep *sweep, Vec lambda, Vec mu, Vec y, PetscBool *continues)
 {
-  const Backward    *backward = sweep->backward;
-  const Stepper path = backward->coefficients.path;
-  KSPConvergedReason reason   = KSP_CONVERGED_ITS;
+  const Backward *backward = sweep->backward;
+  const Stepper   path     = backward->coefficients.path;
+  PetscBool       solved   = PETSC_TRUE;
 
   PetscFunctionBegin;
   *continues = PETSC_FALSE;
-  if (sweep->scale != 0 && PetscAbsReal(sweep->ts->ptime + path->end) < PHISTEP_AGREEMENT * path->h) PetscCall(PhistepVecEqual(lambda, sweep->lambda, y, continues));
+  if (sweep->scale != 0 && PetscAbsReal(sweep->ts->ptime + path->end) < PHISTEP_AGREEMENT * path->h)
+    PetscCall(PhistepVecEqual(lambda, sweep->lambda, y, continues));
   if (*continues) PetscCall(PhistepVecSplit(sweep->z, y, NULL));
-  else if (backward->mass) {
-    PetscCall(KSPSolveTranspose(backward->mass, lambda, y));
-    PetscCall(KSPGetConvergedReason(backward->mass, &reason));
-  } else PetscCall(VecCopy(lambda, y));
-  if (reason < 0) path->ts->reason = TSADJOINT_DIVERGED_LINEAR_SOLVE;
+  else PetscCall(CoefficientsSplit(&backward->coefficients, lambda, y, mu, &solved));
+  if (!solved) path->ts->reason = TSADJOINT_DIVERGED_LINEAR_SOLVE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -290,10 +287,10 @@ PetscErrorCode BackwardCross(Backward *backward, PetscReal gap)
     const Vec lambda = ts->vecs_sensi[sweep->cost], mu = backward->dmu ? ts->vecs_sensip[sweep->cost] : NULL;
     PetscBool continues;
 
-    PetscCall(FindStart(sweep, lambda, y, &continues));
+    PetscCall(FindStart(sweep, lambda, mu, y, &continues));
     if (!ts->reason) PetscCall(Cross(sweep, y, mu, continues, gap));
     if (ts->reason) break;
-    PetscCall(backward->mass ? MatMultTranspose(coefficients->op.M, backward->y, lambda) : VecCopy(backward->y, lambda));
+    PetscCall(coefficients->op.M ? MatMultTranspose(coefficients->op.M, backward->y, lambda) : VecCopy(backward->y, lambda));
     PetscCall(VecCopy(lambda, sweep->lambda));
     if (mu) PetscCall(VecAXPBYPCZ(mu, 1, -1, 1, backward->dmu, sweep->change));
     if (mu) PetscCall(VecCopy(backward->dmu, sweep->change));

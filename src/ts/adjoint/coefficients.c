@@ -20,6 +20,7 @@ PetscErrorCode CoefficientsDestroy(Coefficients *coefficients)
   PetscCall(VecDestroy(&coefficients->u));
   PetscCall(VecDestroy(&coefficients->rate));
   PetscCall(VecDestroy(&coefficients->joint));
+  PetscCall(MatDestroy(&coefficients->P));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -40,7 +41,9 @@ static PetscErrorCode TakeParameters(Coefficients *coefficients)
   const TS ts = coefficients->path->ts;
 
   PetscFunctionBegin;
-  coefficients->P    = ts->ijacobianp ? ts->Jacp : ts->Jacprhs;
+  PetscCall(MatDestroy(&coefficients->P));
+  coefficients->P = ts->ijacobianp ? ts->Jacp : ts->Jacprhs;
+  PetscCall(PetscObjectReference((PetscObject)coefficients->P));
   coefficients->sign = ts->ijacobianp ? -1 : 1;
   if (ts->ijacobianp) { /* the mass may depend on the parameters */
     PetscCall(PhistepVecEnsure(coefficients->u, &coefficients->rate));
@@ -48,6 +51,7 @@ static PetscErrorCode TakeParameters(Coefficients *coefficients)
     PetscCall(TSComputeIJacobianP(ts, coefficients->t, coefficients->u, coefficients->rate, 0, coefficients->P, PETSC_FALSE));
   } else if (ts->rhsjacobianp) PetscCall(TSComputeRHSJacobianP(ts, coefficients->t, coefficients->u, coefficients->P));
   PetscCall(RequireTranspose(ts, coefficients->P, "Jacobian for the parameters"));
+  PetscCall(SystemCombineRows(coefficients->system, &coefficients->P));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -72,19 +76,21 @@ PetscErrorCode CoefficientsTake(Coefficients *coefficients, PetscReal t)
   const Stepper path   = coefficients->path;
   const System  system = coefficients->system;
   const TS      ts     = path->ts;
+  /* The pencil spares the solves, but has no rate for the IJacobianP */
+  const SystemNeeds needs = {.entries = PETSC_TRUE, .precise = PETSC_TRUE, .pencil = ts->ijacobianp ? PETSC_FALSE : PETSC_TRUE};
 
   PetscFunctionBegin;
-  if (coefficients->current && t == coefficients->t) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(!SystemHasConstraints(path->system), PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
-             "TS type %s has no adjoint for a problem with rows without mass. Eliminate them, or use -ts_type theta", ((PetscObject)ts)->type_name);
+  if (coefficients->current && PetscAbsReal(t - coefficients->t) <= 2 * PETSC_MACHINE_EPSILON * PetscAbsReal(t)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(!SystemHasMultipliers(path->system), PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+             "TS type %s has no adjoint for a problem of index 2. Reduce the index, or use -ts_type theta", ((PetscObject)ts)->type_name);
   if (coefficients->joined && path->end - t < PHISTEP_AGREEMENT * path->h) PetscCall(VecCopy(coefficients->joint, coefficients->u));
   else PetscCall(AdjointStateAt(path, t, coefficients->u));
   if (!coefficients->op.A) PetscCall(SystemStart(system, t, coefficients->u, path->h));
   coefficients->t = t;
-  PetscCall(SystemLinearize(system, (SystemNeeds){.entries = PETSC_TRUE, .precise = PETSC_TRUE}, t, coefficients->u, path->h));
+  PetscCall(SystemLinearize(system, needs, t, coefficients->u, path->h));
   if (ts->vecs_sensip) PetscCall(TakeParameters(coefficients));
   if (ts->quadraturets) PetscCall(TakeIntegrands(coefficients));
-  PetscCall(SystemGetOperator(system, PETSC_TRUE, &coefficients->op));
+  PetscCall(SystemGetPencil(system, &coefficients->op, &coefficients->massless));
   PetscCall(RequireTranspose(ts, coefficients->op.A, "Jacobian"));
   PetscCall(RequireTranspose(ts, coefficients->op.M, "mass matrix"));
   coefficients->current = PETSC_TRUE;
@@ -94,8 +100,9 @@ PetscErrorCode CoefficientsTake(Coefficients *coefficients, PetscReal t)
 /* A replay ends a little off the next start. Unless an event lies between them that start stands, since a jump would restart the sweeps. */
 PetscErrorCode CoefficientsEnter(Coefficients *coefficients)
 {
-  const Stepper path = coefficients->path;
-  PetscReal plain[2] = {INFINITY}, weighted[2] = {INFINITY};
+  const Stepper path     = coefficients->path;
+  PetscReal     plain[2] = {INFINITY}, weighted[2] = {INFINITY};
+  PetscBool     entries;
 
   PetscFunctionBegin;
   if (coefficients->joint) {
@@ -103,8 +110,9 @@ PetscErrorCode CoefficientsEnter(Coefficients *coefficients)
     PetscCall(PhistepVecNorms(2, (Vec[]){path->work, path->trial}, path->adaptive ? path->trial_weights : NULL, plain, weighted));
   }
   coefficients->joined = (path->adaptive ? weighted[0] < ALIKE : plain[0] <= PHISTEP_AGREEMENT * plain[1]) ? PETSC_TRUE : PETSC_FALSE;
-  /* The program's callbacks at an event or between two steps may change its equations */
-  coefficients->current = PETSC_FALSE;
+  PetscCall(PhistepMatHasEntries(coefficients->op.A, &entries)); /* a shell would not show that the replay has changed it */
+  if (!coefficients->joined || !entries) coefficients->current = PETSC_FALSE;
+  if (coefficients->current) PetscCall(SystemGetPencil(coefficients->system, &coefficients->op, NULL)); /* the replay may have overwritten it */
   PetscCall(CoefficientsTake(coefficients, path->end));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -126,7 +134,7 @@ static PetscErrorCode Transposed(Mat A, PetscReal sign, Vec y, Mat source, Petsc
   PetscFunctionBegin;
   PetscCall(MatMultTranspose(A, y, out));
   PetscCall(VecScale(out, sign));
-  if (!source) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!source || cost == NO_COST) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetLocalSize(out, &n));
   PetscCall(MatDenseGetColumn(source, cost, &column));
   PetscCall(VecGetArray(out, &values));
@@ -141,5 +149,75 @@ PetscErrorCode CoefficientsApply(const Coefficients *coefficients, PetscInt cost
   PetscFunctionBegin;
   PetscCall(Transposed(coefficients->op.A, coefficients->op.sign, y, coefficients->r_u, cost, dy));
   if (dmu) PetscCall(Transposed(coefficients->P, coefficients->sign, y, coefficients->r_p, cost, dmu));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* S is M, with the derivative of the constraints in the rows without mass */
+static PetscErrorCode CreateSolver(const Coefficients *coefficients, KSP *ksp)
+{
+  const TS  ts = coefficients->path->ts;
+  PetscBool entries[2];
+  Mat       S = coefficients->op.M;
+  PC        pc;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepMatHasEntries(coefficients->op.M, &entries[0]));
+  PetscCall(PhistepMatHasEntries(coefficients->op.A, &entries[1]));
+  PetscCall(KSPCreate(PetscObjectComm((PetscObject)ts), ksp));
+  PetscCall(PhistepAdopt((PetscObject)ts, (PetscObject)*ksp, "adjoint_gradient_"));
+  PetscCall(KSPGetPC(*ksp, &pc));
+  if (coefficients->massless) {
+    PetscCheck(entries[0] && entries[1], PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+               "The adjoint of a problem with constraints needs the entries of its Jacobian. Supply an assembled one, or a DM to color");
+    PetscCall(PhistepMatCopyAsAIJ(coefficients->op.A, &S));
+    PetscCall(MatDiagonalScale(S, coefficients->massless, NULL));
+    PetscCall(PhistepMatAdd(&S, 1, coefficients->op.M));
+    PetscCall(PhistepPCSetDirect(pc, S));
+    PetscCall(PCFactorSetShiftType(pc, MAT_SHIFT_NONZERO));
+  } else PetscCall(PCSetType(pc, entries[0] ? PCJACOBI : PCNONE));
+  PetscCall(KSPSetOperators(*ksp, S, S));
+  if (coefficients->massless) PetscCall(MatDestroy(&S));
+  PetscCall(KSPSetTolerances(*ksp, PHISTEP_AGREEMENT / ALIKE, 0, PETSC_DEFAULT, PETSC_DEFAULT));
+  PetscCall(KSPSetFromOptions(*ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* lambda = M^T y + G_u^T z, with z in the rows without mass. The constraints turn the last term into -G_p^T z. */
+PetscErrorCode CoefficientsSplit(const Coefficients *coefficients, Vec lambda, Vec y, Vec mu, PetscBool *solved)
+{
+  KSPConvergedReason reason;
+  KSP                ksp;
+  Vec                z = coefficients->path->work;
+
+  PetscFunctionBegin;
+  *solved = PETSC_TRUE;
+  if (!coefficients->op.M) {
+    PetscCall(VecCopy(lambda, y));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(CreateSolver(coefficients, &ksp));
+  PetscCall(KSPSolveTranspose(ksp, lambda, y));
+  PetscCall(KSPGetConvergedReason(ksp, &reason));
+  PetscCall(KSPDestroy(&ksp));
+  if (reason < 0) *solved = PETSC_FALSE;
+  if (reason < 0 || !coefficients->massless || !mu) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecPointwiseMult(z, y, coefficients->massless));
+  PetscCall(VecScale(z, -coefficients->op.sign * coefficients->sign));
+  PetscCall(MatMultTransposeAdd(coefficients->P, z, mu, mu));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CoefficientsMeasure(const Coefficients *coefficients, Vec y, PetscReal *norm)
+{
+  const Vec part = coefficients->path->work;
+  PetscReal size;
+
+  PetscFunctionBegin;
+  if (coefficients->massless) {
+    PetscCall(VecNorm(coefficients->massless, NORM_INFINITY, &size));
+    PetscCall(VecPointwiseMult(part, y, coefficients->massless));
+    PetscCall(VecAYPX(part, -1 / size, y));
+  }
+  PetscCall(VecNorm(coefficients->massless ? part : y, NORM_2, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -197,8 +197,12 @@ PetscErrorCode StepperChooseEvaluator(Stepper stepper, PetscBool *changed)
   *changed       = PETSC_FALSE;
   choice->last_h = 0;
   if (!MayChoose(stepper) || stepper->means.rational) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!solves && !choice->returns && !stepper->means.careful && SystemNeedsSolves(stepper->system) && StepperMayUsePencil(stepper))
+  /* The pencil saves the solves in each product, but not for multipliers, where polynomials come first as usual */
+  const PetscBool multipliers = SystemHasMultipliers(stepper->system);
+
+  if (!solves && !choice->returns && !stepper->means.careful && SystemNeedsSolves(stepper->system) && !multipliers && StepperMayUsePencil(stepper))
     PetscCall(Change(stepper, PHIGALERKIN));
+  else if (solves && multipliers && choice->h == 0) PetscCall(Change(stepper, PHIKRYLOV));
   else if (h > 0) PetscCall((solves ? ReviewSolves : ReviewPolynomials)(stepper, &choice->last, h, changed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -17,6 +17,7 @@ static PetscErrorCode MakeTrial(Stepper stepper, Measures *measures)
     if (stepper->rejections) PetscCall(StepperVerifyStart(stepper));
     PetscCall(StepperChooseEvaluator(stepper, &changed));
     PetscCall(StepperLinearize(stepper));
+    if (SystemHasMultipliers(stepper->system)) PetscCall(StepperChooseEvaluator(stepper, &changed)); /* they may just have been found */
   }
   PetscCall(stepper->family->ops->attempt(stepper));
   PetscCall(StepperStage(stepper, 1, stepper->trial, stepper->trial_F));

@@ -120,7 +120,7 @@ PetscBool StepperMayProject(Stepper stepper)
 static PetscErrorCode ConsiderProjection(Stepper stepper, PetscBool *changed)
 {
   const Vec error = stepper->verdict.largest > stepper->verdict.truncation ? stepper->largest : stepper->error;
-  PetscReal       norms[2], sign;
+  PetscReal norms[2], sign;
 
   PetscFunctionBegin;
   if (!StepperMayProject(stepper) || stepper->verdict.wlte < NEGLIGIBLE_ERROR) PetscFunctionReturn(PETSC_SUCCESS);
@@ -173,7 +173,8 @@ PetscErrorCode StepperChangeMeans(Stepper stepper, const Measures *measures, Pet
   if (stepper->phi && stepper->means.changes < MAX_CHANGES) PetscCall(Remedy(stepper, measures, changed));
   stepper->means.changes = *changed ? stepper->means.changes + 1 : 0;
   if (!*changed) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscInfo(stepper->ts, "Step %" PetscInt_FMT " is tried again by other means: %s\n", stepper->ts->steps,
-                      StepperFailed(stepper) || stepper->verdict.wlte > 1 ? StepperCause(stepper) : "rounding has reached atol, or the constraints fill the estimate"));
+  PetscCall(
+    PetscInfo(stepper->ts, "Step %" PetscInt_FMT " is tried again by other means: %s\n", stepper->ts->steps,
+              StepperFailed(stepper) || stepper->verdict.wlte > 1 ? StepperCause(stepper) : "rounding has reached atol, or the constraints fill the estimate"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -42,7 +42,7 @@ static PetscErrorCode FindOrigin(Stepper stepper, StepOrigin *origin)
   const PetscBool adaptive = !prescribed && stepper->family->exponential ? PETSC_TRUE : PETSC_FALSE;
   /* PETSc asks for a restart whenever a step callback touches the state, as those of flow programs do to shift the pressure */
   const PetscBool shifts = SystemHasMultipliers(stepper->system) && (ts->prestep || ts->poststep || ts->postevaluate) && ts->steps ? PETSC_TRUE : PETSC_FALSE;
-  const PetscBool asked = ts->steprestart && !shifts ? PETSC_TRUE : PETSC_FALSE;
+  const PetscBool asked  = ts->steprestart && !shifts ? PETSC_TRUE : PETSC_FALSE;
 
   *origin = stepper->accepted && ts->ptime == stepper->end ? STEP_NEXT : STEP_AGAIN;
   if (stepper->started && adaptive == stepper->adaptive && !asked && (*origin == STEP_NEXT || ts->ptime == stepper->t)) {

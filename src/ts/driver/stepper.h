@@ -48,7 +48,7 @@ typedef struct {
   PetscReal          truncation;     /* the method's own estimate, in tolerances */
   PetscReal          wlte;           /* the largest of that and the errors that the checks have counted */
   PetscReal          checked;        /* the largest of those */
-  PetscReal largest; /* the norm of stepper->largest */
+  PetscReal          largest;        /* the norm of stepper->largest */
   PetscReal          differences;    /* the error from differenced products */
   PetscReal          drift;          /* how far F strays from L, as the contraction of a further correction; negative unless measured */
   PetscReal          rounding, size; /* 2-norms in the evaluator's unknowns: of its rounding, and of its largest result */
@@ -119,7 +119,7 @@ typedef struct {
   PetscBool entries;      /* a matrix in place of differenced products */
   PetscBool careful;      /* scaled unknowns, refined solves and precise products */
   PetscBool rational;     /* whatever it costs */
-  PetscBool projected; /* on the pencil, errors are measured as they are once the constraints are met again */
+  PetscBool projected;    /* on the pencil, errors are measured as they are once the constraints are met again */
   PetscBool exhausted;    /* no means is left, so that rounding and differences limit the steps */
   PetscInt  changes;      /* at this step size */
 } Means;
@@ -216,7 +216,7 @@ struct _n_Stepper {
   Vec       weights, trial_weights;       /* of the TS's norm, scaled for a root mean square: for requests, and at the result */
   Vec       slope;                        /* a multiple of the derivative at the end, as the evaluator has it */
   Vec       sample, defect;               /* a state between the nodes, and what a check finds unaccounted for in F */
-  Vec largest; /* the largest effect that a check has found, while StepperMayProject() */
+  Vec       largest;                      /* the largest effect that a check has found, while StepperMayProject() */
   Vec       work;                         /* holds nothing between calls */
   Vec       start, integrals;             /* a copy of u that a trajectory saves and overwrites, and the integrals of the costs there */
 

@@ -65,8 +65,9 @@ static PhiType DefaultEvaluator(const StepperFamily *family)
 static PetscErrorCode Reset(TS ts)
 {
   Stepper stepper   = (Stepper)ts->data;
-  Vec    *vectors[] = {&stepper->u,       &stepper->trial,         &stepper->error, &stepper->work,   &stepper->F,      &stepper->trial_F, &stepper->dFdt,
-                       &stepper->weights, &stepper->trial_weights, &stepper->slope, &stepper->sample, &stepper->defect, &stepper->start, &stepper->largest,   &stepper->integrals};
+  Vec    *vectors[] = {&stepper->u,       &stepper->trial,  &stepper->error,   &stepper->work,          &stepper->F,
+                       &stepper->trial_F, &stepper->dFdt,   &stepper->weights, &stepper->trial_weights, &stepper->slope,
+                       &stepper->sample,  &stepper->defect, &stepper->start,   &stepper->largest,       &stepper->integrals};
 
   PetscFunctionBegin;
   PetscTryTypeMethod(ts, adjointreset);

@@ -61,7 +61,7 @@ static PetscErrorCode I2Jacobian(TS ts, PetscReal t, Vec U, Vec V, Vec A, PetscR
 
 int main(int argc, char **argv)
 {
-  PetscInt      n = 100;
+  PetscInt      n = 64;
   DMDALocalInfo info;
   PetscScalar **u;
   DM            da;
