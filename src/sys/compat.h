@@ -82,6 +82,15 @@ static inline PetscBool PhistepIsLastStep(TS ts)
   return ts->steps + 1 >= ts->max_steps ? PETSC_TRUE : PETSC_FALSE;
 }
 
+/* Whether a step to the final time would misplace an event in it. Right after another event, older releases then put it at the end. */
+static inline PetscBool PhistepEndMisplacesEvent(TS ts)
+{
+#if PETSC_VERSION_LT(3, 21, 0)
+  if (ts->event && ts->event->status == TSEVENT_RESET_NEXTSTEP && ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP) return PETSC_TRUE;
+#endif
+  return PETSC_FALSE;
+}
+
 /* TSAdaptChoose(), but with error control on the first step after an event, which PETSc skips */
 static inline PetscErrorCode PhistepAdaptChoose(TS ts, PetscReal h, PetscReal *next_h, PetscBool *accept)
 {

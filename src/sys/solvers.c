@@ -73,6 +73,22 @@ PetscErrorCode PhistepKSPSolve(KSP ksp, Vec b, Vec x, PetscInt64 *count)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode PhistepKSPSolveTranspose(KSP ksp, Vec b, Vec x, PetscBool *solved)
+{
+  KSPConvergedReason reason;
+  Vec                plain[2];
+  PC                 pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(Unnest(pc, b, x, plain));
+  PetscCall(KSPSolveTranspose(ksp, plain[0], plain[1]));
+  PetscCall(Nest(plain, x));
+  PetscCall(KSPGetConvergedReason(ksp, &reason));
+  *solved = reason > 0 ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* With PCApply() or PCApplyTranspose() */
 PetscErrorCode PhistepPCApply(PetscErrorCode (*apply)(PC, Vec, Vec), PC pc, Vec b, Vec x)
 {

@@ -31,8 +31,10 @@ PetscErrorCode SystemFindCallbacks(System system, PetscBool *changed)
   if (system->rhs_function != earlier_function || system->implicit_function != earlier_residual) *changed = PETSC_TRUE;
   PetscCheck(!ts->snes->usersetbounds && !ts->snes->ops->computevariablebounds, SystemComm(system), PETSC_ERR_SUP,
              "TS type %s has no nonlinear solver to keep the bounds of a variational inequality. Use -ts_type bdf", type);
-  PetscCheck(!second_order, SystemComm(system), PETSC_ERR_SUP,
-             "TS type %s cannot solve this second-order (I2) problem. Use -ts_type exprb or lexpadams, and call TSSetI2Function() before TSSetUp()", type);
+  PetscCheck(
+    !second_order && !ts->vec_dot, SystemComm(system), PETSC_ERR_SUP,
+    "TS type %s cannot solve this second-order (I2) problem. Use -ts_type exprb or lexpadams, and call TSSetI2Function() and TS2SetSolution() before TSSetUp()",
+    type);
   PetscCheck(!transient, SystemComm(system), PETSC_ERR_SUP, "TS type %s needs a constant mass matrix, and a transient variable makes it vary. Use -ts_type bdf",
              type);
   PetscCheck(system->rhs_function || system->implicit_function, SystemComm(system), PETSC_ERR_USER,

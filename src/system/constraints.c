@@ -103,11 +103,12 @@ static PetscErrorCode SetUpIndexOne(System system, PetscBool *solves)
 
   PetscFunctionBegin;
   PetscCall(PhistepMatHasEntries(jacobian->K, &entries));
+  if (entries && constraints->coupled) PetscCall(PhistepMatHasEntries(system->mass.M, &entries));
   if (!constraints->S) PetscCall(PhistepMatCreateShell(constraints->residual, system, MultNewton, &constraints->S));
   const PetscReal rtol = jacobian->route != ROUTE_DIFFERENCES ? 5e3 * PETSC_MACHINE_EPSILON : PHISTEP_AGREEMENT;
 
-  PetscCall(SystemSetUpSolver(system, "constraint_", entries && !constraints->coupled ? constraints->block : constraints->S, constraints->block,
-                              constraints->residual, rtol, &constraints->ksp, solves));
+  PetscCall(SystemSetUpSolver(system, "constraint_", entries ? constraints->block : constraints->S, constraints->block, constraints->residual, rtol,
+                              &constraints->ksp, solves));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -185,13 +185,19 @@ static PetscErrorCode IsExact(System system, Mat M, PetscBool *exact)
 /* P comes in as M, as far as its entries are known */
 static PetscErrorCode SetUpSolver(System system, PetscBool *solves)
 {
-  Mass *mass = &system->mass;
+  Mass     *mass = &system->mass;
+  PetscBool exact;
 
   PetscFunctionBegin;
-  if (mass->massless && !mass->B) PetscCall(PhistepMatCreateShell(mass->u, mass, MultFilled, &mass->B));
+  PetscCall(PhistepMatHasEntries(mass->M, &exact));
+  if (mass->massless && !exact && !mass->B) PetscCall(PhistepMatCreateShell(mass->u, mass, MultFilled, &mass->B));
   if (mass->massless && mass->P) PetscCall(MatDiagonalSet(mass->P, mass->massless, ADD_VALUES));
   PetscCall(KSPDestroy(&mass->ksp));
-  PetscCall(SystemSetUpSolver(system, "mass_", mass->B ? mass->B : mass->M, mass->P, mass->u, 500 * PETSC_MACHINE_EPSILON, &mass->ksp, solves));
+  PetscCall(SystemSetUpSolver(system, "mass_",
+                              exact     ? mass->P
+                              : mass->B ? mass->B
+                                        : mass->M,
+                              mass->P, mass->u, 500 * PETSC_MACHINE_EPSILON, &mass->ksp, solves));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -14,6 +14,7 @@ struct _n_Reduction {
   TS        program, posed;
   PetscReal omega; /* a power of two, so that v survives a round trip; 0 before the first step */
   Vec       u, v, rate, acceleration, residual;
+  Vec       moving, held_velocity; /* see FindHeldNodes(); NULL if there are none */
 };
 
 static PetscErrorCode Unpack(Reduction reduction, Vec z, Vec first, Vec second)
@@ -31,6 +32,7 @@ static PetscErrorCode Function(TS posed, PetscReal t, Vec z, Vec zdot, Vec F, vo
   PetscFunctionBegin;
   PetscCall(Unpack(reduction, z, reduction->u, reduction->v));
   PetscCall(Unpack(reduction, zdot, reduction->rate, reduction->acceleration));
+  if (reduction->moving) PetscCall(VecPointwiseMult(reduction->acceleration, reduction->acceleration, reduction->moving));
   PetscCall(TSComputeI2Function(reduction->program, t, reduction->u, reduction->v, reduction->acceleration, reduction->residual));
   PetscCall(VecScale(reduction->residual, 1 / reduction->omega));
   PetscCall(VecAXPY(reduction->rate, -1, reduction->v));
@@ -56,6 +58,7 @@ static PetscErrorCode Tangent(Reduction reduction, PetscReal t, PetscReal veloci
 static PetscErrorCode Jacobian(TS posed, PetscReal t, Vec z, Vec zdot, PetscReal shift, Mat J, Mat P, void *ctx)
 {
   const Reduction reduction = (Reduction)ctx;
+  const PetscBool apart     = reduction->moving && shift != 0 ? PETSC_TRUE : PETSC_FALSE;
   Mat             blocks[4];
 
   PetscFunctionBegin;
@@ -64,8 +67,17 @@ static PetscErrorCode Jacobian(TS posed, PetscReal t, Vec z, Vec zdot, PetscReal
   PetscCall(PhistepMatCreateScalar(reduction->u, shift, &blocks[0]));
   PetscCall(PhistepMatCreateScalar(reduction->u, -reduction->omega, &blocks[1]));
   PetscCall(Tangent(reduction, t, 0, 0, &blocks[2]));
-  PetscCall(Tangent(reduction, t, reduction->omega, reduction->omega * shift, &blocks[3]));
+  PetscCall(Tangent(reduction, t, reduction->omega, apart ? 0 : reduction->omega * shift, &blocks[3]));
   PetscCall(PhistepMatAdd(&blocks[3], -1, blocks[2]));
+  if (apart) {
+    Mat mass;
+
+    PetscCall(Tangent(reduction, t, 0, reduction->omega * shift, &mass));
+    PetscCall(PhistepMatAdd(&mass, -1, blocks[2]));
+    PetscCall(MatDiagonalScale(mass, NULL, reduction->moving));
+    PetscCall(PhistepMatAdd(&blocks[3], 1, mass));
+    PetscCall(MatDestroy(&mass));
+  }
   PetscCall(PhistepMatSetBlocks(J, blocks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -123,7 +135,7 @@ PetscErrorCode ReductionCreate(TS ts, Reduction *newreduction, TS *newposed)
   *newposed     = ts;
   PetscCall(TSGetDM(ts, &dm));
   PetscCall(DMTSGetI2Function(dm, &function, NULL));
-  if (!function) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!function && !ts->vec_dot) PetscFunctionReturn(PETSC_SUCCESS); /* given a velocity, TSALPHA2 takes the other callbacks for u'' too */
   PetscCheck(ts->vec_dot, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
              "A second-order (I2) problem needs an initial velocity. Call TS2SetSolution()");
   PetscCall(PetscNew(&reduction));
@@ -151,8 +163,70 @@ PetscErrorCode ReductionDestroy(Reduction *reduction)
   if (!*reduction) PetscFunctionReturn(PETSC_SUCCESS);
   Vec *vectors[] = {&(*reduction)->u, &(*reduction)->v, &(*reduction)->rate, &(*reduction)->acceleration, &(*reduction)->residual};
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
+  PetscCall(VecDestroy(&(*reduction)->moving));
+  PetscCall(VecDestroy(&(*reduction)->held_velocity));
   PetscCall(TSDestroy(&(*reduction)->posed));
   PetscCall(PetscFree(*reduction));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* reduction->residual = R at the start, with the given velocity and acceleration, less the base */
+static PetscErrorCode Respond(Reduction reduction, Vec velocity, Vec acceleration, Vec base)
+{
+  const TS ts = reduction->program;
+
+  PetscFunctionBegin;
+  PetscCall(TSComputeI2Function(ts, ts->ptime, ts->vec_sol, velocity, acceleration, reduction->residual));
+  PetscCall(VecAXPY(reduction->residual, -1, base));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A row with neither mass nor damping prescribes its node, whose velocity is then a multiplier. A multiplier may have no mass in other
+   rows either. So there its acceleration is taken for 0, which CheckHeldNodes() holds against the solution. The probe has no zero. */
+static PetscErrorCode FindHeldNodes(Reduction reduction, Vec probe, Vec base)
+{
+  const PetscScalar *response;
+  PetscScalar       *moving;
+  PetscReal          coupling, least;
+  PetscInt           n;
+  Vec                mask;
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(reduction->u, 1, probe, reduction->program->vec_dot));
+  PetscCall(Respond(reduction, reduction->u, probe, base));
+  PetscCall(VecDuplicate(probe, &mask));
+  PetscCall(VecGetLocalSize(mask, &n));
+  PetscCall(VecGetArrayRead(reduction->residual, &response));
+  PetscCall(VecGetArray(mask, &moving));
+  for (PetscInt i = 0; i < n; i++) moving[i] = response[i] == 0 ? 0 : 1;
+  PetscCall(VecRestoreArray(mask, &moving));
+  PetscCall(VecRestoreArrayRead(reduction->residual, &response));
+  PetscCall(VecMin(mask, NULL, &least));
+  PetscCall(VecPointwiseMult(reduction->u, probe, mask));
+  PetscCall(VecAYPX(reduction->u, -1, probe));
+  if (least == 0) PetscCall(Respond(reduction, reduction->program->vec_dot, reduction->u, base));
+  PetscCall(VecNorm(reduction->residual, NORM_INFINITY, &coupling));
+  if (least == 0 && coupling > 0) reduction->moving = mask;
+  else PetscCall(VecDestroy(&mask));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Their velocities are to stay the initial ones, as far as the tolerances tell */
+static PetscErrorCode CheckHeldNodes(Reduction reduction)
+{
+  const TS  ts = reduction->program;
+  PetscReal change, size;
+
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMult(reduction->rate, ts->vec_dot, reduction->moving));
+  PetscCall(VecAYPX(reduction->rate, -1, ts->vec_dot));
+  PetscCall(VecAXPY(reduction->rate, -1, reduction->held_velocity));
+  PetscCall(VecNorm(reduction->rate, NORM_INFINITY, &change));
+  PetscCall(VecNorm(ts->vec_dot, NORM_INFINITY, &size));
+  PetscCheck(!(change > ts->atol + PetscMax(ts->rtol, PETSC_SQRT_MACHINE_EPSILON) * size), PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+             "TS type %s cannot follow a prescribed node that accelerates and has mass in other rows, as one does at t = %g. Move that term into the "
+             "forcing, lump the mass, or use -ts_type alpha2",
+             ((PetscObject)ts)->type_name, (double)ts->ptime);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -178,12 +252,14 @@ static PetscErrorCode FindFrequency(Reduction reduction)
   PetscCall(VecAXPY(response, -1, base));
   PetscCall(PhistepVecNorms(1, &response, NULL, &stiffness, NULL));
   PetscCall(VecAXPY(reduction->acceleration, acceleration, probe));
-  PetscCall(TSComputeI2Function(ts, ts->ptime, ts->vec_sol, ts->vec_dot, reduction->acceleration, response));
-  PetscCall(VecAXPY(response, -1, base));
+  PetscCall(Respond(reduction, ts->vec_dot, reduction->acceleration, base));
   PetscCall(PhistepVecNorms(1, &response, NULL, &mass, NULL));
   const PetscReal square = mass > 0 ? stiffness / change / (mass / acceleration) : 0;
 
   reduction->omega = square > 0 && PhistepIsFinite(square) ? PhistepPowerOfTwo(PetscSqrtReal(square)) : 1;
+  PetscCall(PhistepVecSetProbe(probe, 1));
+  PetscCall(VecScale(probe, acceleration));
+  PetscCall(FindHeldNodes(reduction, probe, base));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -227,6 +303,11 @@ PetscErrorCode ReductionRead(Reduction reduction)
   PetscCheck(!ts->poststage, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
              "TS type %s has no stages to show for a second-order (I2) problem. Use TSSetPostStep()", ((PetscObject)ts)->type_name);
   if (reduction->omega == 0) PetscCall(FindFrequency(reduction));
+  if (reduction->moving && (!reduction->held_velocity || !ts->steps)) {
+    PetscCall(PhistepVecEnsure(ts->vec_dot, &reduction->held_velocity));
+    PetscCall(VecPointwiseMult(reduction->held_velocity, ts->vec_dot, reduction->moving));
+    PetscCall(VecAYPX(reduction->held_velocity, -1, ts->vec_dot));
+  }
   PetscCall(ReadSettings(reduction));
   PetscCall(Pack(reduction, ts->vec_sol, ts->vec_dot, reduction->posed->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -236,6 +317,7 @@ PetscErrorCode ReductionWrite(Reduction reduction, TS ts, Vec z)
 {
   PetscFunctionBegin;
   PetscCall(reduction ? Unpack(reduction, z, ts->vec_sol, ts->vec_dot) : VecCopy(z, ts->vec_sol));
+  if (reduction && reduction->moving) PetscCall(CheckHeldNodes(reduction));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

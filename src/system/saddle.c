@@ -175,9 +175,8 @@ PetscErrorCode SaddleSolve(System system, const Saddle *saddle, Vec r, Vec x)
 /* From the latest right null vector, which is the left one too where the program's matrix is symmetric */
 static PetscErrorCode FindLeftNullVector(System system, Saddle *saddle, Mat A, PetscBool *found)
 {
-  const Vec          left = saddle->left[saddle->nullity], image = system->work[0], seen = system->work[1];
-  KSPConvergedReason reason;
-  PetscReal          removed, norm;
+  const Vec left = saddle->left[saddle->nullity], image = system->work[0], seen = system->work[1];
+  PetscReal removed, norm;
 
   PetscFunctionBegin;
   PetscCall(VecCopy(saddle->rows, left));
@@ -186,13 +185,12 @@ static PetscErrorCode FindLeftNullVector(System system, Saddle *saddle, Mat A, P
   PetscCall(VecNormalize(left, NULL));
   PetscCall(MatMultTranspose(A, left, image));
   PetscCall(SetFloor(saddle->ksp, TOLERANCE));
-  PetscCall(KSPSolveTranspose(saddle->ksp, image, seen));
-  PetscCall(KSPGetConvergedReason(saddle->ksp, &reason));
+  PetscCall(PhistepKSPSolveTranspose(saddle->ksp, image, seen, found));
   PetscCall(VecAXPY(left, -1, seen));
   PetscCall(VecConjugate(left));
   PetscCall(Deflate(left, saddle->nullity, saddle->left, &removed));
   PetscCall(VecNormalize(left, &norm));
-  *found = reason > 0 && norm > PETSC_SQRT_MACHINE_EPSILON ? PETSC_TRUE : PETSC_FALSE;
+  if (!(norm > PETSC_SQRT_MACHINE_EPSILON)) *found = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -66,3 +66,11 @@ $(BUILD)/tests/bench/maxwell: $(call objects,tests/bench/maxwell.c) $(PROGRAM_DE
 # The inner solves are bound by latency, so a waiting rank keeps its core.
 bench-mts: $(BUILD)/tests/bench/maxwell
 	@export OMPI_MCA_mpi_yield_when_idle=0 && $(LOCAL_MPI) $(MPIEXEC) -n 2 $<
+
+# `make tutorials`: the table of docs/problem-forms.md, or its rows for the names in TUTORIALS.
+.PHONY: tutorials
+tutorials: lib
+	@$(if $(bench_on_debian),petscconf/install-packages $(BENCH_PACKAGES))
+	@test -d $(call quote,$(PETSC_TUTORIALS)) || { echo "PETSc's tutorials are not installed; set PETSC_TUTORIALS to its src/ts/tutorials" >&2; exit 1; }
+	@$(LOCAL_MPI) $(BENCH_PYTHON) -B tests/bench/tutorials.py --build $(BUILD) --folder $(PETSC_TUTORIALS) \
+	  --compiler $(call quote,$(CC) -O1 $(PETSC_CFLAGS)) --libraries $(call quote,$(PETSC_LIBS)) $(TUTORIALS)

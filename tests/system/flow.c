@@ -21,6 +21,7 @@ typedef struct {
   PetscBool    dirichlet;                    /* the first flow is prescribed, by a row without mass that is not linear */
   PetscBool    mixed;                        /* each equation has part of an earlier one added, so that no row is without mass */
   PetscBool    lumped, inconsistent, shifts; /* the mass; the start; a pre-step callback changes the constant in p */
+  PetscBool    nested;                       /* the vectors */
   PetscReal    leak;                         /* makes the index 1 */
   PetscReal    stiffness;                    /* beyond the usual */
   JacobianKind jacobian;
@@ -99,9 +100,9 @@ static PetscErrorCode Scatter(const PetscScalar whole[], Vec X)
 
   PetscFunctionBeginUser;
   PetscCall(VecGetOwnershipRange(X, &first, &end));
-  PetscCall(VecGetArrayWrite(X, &x));
+  PetscCall(VecGetArray(X, &x));
   for (PetscInt i = first; i < end; i++) x[i - first] = whole[i];
-  PetscCall(VecRestoreArrayWrite(X, &x));
+  PetscCall(VecRestoreArray(X, &x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -189,6 +190,14 @@ static PetscErrorCode Solve(Flow flow, const char options[], Errors *errors)
   PetscFunctionBeginUser;
   PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, SIZE, SIZE, SIZE, NULL, SIZE, NULL, &A));
   PetscCall(MatCreateVecs(A, &U, &Inside));
+  if (flow.nested) {
+    Vec part = U;
+
+    PetscCall(VecCreateNest(PETSC_COMM_WORLD, 1, NULL, &part, &U));
+    PetscCall(VecDestroy(&part));
+    PetscCall(VecDestroy(&Inside));
+    PetscCall(VecDuplicate(U, &Inside));
+  }
   PetscCall(VecGetLocalSize(U, &n));
   PetscCall(MatCreateShell(PETSC_COMM_WORLD, n, n, SIZE, SIZE, A, &shell));
   PetscCall(MatShellSetOperation(shell, MATOP_MULT, PhistepShellOperation(ShellMult)));
@@ -262,6 +271,7 @@ int main(int argc, char **argv)
          {.name = "stiff", .enclosed = yes, .stiffness = 1e3},
          {.name = "no Jacobian", .enclosed = yes, .jacobian = ABSENT},
          {.name = "mixed rows and no Jacobian", .mixed = yes, .leak = 1, .jacobian = ABSENT},
+         {.name = "nested vectors", .enclosed = yes, .mixed = yes, .nested = yes},
          {.name = "a shell", .dirichlet = yes, .jacobian = SHELL},
          {.name = "galerkin", .enclosed = yes, .stiffness = 1e3, .options = "-phi_type galerkin"},
          {.name = "named polynomials and no Jacobian", .jacobian = ABSENT, .options = "-phi_type krylov"},

@@ -1,18 +1,22 @@
 /* Second-order problems, against exact solutions: a forced, damped, nonlinear string, and a ball that bounces. */
+#include "expect.h"
 #include "releases.h"
-#include "tap.h"
 
-#define NODES 48
+#define NODES     48
+#define END       2.0
+#define TOLERANCE 1e-7
 
 /* M u'' + damping M u' + K u + cubic u^3 = f on a ring, whose solution is one mode, sin(frequency t + 1) sin(x) */
 typedef struct {
-  PetscReal coupling; /* of neighbours in M */
-  PetscReal damping, cubic, frequency;
-  PetscBool jacobian;
-  PetscBool held; /* one node is moved by a row without mass, which makes its velocity a multiplier */
-  PetscInt  evaluations;
-  Mat       M, K;
-  Vec       mode, work;
+  PetscReal   coupling; /* of neighbours in M */
+  PetscReal   damping, cubic, frequency;
+  PetscBool   jacobian;
+  PetscBool   held; /* one node is moved by a row without mass, which makes its velocity a multiplier */
+  PetscInt    node; /* which one; the first stands still */
+  const char *refusal;
+  PetscInt    evaluations;
+  Mat         M, K;
+  Vec         mode, work;
 } String;
 
 static PetscErrorCode CreateStencil(PetscReal center, PetscReal side, Mat *A)
@@ -92,11 +96,35 @@ static PetscErrorCode Distance(const String *string, PetscReal t, PetscInt deriv
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CheckSolution(const char name[], const String *string, TS ts)
+{
+  PetscReal errors[3], before;
+  PetscBool matrix_free;
+  TSType    type;
+  Vec       u, v;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSGetType(ts, &type));
+  PetscCall(TS2GetSolution(ts, &u, &v));
+  PetscCall(TSPhistepIsMatrixFree(ts, &matrix_free));
+  PetscCall(Distance(string, END, 0, u, &errors[0]));
+  PetscCall(Distance(string, END, 1, v, &errors[1]));
+  PetscCall(TSGetPrevTime(ts, &before));
+  PetscCall(VecDuplicate(u, &v));
+  PetscCall(TSInterpolate(ts, (before + END) / 2, v));
+  PetscCall(Distance(string, (before + END) / 2, 0, v, &errors[2]));
+  /* Nothing damps the errors of the steps, so they add up */
+  PetscCall(TapCheck(errors[0] < 30 * TOLERANCE && errors[1] < 30 * TOLERANCE && errors[2] < 30 * TOLERANCE,
+                     "%s, %s: errors of %.1e in u, %.1e in u' and %.1e between steps, with %" PetscInt_FMT " evaluations", type, name, (double)errors[0],
+                     (double)errors[1], (double)errors[2], string->evaluations));
+  if (string->jacobian) PetscCall(TapCheck(!matrix_free, "%s, %s: the program's Jacobian is taken", type, name));
+  PetscCall(VecDestroy(&v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CheckString(const char name[], String string, TSType type)
 {
-  const PetscReal dx = 2 * PETSC_PI / NODES, tolerance = 1e-7, end = 2;
-  PetscReal       errors[3], before;
-  PetscBool       matrix_free;
+  const PetscReal dx = 2 * PETSC_PI / NODES;
   PetscInt        first, last;
   Vec             u, v;
   Mat             J;
@@ -107,8 +135,8 @@ static PetscErrorCode CheckString(const char name[], String string, TSType type)
   PetscCall(CreateStencil(2 / (dx * dx), -1 / (dx * dx), &string.K));
   if (string.held) PetscCall(MatSetOption(string.M, MAT_KEEP_NONZERO_PATTERN, PETSC_TRUE));
   if (string.held) PetscCall(MatSetOption(string.K, MAT_KEEP_NONZERO_PATTERN, PETSC_TRUE));
-  if (string.held) PetscCall(MatZeroRows(string.M, 1, (PetscInt[]){NODES / 4}, 0, NULL, NULL));
-  if (string.held) PetscCall(MatZeroRows(string.K, 1, (PetscInt[]){NODES / 4}, 1, NULL, NULL));
+  if (string.held) PetscCall(MatZeroRows(string.M, 1, &string.node, 0, NULL, NULL));
+  if (string.held) PetscCall(MatZeroRows(string.K, 1, &string.node, 1, NULL, NULL));
   PetscCall(MatDuplicate(string.K, MAT_COPY_VALUES, &J));
   PetscCall(MatCreateVecs(J, &string.mode, &string.work));
   PetscCall(MatCreateVecs(J, &u, &v));
@@ -123,24 +151,13 @@ static PetscErrorCode CheckString(const char name[], String string, TSType type)
   PetscCall(TSSetI2Function(ts, NULL, StringFunction, &string));
   if (string.jacobian) PetscCall(TSSetI2Jacobian(ts, J, J, StringJacobian, &string));
   PetscCall(TS2SetSolution(ts, u, v));
-  PetscCall(TSSetTolerances(ts, tolerance, NULL, tolerance, NULL));
-  PetscCall(TSSetMaxTime(ts, end));
+  PetscCall(TSSetTolerances(ts, TOLERANCE, NULL, TOLERANCE, NULL));
+  PetscCall(TSSetMaxTime(ts, END));
   PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
   PetscCall(TSSetFromOptions(ts));
-  PetscCall(TSSolve(ts, NULL));
-  PetscCall(TSPhistepIsMatrixFree(ts, &matrix_free));
-  PetscCall(Distance(&string, end, 0, u, &errors[0]));
-  PetscCall(Distance(&string, end, 1, v, &errors[1]));
-  PetscCall(TSGetPrevTime(ts, &before));
-  PetscCall(VecDestroy(&v));
-  PetscCall(VecDuplicate(u, &v));
-  PetscCall(TSInterpolate(ts, (before + end) / 2, v));
-  PetscCall(Distance(&string, (before + end) / 2, 0, v, &errors[2]));
-  /* Nothing damps the errors of the steps, so they add up */
-  PetscCall(TapCheck(errors[0] < 30 * tolerance && errors[1] < 30 * tolerance && errors[2] < 30 * tolerance,
-                     "%s, %s: errors of %.1e in u, %.1e in u' and %.1e between steps, with %" PetscInt_FMT " evaluations", type, name, (double)errors[0],
-                     (double)errors[1], (double)errors[2], string.evaluations));
-  if (string.jacobian) PetscCall(TapCheck(!matrix_free, "%s, %s: the program's Jacobian is taken", type, name));
+  if (string.refusal) PetscCall(ExpectBegin());
+  PetscCall(string.refusal ? ExpectEnd(TSSolve(ts, NULL), string.refusal, name) : TSSolve(ts, NULL));
+  if (!string.refusal) PetscCall(CheckSolution(name, &string, ts));
   PetscCall(TSDestroy(&ts));
   Vec *vectors[] = {&u, &v, &string.mode, &string.work};
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
@@ -210,6 +227,38 @@ static PetscErrorCode CheckBall(TSType type)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Spring(TS ts, PetscReal t, Vec U, Vec F, void *ctx)
+{
+  return VecAXPBY(F, -1, 0, U);
+}
+
+/* Given a velocity, TSALPHA2 takes an RHSFunction for u'' */
+static PetscErrorCode CheckWithoutI2(TSType type)
+{
+  PetscScalar position;
+  Vec         u, v;
+  TS          ts;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecCreateMPI(PETSC_COMM_WORLD, PETSC_DECIDE, 1, &u));
+  PetscCall(VecDuplicate(u, &v));
+  PetscCall(VecSet(v, 1));
+  PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
+  PetscCall(TSSetType(ts, type));
+  PetscCall(TSSetRHSFunction(ts, NULL, Spring, NULL));
+  PetscCall(TS2SetSolution(ts, u, v));
+  PetscCall(TSSetMaxTime(ts, END));
+  PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
+  PetscCall(TSSolve(ts, NULL));
+  PetscCall(VecSum(u, &position));
+  PetscCall(
+    TapCheck(PetscAbsScalar(position - PetscSinReal(END)) < 1e-4, "%s: a velocity makes an RHSFunction a force: %.6f", type, (double)PetscRealPart(position)));
+  PetscCall(TSDestroy(&ts));
+  PetscCall(VecDestroy(&u));
+  PetscCall(VecDestroy(&v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   const TSType types[] = {TSEXPRB, TSLEXPADAMS};
@@ -220,7 +269,14 @@ int main(int argc, char **argv)
     PetscCall(CheckString("a nonlinear, damped one with a mass matrix",
                           (String){.coupling = 1. / 6, .damping = 0.3, .cubic = 2, .frequency = 2, .jacobian = PETSC_TRUE}, types[i]));
     PetscCall(CheckString("the same without a Jacobian", (String){.coupling = 1. / 6, .damping = 0.3, .cubic = 2, .frequency = 2}, types[i]));
-    PetscCall(CheckString("one with a prescribed node", (String){.damping = 0.3, .frequency = 2, .jacobian = PETSC_TRUE, .held = PETSC_TRUE}, types[i]));
+    PetscCall(CheckString("one with a prescribed node", (String){.damping = 0.3, .frequency = 2, .jacobian = PETSC_TRUE, .held = PETSC_TRUE, .node = NODES / 4},
+                          types[i]));
+    PetscCall(CheckString("a fixed node with mass in other rows",
+                          (String){.coupling = 1. / 6, .cubic = 2, .frequency = 2, .jacobian = PETSC_TRUE, .held = PETSC_TRUE}, types[i]));
+    PetscCall(CheckString("such a node that accelerates",
+                          (String){.coupling = 1. / 6, .frequency = 2, .held = PETSC_TRUE, .node = NODES / 4, .refusal = "prescribed node that accelerates"},
+                          types[i]));
+    PetscCall(CheckWithoutI2(types[i]));
     PetscCall(CheckBall(types[i]));
   }
   return TapEnd();

@@ -9,6 +9,9 @@
 #define NODES 16
 #define END   1.0
 
+/* Each rank finds the references by itself, which spares their many reductions */
+static MPI_Comm comm;
+
 typedef enum {
   EXPLICIT,
   WITH_MASS,
@@ -37,7 +40,7 @@ static PetscErrorCode CreateStencil(PetscReal left, PetscReal center, PetscReal 
   PetscInt first, end;
 
   PetscFunctionBeginUser;
-  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, NODES, NODES, 3, NULL, 2, NULL, A));
+  PetscCall(MatCreateAIJ(comm, PETSC_DECIDE, PETSC_DECIDE, NODES, NODES, 3, NULL, 2, NULL, A));
   PetscCall(MatGetOwnershipRange(*A, &first, &end));
   for (PetscInt i = first; i < end; i++) {
     const PetscReal scale = 1 + (PetscReal)i / NODES;
@@ -196,7 +199,7 @@ static PetscErrorCode IntegrandForParameters(TS ts, PetscReal t, Vec U, Mat A, v
 static PetscErrorCode CreateColumns(PetscInt rows, Mat *A)
 {
   PetscFunctionBeginUser;
-  PetscCall(MatCreateDense(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, rows, 2, NULL, A));
+  PetscCall(MatCreateDense(comm, PETSC_DECIDE, PETSC_DECIDE, rows, 2, NULL, A));
   PetscCall(MatAssemblyBegin(*A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*A, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -212,7 +215,7 @@ static PetscErrorCode Pose(TS ts, Problem *problem, PetscBool forward_integral, 
   PetscFunctionBeginUser;
   for (PetscInt i = 0; i < 3; i++) PetscCall(CreateColumns(i < 2 ? NODES : 2, &A[i]));
   PetscCall(VecGetLocalSize(problem->work, &n));
-  PetscCall(MatCreateShell(PETSC_COMM_WORLD, n, n, NODES, NODES, problem->J, &shell));
+  PetscCall(MatCreateShell(comm, n, n, NODES, NODES, problem->J, &shell));
   PetscCall(MatShellSetOperation(shell, MATOP_MULT, PhistepShellOperation(ShellMult)));
   if (problem->form == SHELL) PetscCall(MatShellSetOperation(shell, MATOP_MULT_TRANSPOSE, PhistepShellOperation(ShellMultTranspose)));
   if (implicit) {
@@ -285,7 +288,7 @@ static PetscErrorCode Run(Case c, const PetscReal moves[3], Result *result)
   if (c.form == WITH_MASS && strstr(c.options, "rk")) {
     PC pc;
 
-    PetscCall(KSPCreate(PETSC_COMM_WORLD, &problem.mass));
+    PetscCall(KSPCreate(comm, &problem.mass));
     PetscCall(KSPSetOperators(problem.mass, problem.M, problem.M));
     PetscCall(KSPSetType(problem.mass, KSPPREONLY));
     PetscCall(KSPGetPC(problem.mass, &pc));
@@ -298,7 +301,7 @@ static PetscErrorCode Run(Case c, const PetscReal moves[3], Result *result)
   PetscCall(
     PetscOptionsInsertString(NULL, "-ts_rtol 1e-7 -ts_atol 1e-7 -ts_dt 1e-3 -ts_exact_final_time matchstep -ts_trajectory_type memory -options_left 0"));
   PetscCall(PetscOptionsInsertString(NULL, c.options));
-  PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
+  PetscCall(TSCreate(comm, &ts));
   PetscCall(Pose(ts, &problem, c.backward_integral ? PETSC_FALSE : PETSC_TRUE, mu));
   PetscCall(TSSetMaxTime(ts, END));
   if (c.name) PetscCall(TSSetSaveTrajectory(ts));
@@ -329,7 +332,7 @@ static PetscErrorCode Reference(Form form, Result *reference)
 {
   const Case      c     = {.form = form,
                            .options =
-                    form > WITH_MASS ? "-ts_type lexpadams -ts_rtol 1e-11 -ts_atol 1e-11" : "-ts_type rk -ts_rk_type 5dp -ts_adapt_type none -ts_dt 0.0005"};
+                    form > WITH_MASS ? "-ts_type lexpadams -ts_rtol 1e-11 -ts_atol 1e-11" : "-ts_type rk -ts_rk_type 5dp -ts_adapt_type none -ts_dt 0.001"};
   const PetscReal delta = form > WITH_MASS ? 2e-4 : 1e-5;
 
   PetscFunctionBeginUser;
@@ -412,7 +415,9 @@ int main(int argc, char **argv)
   Result references[SINGULAR + 1];
 
   PetscCall(TapBegin(&argc, &argv));
+  comm = PETSC_COMM_SELF;
   for (PetscInt form = EXPLICIT; form <= SINGULAR; form++) PetscCall(Reference((Form)form, &references[form]));
+  comm = PETSC_COMM_WORLD;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(cases); i++) PetscCall(Check(cases[i], &references[cases[i].form <= SINGULAR ? cases[i].form : EXPLICIT]));
   PetscCall(CheckTaylor());
   return TapEnd();

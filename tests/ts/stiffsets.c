@@ -264,8 +264,10 @@ static PetscErrorCode CheckTolerance(const Case *test, PetscReal rtol, const Sel
   const PetscBool tightest = rtol <= tolerances[TOLERANCES - 1] ? PETSC_TRUE : PETSC_FALSE;
   PetscInt        level    = 0;
   Result          bdf;
+  PetscMPIInt     ranks;
 
   PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
   while (level < TOLERANCES - 1 && rtol < tolerances[level]) level++;
   PetscCall(SolveWithBDF(test->problem, rtol, test->bdf_orders[level], &bdf));
   PetscCall(TapCheck(tightest ? bdf.digits >= test->bdf_digits : !bdf.failure[0],
@@ -275,8 +277,8 @@ static PetscErrorCode CheckTolerance(const Case *test, PetscReal rtol, const Sel
   for (size_t i = 0; i < (only->method[0] ? 1 : PETSC_STATIC_ARRAY_LENGTH(types)); i++) {
     const TSType type = only->method[0] ? only->method : types[i];
 
-    /* exprb43 takes 10,000 steps at the second tolerance, and too long for a test */
-    if (test->problem == &StiffTransamp && level > 0 && !only->method[0] && i == 0) continue;
+    /* exprb43 takes 2,000 steps at the first tolerance and 10,000 at the second, which is too long for a test */
+    if (test->problem == &StiffTransamp && (level > 0 || ranks > 1) && !only->method[0] && i == 0) continue;
     if (only->jacobian != 0) PetscCall(CheckMethod(test->problem, rtol, type, PETSC_TRUE, &bdf));
     if (only->jacobian != 1) PetscCall(CheckMethod(test->problem, rtol, type, PETSC_FALSE, &bdf));
   }

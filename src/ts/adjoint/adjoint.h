@@ -16,6 +16,7 @@ typedef struct {
   System         system;
   PetscReal      t;
   PetscBool      current;
+  PetscBool      events; /* may change the equations between two steps */
   Vec            u, rate;
   Vec            joint;  /* the state at the end of the step, */
   PetscBool      joined; /* if it is the start of the step after */

@@ -6,7 +6,8 @@
 PetscErrorCode CoefficientsCreate(Stepper path, Coefficients *coefficients)
 {
   PetscFunctionBegin;
-  coefficients->path = path;
+  coefficients->path   = path;
+  coefficients->events = path->ts->event ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(SystemCreate(path->ts, path->u, &coefficients->system));
   PetscCall(VecDuplicate(path->u, &coefficients->u));
   SystemShareJacobian(path->system);
@@ -111,7 +112,7 @@ PetscErrorCode CoefficientsEnter(Coefficients *coefficients)
   }
   coefficients->joined = (path->adaptive ? weighted[0] < ALIKE : plain[0] <= PHISTEP_AGREEMENT * plain[1]) ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(PhistepMatHasEntries(coefficients->op.A, &entries)); /* a shell would not show that the replay has changed it */
-  if (!coefficients->joined || !entries) coefficients->current = PETSC_FALSE;
+  if (!coefficients->joined || !entries || coefficients->events) coefficients->current = PETSC_FALSE;
   if (coefficients->current) PetscCall(SystemGetPencil(coefficients->system, &coefficients->op, NULL)); /* the replay may have overwritten it */
   PetscCall(CoefficientsTake(coefficients, path->end));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -185,9 +186,8 @@ static PetscErrorCode CreateSolver(const Coefficients *coefficients, KSP *ksp)
 /* lambda = M^T y + G_u^T z, with z in the rows without mass. The constraints turn the last term into -G_p^T z. */
 PetscErrorCode CoefficientsSplit(const Coefficients *coefficients, Vec lambda, Vec y, Vec mu, PetscBool *solved)
 {
-  KSPConvergedReason reason;
-  KSP                ksp;
-  Vec                z = coefficients->path->work;
+  KSP ksp;
+  Vec z = coefficients->path->work;
 
   PetscFunctionBegin;
   *solved = PETSC_TRUE;
@@ -196,11 +196,9 @@ PetscErrorCode CoefficientsSplit(const Coefficients *coefficients, Vec lambda, V
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(CreateSolver(coefficients, &ksp));
-  PetscCall(KSPSolveTranspose(ksp, lambda, y));
-  PetscCall(KSPGetConvergedReason(ksp, &reason));
+  PetscCall(PhistepKSPSolveTranspose(ksp, lambda, y, solved));
   PetscCall(KSPDestroy(&ksp));
-  if (reason < 0) *solved = PETSC_FALSE;
-  if (reason < 0 || !coefficients->massless || !mu) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!*solved || !coefficients->massless || !mu) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecPointwiseMult(z, y, coefficients->massless));
   PetscCall(VecScale(z, -coefficients->op.sign * coefficients->sign));
   PetscCall(MatMultTransposeAdd(coefficients->P, z, mu, mu));

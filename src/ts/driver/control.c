@@ -65,6 +65,7 @@ void ControlBegin(Stepper stepper)
   if (!ts->steps || ts->max_time != controller->max_time || stepper->t < controller->start) controller->start = stepper->t;
   controller->max_time = ts->max_time;
   if (stepper->adaptive && ts->exact_final_time != TS_EXACTFINALTIME_MATCHSTEP) ts->time_step = FitToEnd(stepper, stepper->t, ts->time_step);
+  if (stepper->adaptive && PhistepEndMisplacesEvent(ts)) ts->time_step = PetscMin(ts->time_step, (ts->max_time - stepper->t) / 2);
   ControlTakeStep(stepper);
 }
 
