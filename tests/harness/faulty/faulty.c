@@ -22,7 +22,9 @@ int main(int argc, char **argv)
 
   PetscCall(TapBegin(&argc, &argv));
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
-  if (Asked("-lose_vec")) PetscCall(VecCreate(PETSC_COMM_WORLD, &v));
+  /* Several, since LeakSanitizer may still find a pointer to the last */
+  if (Asked("-lose_vec"))
+    for (int i = 0; i < 10; i++) PetscCall(VecCreate(PETSC_COMM_WORLD, &v));
   if (Asked("-lose_memory"))
     for (int i = 0; i < 10; i++) pointer = malloc(100);
   if (Asked("-overflow")) number = number + 1;
