@@ -21,7 +21,7 @@ PetscErrorCode PhistepReadVersion(PetscViewer viewer, PetscInt *version)
   PetscCall(PetscViewerBinaryRead(viewer, version, 1, NULL, PETSC_INT));
   /* Big-endian, a wider number opens with zeros, and a narrower one ends up in the upper half */
   const PetscInt64 upper = (PetscInt64)*version >> 32;
-  PetscCheck(sizeof(PetscInt) == 4 ? *version != 0 : upper < 1 || upper > FORMAT_VERSION, PetscObjectComm((PetscObject)viewer), PETSC_ERR_FILE_UNEXPECTED,
+  PetscCheck((upper < 1 || upper > FORMAT_VERSION) && (sizeof(PetscInt) > 4 || *version != 0), PetscObjectComm((PetscObject)viewer), PETSC_ERR_FILE_UNEXPECTED,
              "The file seems to come from a PETSc with %d-bit indices, and this one has %d-bit indices. Load it with a build of that index size",
              sizeof(PetscInt) == 4 ? 64 : 32, (int)(8 * sizeof(PetscInt)));
   PetscCheck(*version >= 1 && *version <= FORMAT_VERSION, PetscObjectComm((PetscObject)viewer), PETSC_ERR_FILE_UNEXPECTED,

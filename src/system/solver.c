@@ -6,6 +6,8 @@
 /* With PETSc's default preconditioner before a factorization is tried, and at all */
 #define QUICK_ITERATIONS 60
 #define MAX_ITERATIONS   2000
+/* Nor do more iterations than this for each unknown help a small system */
+#define MAX_SWEEPS 20
 
 PetscErrorCode SystemSolve(System system, KSP ksp, Vec b, Vec x)
 {
@@ -65,15 +67,19 @@ typedef enum {
 
 static PetscErrorCode Create(System system, const char prefix[], Mat A, Mat P, SolverKind kind, PetscReal rtol, KSP *ksp)
 {
-  PC pc;
+  PetscInt N;
+  PC       pc;
 
   PetscFunctionBegin;
+  PetscCall(MatGetSize(A, &N, NULL));
+  const PetscInt most = kind == SOLVER_QUICK ? QUICK_ITERATIONS : MAX_SWEEPS * PetscMin(N, MAX_ITERATIONS / MAX_SWEEPS);
+
   PetscCall(KSPDestroy(ksp));
   PetscCall(KSPCreate(SystemComm(system), ksp));
   PetscCall(PhistepAdopt((PetscObject)system->ts, (PetscObject)*ksp, prefix));
   PetscCall(KSPSetOperators(*ksp, A, P ? P : A));
   PetscCall(KSPSetType(*ksp, KSPGMRES));
-  PetscCall(KSPSetTolerances(*ksp, rtol, PETSC_REAL_MIN, PETSC_DEFAULT, kind == SOLVER_QUICK ? QUICK_ITERATIONS : MAX_ITERATIONS));
+  PetscCall(KSPSetTolerances(*ksp, rtol, PETSC_REAL_MIN, PETSC_DEFAULT, most));
   PetscCall(KSPGMRESSetCGSRefinementType(*ksp, KSP_GMRES_CGS_REFINE_IFNEEDED));
   PetscCall(KSPGetPC(*ksp, &pc));
   if (kind == SOLVER_QUICK && SystemOnDevice(system)) PetscCall(PCSetType(pc, PCJACOBI));

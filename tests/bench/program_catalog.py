@@ -148,7 +148,8 @@ PROGRAMS = (
     Program("costly-jacobians", Kind.GRID, "programs/competition", "-n 128", 2, tight(1e-12, f"{NEWTON} -snes_mf -ksp_rtol 1e-4"),
             Start(3.2e-8), (4e-6, 3e-6), {"bdf-mf": Start(3.2e-8), "arkimex": Start(1e-6), "arkimex-equal": equal(50)}, differenced=False),
     # Incomplete factors and multigrid fail on a saddle point, and LU with pivoting is slower than with shifted pivots.
-    Program("vortex", Kind.OTHER_FORMS, "programs/vortex", "-n 96", 2, tight(1e-11, f"{BDF} -ts_dt 1e-4 -pc_type lu {SHIFTED_PIVOTS} {ASSEMBLED} -ksp_rtol 1e-6"),
+    Program("vortex", Kind.OTHER_FORMS, "programs/vortex", "-n 96", 2,
+            tight(1e-11, f"{BDF} -ts_dt 1e-4 -pc_type lu {SHIFTED_PIVOTS} {ASSEMBLED} -ksp_rtol 1e-6"),
             Start(2e-8, SHIFTED_PIVOTS), (2e-5, 2e-5),
             {"bdf-lagged-lu": Start(2e-8), "arkimex-lagged-lu": Start(1e-7, f"{FULLY_IMPLICIT} {SHIFTED_PIVOTS}")}, differenced=False, all_bdf=False),
     Program("membrane", Kind.OTHER_FORMS, "programs/membrane", "-n 64", 0.5, f"-ts_type alpha2 {NEWTON_FOR_WAVES} {DIRECT} -ts_dt 5e-6",

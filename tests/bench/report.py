@@ -78,7 +78,8 @@ def speedups_section(entries: list[Entry]) -> str:
         for entry in entries
         if (speedup := entry.speedup) and (plain := entry.plain_speedup)
     ]
-    return "## Cold speed-ups\n\n" + markdown(["kind", "case", "error", "ours", "seconds", "peer", "seconds", "speed-up", "without the copy by diagonals"], rows)
+    header = ["kind", "case", "error", "ours", "seconds", "peer", "seconds", "speed-up", "without the copy by diagonals"]
+    return "## Cold speed-ups\n\n" + markdown(header, rows)
 
 
 def cold_section(entry: Entry) -> str:

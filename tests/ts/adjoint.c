@@ -266,6 +266,7 @@ typedef struct {
   const char *options;
   PetscBool   backward_integral;
   const char *refusal;
+  PetscBool   serial; /* more ranks would take long, and show nothing new */
 } Case;
 
 /* The costs, moved so far along the three directions; and the gradients unless the case has no name */
@@ -395,30 +396,34 @@ int main(int argc, char **argv)
 {
   const Case cases[] = {
     {.name = "exprb43", .options = "-ts_type exprb43"},
-    {.name = "a mass matrix", .form = WITH_MASS, .options = "-ts_type exprb43"},
-    {.name = "a row without mass", .form = CONSTRAINED, .options = "-ts_type exprb43"},
+    {.name = "a mass matrix", .serial = PETSC_TRUE, .form = WITH_MASS, .options = "-ts_type exprb43"},
+    {.name = "a row without mass", .serial = PETSC_TRUE, .form = CONSTRAINED, .options = "-ts_type exprb43"},
     {.name = "a singular mass matrix", .form = SINGULAR, .options = "-ts_type exprb43"},
     {.name = "no Jacobian", .form = NO_JACOBIAN, .options = "-ts_type exprb43"},
     {.name = "a shell", .form = SHELL, .options = "-ts_type exprb43"},
-    {.name = "lexpadams", .options = "-ts_type lexpadams"},
-    {.name = "steps that are too long for the replay", .options = "-ts_type exprb -ts_exprb_type 54s4"},
-    {.name = "prescribed steps", .options = "-ts_type exprb43 -ts_adapt_type none -ts_dt 0.002"},
+    {.name = "lexpadams", .serial = PETSC_TRUE, .options = "-ts_type lexpadams"},
+    {.name = "steps that are too long for the replay", .serial = PETSC_TRUE, .options = "-ts_type exprb -ts_exprb_type 54s4"},
+    {.name = "prescribed steps", .serial = PETSC_TRUE, .options = "-ts_type exprb43 -ts_adapt_type none -ts_dt 0.002"},
     {.name = "a trajectory on disk", .options = "-ts_type exprb43 -ts_trajectory_type basic"},
-    {.name = "one of solutions only", .options = "-ts_type exprb43 -ts_trajectory_solution_only 1"},
-    {.name = "the same under lexpadams", .options = "-ts_type lexpadams -ts_trajectory_solution_only 1"},
-    {.name = "one of stages", .options = "-ts_type exprb43 -ts_trajectory_solution_only 0"},
-    {.name = "a final state by interpolation", .options = "-ts_type exprb43 -ts_exact_final_time interpolate"},
+    {.name = "one of solutions only", .serial = PETSC_TRUE, .options = "-ts_type exprb43 -ts_trajectory_solution_only 1"},
+    {.name = "the same under lexpadams", .serial = PETSC_TRUE, .options = "-ts_type lexpadams -ts_trajectory_solution_only 1"},
+    {.name = "one of stages", .serial = PETSC_TRUE, .options = "-ts_type exprb43 -ts_trajectory_solution_only 0"},
+    {.name = "a final state by interpolation", .serial = PETSC_TRUE, .options = "-ts_type exprb43 -ts_exact_final_time interpolate"},
     {.name = "an integral on the way back", .options = "-ts_type exprb43", .backward_integral = PETSC_TRUE},
     {.name = "a shell without a transpose", .form = SHELL_WITHOUT_TRANSPOSE, .options = "-ts_type exprb43", .refusal = "transposed product of the Jacobian"},
     {.name = "a fixed operator", .options = "-ts_type etdrk", .backward_integral = PETSC_TRUE, .refusal = "has no adjoint"},
   };
-  Result references[SINGULAR + 1];
+  Result      references[SINGULAR + 1] = {0};
+  PetscMPIInt ranks;
 
   PetscCall(TapBegin(&argc, &argv));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
   comm = PETSC_COMM_SELF;
-  for (PetscInt form = EXPLICIT; form <= SINGULAR; form++) PetscCall(Reference((Form)form, &references[form]));
+  for (PetscInt form = EXPLICIT; form <= SINGULAR; form++)
+    if (ranks == 1 || form == EXPLICIT || form == SINGULAR) PetscCall(Reference((Form)form, &references[form]));
   comm = PETSC_COMM_WORLD;
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(cases); i++) PetscCall(Check(cases[i], &references[cases[i].form <= SINGULAR ? cases[i].form : EXPLICIT]));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(cases); i++)
+    if (ranks == 1 || !cases[i].serial) PetscCall(Check(cases[i], &references[cases[i].form <= SINGULAR ? cases[i].form : EXPLICIT]));
   PetscCall(CheckTaylor());
   return TapEnd();
 }

@@ -342,7 +342,8 @@ int main(int argc, char **argv)
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-tolerance", &only.tolerance, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-jacobian", &only.jacobian, NULL));
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
-  if (ranks > 1 && only.tolerance == 0) only.tolerance = tolerances[0]; /* tighter ones take long, and show no more about ranks */
+  /* Tighter ones take long, and show no more about ranks or complex scalars */
+  if (only.tolerance == 0) only.tolerance = ranks > 1 ? tolerances[0] : PetscDefined(USE_COMPLEX) ? tolerances[1] : 0;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(cases); i++) {
     PetscBool named;
 
