@@ -86,5 +86,9 @@ tutorial "$adr/ex5adj.c $adr/reaction_diffusion.c" 2 "$explicit $equal 0.25" -im
 # Its second event lies within one step of both the first and the end.
 tutorial hybrid/ex1adj.c 1 "-ts_type cn $equal 1e-5 -ts_trajectory_type memory" -ts_event_tol 1e-10
 result=-tao_view_solution
-tutorial ex20opt_ic.c 1 "-ts_type cn $equal 2e-4" -tao_type bqnls -ts_trajectory_type memory
+if [ "$PETSC_SCALAR" = complex ]; then
+  tap_skip "Tao needs real scalars"
+else
+  tutorial ex20opt_ic.c 1 "-ts_type cn $equal 2e-4" -tao_type bqnls -ts_trajectory_type memory
+fi
 tap_end
