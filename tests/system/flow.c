@@ -277,7 +277,9 @@ int main(int argc, char **argv)
          {.name = "named polynomials and no Jacobian", .jacobian = ABSENT, .options = "-phi_type krylov"},
          {.name     = "a field split",
           .enclosed = yes,
-          .options = "-constraint_pc_type fieldsplit -constraint_pc_fieldsplit_detect_saddle_point -constraint_pc_use_amat -constraint_pc_fieldsplit_type schur"},
+          .options = "-constraint_pc_type fieldsplit -constraint_pc_fieldsplit_detect_saddle_point -constraint_pc_use_amat -constraint_pc_fieldsplit_type schur "
+                          "-constraint_pc_fieldsplit_schur_precondition selfp -constraint_fieldsplit_0_ksp_type preonly -constraint_fieldsplit_1_ksp_type preonly "
+                          "-constraint_fieldsplit_1_pc_type jacobi"},
   };
 
   PetscCall(TapBegin(&argc, &argv));
