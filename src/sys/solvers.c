@@ -56,18 +56,27 @@ static PetscErrorCode Nest(Vec plain[2], Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds its iterations to the count. Set up the PC beforehand, but not the KSP, so that its work vectors are duplicates of x. */
-PetscErrorCode PhistepKSPSolve(KSP ksp, Vec b, Vec x, PetscInt64 *count)
+/* With KSPSolve() or KSPSolveTranspose() */
+static PetscErrorCode Solve(PetscErrorCode (*solve)(KSP, Vec, Vec), KSP ksp, Vec b, Vec x)
 {
-  PetscInt iterations;
-  Vec      plain[2];
-  PC       pc;
+  Vec plain[2];
+  PC  pc;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(Unnest(pc, b, x, plain));
-  PetscCall(KSPSolve(ksp, plain[0], plain[1]));
+  PetscCall(solve(ksp, plain[0], plain[1]));
   PetscCall(Nest(plain, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds its iterations to the count. Set up the PC beforehand, but not the KSP, so that its work vectors are duplicates of x. */
+PetscErrorCode PhistepKSPSolve(KSP ksp, Vec b, Vec x, PetscInt64 *count)
+{
+  PetscInt iterations;
+
+  PetscFunctionBegin;
+  PetscCall(Solve(KSPSolve, ksp, b, x));
   PetscCall(KSPGetIterationNumber(ksp, &iterations));
   *count += iterations;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -76,14 +85,9 @@ PetscErrorCode PhistepKSPSolve(KSP ksp, Vec b, Vec x, PetscInt64 *count)
 PetscErrorCode PhistepKSPSolveTranspose(KSP ksp, Vec b, Vec x, PetscBool *solved)
 {
   KSPConvergedReason reason;
-  Vec                plain[2];
-  PC                 pc;
 
   PetscFunctionBegin;
-  PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(Unnest(pc, b, x, plain));
-  PetscCall(KSPSolveTranspose(ksp, plain[0], plain[1]));
-  PetscCall(Nest(plain, x));
+  PetscCall(Solve(KSPSolveTranspose, ksp, b, x));
   PetscCall(KSPGetConvergedReason(ksp, &reason));
   *solved = reason > 0 ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -193,11 +193,9 @@ static PetscErrorCode SetUpSolver(System system, PetscBool *solves)
   if (mass->massless && !exact && !mass->B) PetscCall(PhistepMatCreateShell(mass->u, mass, MultFilled, &mass->B));
   if (mass->massless && mass->P) PetscCall(MatDiagonalSet(mass->P, mass->massless, ADD_VALUES));
   PetscCall(KSPDestroy(&mass->ksp));
-  PetscCall(SystemSetUpSolver(system, "mass_",
-                              exact     ? mass->P
-                              : mass->B ? mass->B
-                                        : mass->M,
-                              mass->P, mass->u, 500 * PETSC_MACHINE_EPSILON, &mass->ksp, solves));
+  const Mat filled = mass->B ? mass->B : mass->M;
+
+  PetscCall(SystemSetUpSolver(system, "mass_", exact ? mass->P : filled, mass->P, mass->u, 500 * PETSC_MACHINE_EPSILON, &mass->ksp, solves));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

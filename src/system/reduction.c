@@ -181,6 +181,15 @@ static PetscErrorCode Respond(Reduction reduction, Vec velocity, Vec acceleratio
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* part = x where moving is 0, and 0 elsewhere */
+static PetscErrorCode HeldPart(Vec moving, Vec x, Vec part)
+{
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMult(part, x, moving));
+  PetscCall(VecAYPX(part, -1, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A row with neither mass nor damping prescribes its node, whose velocity is then a multiplier. A multiplier may have no mass in other
    rows either. So there its acceleration is taken for 0, which CheckHeldNodes() holds against the solution. The probe has no zero. */
 static PetscErrorCode FindHeldNodes(Reduction reduction, Vec probe, Vec base)
@@ -202,8 +211,7 @@ static PetscErrorCode FindHeldNodes(Reduction reduction, Vec probe, Vec base)
   PetscCall(VecRestoreArray(mask, &moving));
   PetscCall(VecRestoreArrayRead(reduction->residual, &response));
   PetscCall(VecMin(mask, NULL, &least));
-  PetscCall(VecPointwiseMult(reduction->u, probe, mask));
-  PetscCall(VecAYPX(reduction->u, -1, probe));
+  PetscCall(HeldPart(mask, probe, reduction->u));
   if (least == 0) PetscCall(Respond(reduction, reduction->program->vec_dot, reduction->u, base));
   PetscCall(VecNorm(reduction->residual, NORM_INFINITY, &coupling));
   if (least == 0 && coupling > 0) reduction->moving = mask;
@@ -218,8 +226,7 @@ static PetscErrorCode CheckHeldNodes(Reduction reduction)
   PetscReal change, size;
 
   PetscFunctionBegin;
-  PetscCall(VecPointwiseMult(reduction->rate, ts->vec_dot, reduction->moving));
-  PetscCall(VecAYPX(reduction->rate, -1, ts->vec_dot));
+  PetscCall(HeldPart(reduction->moving, ts->vec_dot, reduction->rate));
   PetscCall(VecAXPY(reduction->rate, -1, reduction->held_velocity));
   PetscCall(VecNorm(reduction->rate, NORM_INFINITY, &change));
   PetscCall(VecNorm(ts->vec_dot, NORM_INFINITY, &size));
@@ -305,8 +312,7 @@ PetscErrorCode ReductionRead(Reduction reduction)
   if (reduction->omega == 0) PetscCall(FindFrequency(reduction));
   if (reduction->moving && (!reduction->held_velocity || !ts->steps)) {
     PetscCall(PhistepVecEnsure(ts->vec_dot, &reduction->held_velocity));
-    PetscCall(VecPointwiseMult(reduction->held_velocity, ts->vec_dot, reduction->moving));
-    PetscCall(VecAYPX(reduction->held_velocity, -1, ts->vec_dot));
+    PetscCall(HeldPart(reduction->moving, ts->vec_dot, reduction->held_velocity));
   }
   PetscCall(ReadSettings(reduction));
   PetscCall(Pack(reduction, ts->vec_sol, ts->vec_dot, reduction->posed->vec_sol));

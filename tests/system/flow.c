@@ -2,7 +2,7 @@
   Index 2 and singular mass matrices, against an exact solution: flows u along the edges of a network, whose cells conserve them by their
   pressures p. The sources follow from the solution, so the constraints depend on time.
 */
-#include "sys/compat.h"
+#include "../phi/support/operators.h"
 #include "tap.h"
 
 #define EDGES 14
@@ -138,16 +138,6 @@ static PetscErrorCode IJacobian(TS ts, PetscReal t, Vec U, Vec Rate, PetscReal s
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ShellMult(Mat shell, Vec x, Vec y)
-{
-  Mat A;
-
-  PetscFunctionBeginUser;
-  PetscCall(MatShellGetContext(shell, &A));
-  PetscCall(MatMult(A, x, y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode ShiftPressure(TS ts)
 {
   PetscScalar u[SIZE];
@@ -182,7 +172,6 @@ static PetscErrorCode Solve(Flow flow, const char options[], Errors *errors)
 {
   PetscScalar u[SIZE], rate[SIZE];
   PetscReal   before;
-  PetscInt    n;
   Mat         A, shell;
   Vec         U, Inside;
   TS          ts;
@@ -198,9 +187,7 @@ static PetscErrorCode Solve(Flow flow, const char options[], Errors *errors)
     PetscCall(VecDestroy(&Inside));
     PetscCall(VecDuplicate(U, &Inside));
   }
-  PetscCall(VecGetLocalSize(U, &n));
-  PetscCall(MatCreateShell(PETSC_COMM_WORLD, n, n, SIZE, SIZE, A, &shell));
-  PetscCall(MatShellSetOperation(shell, MATOP_MULT, PhistepShellOperation(ShellMult)));
+  PetscCall(OperatorHide(A, &shell));
   Exact(0, u, rate);
   /* A lumped mass tells how an impulse of pressure in the second cell would change the flows */
   for (PetscInt i = 0; i < SIZE && flow.inconsistent; i++) u[i] += i < EDGES ? 0.3 * Incidence(&flow, 1, i) / (1 + (PetscReal)i / EDGES) : (PetscReal)i;

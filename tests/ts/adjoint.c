@@ -3,6 +3,7 @@
   They are held to central differences of costs from PETSc's Runge-Kutta method, and to a Taylor test. No type of PETSc's has
   cost integrals of high order for a singular M, so there the costs are from tight forward solves.
 */
+#include "../phi/support/operators.h"
 #include "expect.h"
 #include "sys/compat.h"
 
@@ -122,16 +123,6 @@ static PetscErrorCode Tangent(TS ts, PetscReal t, Vec U, Vec Udot, PetscReal shi
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ShellMult(Mat shell, Vec x, Vec y)
-{
-  Mat J;
-
-  PetscFunctionBeginUser;
-  PetscCall(MatShellGetContext(shell, &J));
-  PetscCall(MatMult(J, x, y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode ShellMultTranspose(Mat shell, Vec x, Vec y)
 {
   Mat J;
@@ -208,15 +199,12 @@ static PetscErrorCode CreateColumns(PetscInt rows, Mat *A)
 static PetscErrorCode Pose(TS ts, Problem *problem, PetscBool forward_integral, Vec *mu)
 {
   const PetscBool implicit = problem->form >= WITH_MASS && problem->form <= SINGULAR && !problem->mass ? PETSC_TRUE : PETSC_FALSE;
-  PetscInt        n;
   Mat             A[3], shell;
   TS              quadrature;
 
   PetscFunctionBeginUser;
   for (PetscInt i = 0; i < 3; i++) PetscCall(CreateColumns(i < 2 ? NODES : 2, &A[i]));
-  PetscCall(VecGetLocalSize(problem->work, &n));
-  PetscCall(MatCreateShell(comm, n, n, NODES, NODES, problem->J, &shell));
-  PetscCall(MatShellSetOperation(shell, MATOP_MULT, PhistepShellOperation(ShellMult)));
+  PetscCall(OperatorHide(problem->J, &shell));
   if (problem->form == SHELL) PetscCall(MatShellSetOperation(shell, MATOP_MULT_TRANSPOSE, PhistepShellOperation(ShellMultTranspose)));
   if (implicit) {
     PetscCall(TSSetIFunction(ts, NULL, Residual, problem));

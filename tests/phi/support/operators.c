@@ -133,7 +133,7 @@ PetscErrorCode OperatorHide(Mat A, Mat *shell)
   PetscFunctionBeginUser;
   PetscCall(MatGetLocalSize(A, &n, NULL));
   PetscCall(MatGetSize(A, &N, NULL));
-  PetscCall(MatCreateShell(PETSC_COMM_WORLD, n, n, N, N, A, shell));
+  PetscCall(MatCreateShell(PetscObjectComm((PetscObject)A), n, n, N, N, A, shell));
   PetscCall(MatShellSetOperation(*shell, MATOP_MULT, PhistepShellOperation(MultHidden)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
