@@ -33,9 +33,11 @@ static PetscErrorCode Create(Stepper stepper)
   PetscErrorCode (*create)(TS);
 
   PetscFunctionBegin;
+  PetscCall(PhiReset(stepper->phi)); /* the way back can use its memory */
   PetscCall(PetscNew(&adjoint));
-  stepper->adjoint     = adjoint;
-  adjoint->differences = stepper->plan.differences;
+  stepper->adjoint        = adjoint;
+  adjoint->differences    = stepper->plan.differences;
+  adjoint->track.capacity = TRACK_CAPACITY;
   /* A polynomial needs tolerances to be held to, for the unknowns of constraints too */
   adjoint->interpolates =
     stepper->adaptive && !ts->event && !(SystemHasConstraints(stepper->system) && (ts->vatol || ts->vrtol))

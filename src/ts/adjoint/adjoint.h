@@ -16,8 +16,10 @@
 /* The nodes beyond a step that are waited for, so that its polynomial is centered */
 #define TRACK_AHEAD (TRACK_MOST_NODES / 2 - 1)
 /* The forward steps that one backward step may touch. What the forward solve had to resolve is then not leapt. */
-#define TRACK_SPAN     4
-#define TRACK_CAPACITY (TRACK_MOST_NODES + TRACK_SPAN + TRACK_AHEAD)
+#define TRACK_SPAN 4
+/* The forward steps with polynomials that are waited for, so that the Jacobian can be sampled ahead */
+#define TRACK_LEAD     (3 * TRACK_SPAN)
+#define TRACK_CAPACITY (TRACK_MOST_NODES + TRACK_LEAD + TRACK_AHEAD)
 
 /* Consecutive nodes */
 typedef struct {
@@ -34,12 +36,12 @@ typedef struct {
    node k - 1. */
 typedef struct {
   TrackNode nodes[TRACK_CAPACITY];
-  PetscInt  count; /* of all so far */
+  PetscInt  count, capacity; /* of all so far, and of those that are kept */
 } Track;
 
 static inline TrackNode *TrackGet(Track *track, PetscInt k)
 {
-  return &track->nodes[k % TRACK_CAPACITY];
+  return &track->nodes[k % track->capacity];
 }
 
 /* A piece of the forward solution: within a stepper's last step or, given a track, on its polynomials from a step on */
@@ -51,15 +53,42 @@ typedef struct {
   Vec       joint; /* for a step: the state to take at its end, or NULL if the solution jumps there */
 } Stretch;
 
+/* Of a matrix that changes in time */
+typedef struct {
+  Mat       A; /* the first, but for its moving entries */
+  uint64_t  pattern;
+  PetscInt *places, nplaces; /* of those, on this rank */
+  PetscInt  room;            /* for their values in these vectors: */
+  Vec       moving;          /* one for any use, */
+  Track     track;           /* and one for each sample */
+} Samples;
+
+/* Of G_u. Its owner sets the first four fields. */
+typedef struct {
+  PetscErrorCode (*assemble)(void *ctx, PetscReal t, SystemOperator *);
+  void     *ctx;
+  PetscReal allowed; /* error of an entry, times the time for which it lasts; 0 for no samples */
+  PetscReal gap;     /* the longest time between two */
+
+  Samples   samples;
+  PetscReal sign;          /* of G_u in them */
+  PetscReal stride, taken; /* forward steps from one to the next: as wanted, and as it was for the last */
+  PetscInt  judged;        /* intervals between them */
+  PetscInt  debt;          /* assemblies that they have taken, less those that they have spared */
+  PetscInt  pause, wait;   /* backward steps without samples, and how many of those remain */
+} Sampling;
+
 /* The coefficients of the adjoint equations at one time */
 typedef struct {
   Stepper        replay;
   Stretch        stretch; /* that is being crossed */
   System         system;
-  PetscReal      t;
+  PetscReal      t, linearized; /* of them all, and of the system's Jacobian */
   PetscBool      current;
   PetscBool      events; /* may change the equations between two steps */
   Vec            u, rate;
+  Sampling       sampling;
+  PetscBool      sampled; /* op.A is from there */
   SystemOperator op;
   Vec            massless; /* as in SystemGetPencil() */
   Mat            P;        /* G_p = sign P; NULL without parameters. It is owned. */
@@ -85,8 +114,8 @@ struct Backward {
   Coefficients coefficients;
   PetscInt     nsweeps;
   Sweep       *sweeps;
-  Vec          y, dy, dmu;
-  PetscReal    interval, gap; /* of the forward solve; see ControlLongestGap() */
+  Vec          y, dy, dmu, start; /* the last is y at the end of the stretch */
+  PetscReal    interval, gap;     /* of the forward solve; see ControlLongestGap() */
 };
 
 struct _n_Adjoint {
@@ -105,8 +134,10 @@ struct _n_Adjoint {
 /* track.c */
 PETSC_INTERN PetscErrorCode TrackAdd(Track *, PetscReal t, Vec u);
 PETSC_INTERN PetscErrorCode TrackDestroy(Track *);
-/* Sets the stencil of step k, for the allowed error in the weighted norm */
-PETSC_INTERN PetscErrorCode TrackFit(Track *, PetscInt k, Vec weights, PetscReal allowed, Vec work);
+/* Sets the stencil of step k, for the allowed error in the weighted norm, or without weights in any entry. *error, unless
+   NULL, is that of the best polynomial over the allowed one. */
+PETSC_INTERN PetscErrorCode TrackFit(Track *, PetscInt k, Vec weights, PetscReal allowed, Vec work, PetscReal *error);
+PETSC_INTERN PetscErrorCode TrackEvaluate(Track *, PetscInt k, PetscReal t, Vec U);
 /* At a time that may miss the stretch by rounding */
 PETSC_INTERN PetscErrorCode StretchStateAt(const Stretch *, PetscReal t, Vec U);
 
@@ -114,9 +145,23 @@ PETSC_INTERN PetscErrorCode StretchStateAt(const Stretch *, PetscReal t, Vec U);
    must be lent to the replay. */
 PETSC_INTERN PetscErrorCode RetraceTrack(Adjoint, PetscBool may_wait);
 
+/* samples.c */
+/* It takes none that has no entries, another pattern, or too many that move */
+PETSC_INTERN PetscErrorCode SamplesAdd(Samples *, PetscReal t, Mat, PetscBool *added);
+/* Sets A by the polynomial of the track's step k */
+PETSC_INTERN PetscErrorCode SamplesInterpolate(Samples *, PetscInt k, PetscReal t);
+PETSC_INTERN PetscErrorCode SamplesReset(Samples *);
+
+/* sampling.c */
+PETSC_INTERN PetscErrorCode SamplingEnter(Sampling *, const Stretch *);
+/* The Jacobian at a time in the stretch, or NULL if samples do not give it */
+PETSC_INTERN PetscErrorCode SamplingTake(Sampling *, const Stretch *, PetscReal t, Mat *);
+
 /* coefficients.c */
 PETSC_INTERN PetscErrorCode CoefficientsCreate(Stepper replay, Coefficients *);
 PETSC_INTERN PetscErrorCode CoefficientsDestroy(Coefficients *);
+/* From now on the Jacobian may come from samples, which are at most that gap apart */
+PETSC_INTERN PetscErrorCode CoefficientsAllowSamples(Coefficients *, PetscReal rtol, PetscReal gap);
 /* Takes them at the end of the stretch, and tells whether they may differ from those that the last one left there */
 PETSC_INTERN PetscErrorCode CoefficientsEnter(Coefficients *, const Stretch *, PetscBool *changed);
 PETSC_INTERN PetscErrorCode CoefficientsTake(Coefficients *, PetscReal t);

@@ -173,10 +173,12 @@ static PetscErrorCode SetUp(Backward *backward)
   PetscFunctionBegin;
   PetscCall(VecDuplicate(forward->vecs_sensi[0], &backward->y));
   PetscCall(VecDuplicate(forward->vecs_sensi[0], &backward->dy));
+  PetscCall(VecDuplicate(forward->vecs_sensi[0], &backward->start));
   if (forward->vecs_sensip) PetscCall(VecDuplicate(forward->vecs_sensip[0], &backward->dmu));
   PetscCall(PetscCalloc1(forward->numcost, &backward->sweeps));
   backward->nsweeps = forward->numcost;
   for (PetscInt i = 0; i < backward->nsweeps; i++) PetscCall(CreateSweep(backward, i, &backward->sweeps[i]));
+  PetscCall(CoefficientsAllowSamples(&backward->coefficients, backward->sweeps->rtol, backward->gap));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -195,6 +197,7 @@ PetscErrorCode BackwardDestroy(Backward *backward)
   PetscCall(VecDestroy(&backward->y));
   PetscCall(VecDestroy(&backward->dy));
   PetscCall(VecDestroy(&backward->dmu));
+  PetscCall(VecDestroy(&backward->start));
   PetscCall(CoefficientsDestroy(&backward->coefficients));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -319,19 +322,17 @@ PetscErrorCode BackwardCross(Backward *backward, const Stretch *stretch)
   Coefficients *coefficients = &backward->coefficients;
   const TS      ts           = coefficients->replay->ts;
   PetscBool     changed;
-  Vec           y;
 
   PetscFunctionBegin;
   PetscCall(CoefficientsEnter(coefficients, stretch, &changed));
   if (!backward->sweeps) PetscCall(SetUp(backward));
-  PetscCall(VecDuplicate(backward->y, &y));
   for (Sweep *sweep = backward->sweeps; sweep < backward->sweeps + backward->nsweeps; sweep++) {
     const Vec lambda = ts->vecs_sensi[sweep->cost], mu = backward->dmu ? ts->vecs_sensip[sweep->cost] : NULL;
     PetscBool continues;
 
     if (changed) PetscCall(StepperNoteTurn(sweep->ts));
-    PetscCall(FindStart(sweep, lambda, mu, y, &continues));
-    if (!ts->reason) PetscCall(Cross(sweep, y, mu, continues));
+    PetscCall(FindStart(sweep, lambda, mu, backward->start, &continues));
+    if (!ts->reason) PetscCall(Cross(sweep, backward->start, mu, continues));
     if (ts->reason) break;
     PetscCall(coefficients->op.M ? MatMultTranspose(coefficients->op.M, backward->y, lambda)
                                  : VecCopy(backward->y, lambda));
@@ -339,6 +340,5 @@ PetscErrorCode BackwardCross(Backward *backward, const Stretch *stretch)
     if (mu) PetscCall(VecAXPBYPCZ(mu, 1, -1, 1, backward->dmu, sweep->change));
     if (mu) PetscCall(VecCopy(backward->dmu, sweep->change));
   }
-  PetscCall(VecDestroy(&y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

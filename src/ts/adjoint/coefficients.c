@@ -21,6 +21,7 @@ PetscErrorCode CoefficientsDestroy(Coefficients *coefficients)
   PetscCall(VecDestroy(&coefficients->u));
   PetscCall(VecDestroy(&coefficients->rate));
   PetscCall(MatDestroy(&coefficients->P));
+  PetscCall(SamplesReset(&coefficients->sampling.samples));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -74,15 +75,72 @@ static PetscErrorCode TakeIntegrands(Coefficients *coefficients)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CoefficientsTake(Coefficients *coefficients, PetscReal t)
+static PetscErrorCode TakeState(Coefficients *coefficients, PetscReal t)
 {
-  const Stretch  *stretch = &coefficients->stretch;
-  const System    system  = coefficients->system;
-  const TS        ts      = coefficients->replay->ts;
-  const PetscReal h       = stretch->end - stretch->start;
+  const Stretch *stretch = &coefficients->stretch;
+
+  PetscFunctionBegin;
+  if (stretch->joint && stretch->end - t < PHISTEP_AGREEMENT * (stretch->end - stretch->start))
+    PetscCall(VecCopy(stretch->joint, coefficients->u));
+  else PetscCall(StretchStateAt(stretch, t, coefficients->u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* At coefficients->u */
+static PetscErrorCode Linearize(Coefficients *coefficients, PetscReal t)
+{
+  const TS        ts = coefficients->replay->ts;
+  const PetscReal h  = coefficients->stretch.end - coefficients->stretch.start;
   /* The pencil spares the solves, but has no rate for the IJacobianP */
   const SystemNeeds needs = {
     .entries = PETSC_TRUE, .precise = PETSC_TRUE, .pencil = ts->ijacobianp ? PETSC_FALSE : PETSC_TRUE};
+
+  PetscFunctionBegin;
+  if (!coefficients->op.A) PetscCall(SystemStart(coefficients->system, t, coefficients->u, h));
+  PetscCall(SystemLinearize(coefficients->system, needs, t, coefficients->u, h));
+  coefficients->linearized = t;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* At a time on the stretch's track, which may lie beyond the stretch */
+static PetscErrorCode AssembleSample(void *ctx, PetscReal t, SystemOperator *op)
+{
+  Coefficients *coefficients = (Coefficients *)ctx;
+  Stretch       onward       = coefficients->stretch;
+
+  PetscFunctionBegin;
+  onward.start = PetscMin(onward.start, t);
+  if (t != coefficients->linearized) {
+    PetscCall(StretchStateAt(&onward, t, coefficients->u));
+    PetscCall(Linearize(coefficients, t));
+  }
+  PetscCall(SystemGetPencil(coefficients->system, op, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An error in the Jacobian changes y at that rate over the mass. A row without mass allows none. */
+PetscErrorCode CoefficientsAllowSamples(Coefficients *coefficients, PetscReal rtol, PetscReal gap)
+{
+  const Vec sizes = coefficients->replay->work;
+  PetscReal mass  = coefficients->op.M ? 0 : 1;
+  PetscBool entries;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepMatHasEntries(coefficients->op.M, &entries));
+  if (entries && !coefficients->massless) {
+    PetscCall(PhistepMatRowSizes(coefficients->op.M, sizes));
+    PetscCall(VecMin(sizes, NULL, &mass));
+  }
+  coefficients->sampling =
+    (Sampling){.assemble = AssembleSample, .ctx = coefficients, .allowed = rtol * mass, .gap = gap};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CoefficientsTake(Coefficients *coefficients, PetscReal t)
+{
+  const System system = coefficients->system;
+  const TS     ts     = coefficients->replay->ts;
+  Mat          sampled;
 
   PetscFunctionBegin;
   if (coefficients->current && PetscAbsReal(t - coefficients->t) <= 2 * PETSC_MACHINE_EPSILON * PetscAbsReal(t))
@@ -90,14 +148,18 @@ PetscErrorCode CoefficientsTake(Coefficients *coefficients, PetscReal t)
   PetscCheck(!SystemHasMultipliers(coefficients->replay->system), PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
              "TS type %s has no adjoint for a problem of index 2. Reduce the index, or use -ts_type theta",
              ((PetscObject)ts)->type_name);
-  if (stretch->joint && stretch->end - t < PHISTEP_AGREEMENT * h) PetscCall(VecCopy(stretch->joint, coefficients->u));
-  else PetscCall(StretchStateAt(stretch, t, coefficients->u));
-  if (!coefficients->op.A) PetscCall(SystemStart(system, t, coefficients->u, h));
-  coefficients->t = t;
-  PetscCall(SystemLinearize(system, needs, t, coefficients->u, h));
+  PetscCall(SamplingTake(&coefficients->sampling, &coefficients->stretch, t, &sampled));
+  coefficients->t       = t;
+  coefficients->sampled = sampled ? PETSC_TRUE : PETSC_FALSE;
+  if (!sampled || ts->vecs_sensip || ts->quadraturets) PetscCall(TakeState(coefficients, t));
+  if (!sampled) PetscCall(Linearize(coefficients, t));
+  else if (ts->vecs_sensip || ts->quadraturets) PetscCall(SystemAnnounce(system, t));
   if (ts->vecs_sensip) PetscCall(TakeParameters(coefficients));
   if (ts->quadraturets) PetscCall(TakeIntegrands(coefficients));
-  PetscCall(SystemGetPencil(system, &coefficients->op, &coefficients->massless));
+  if (sampled) {
+    coefficients->op.A    = sampled;
+    coefficients->op.sign = coefficients->sampling.sign;
+  } else PetscCall(SystemGetPencil(system, &coefficients->op, &coefficients->massless));
   PetscCall(RequireTranspose(ts, coefficients->op.A, "Jacobian"));
   PetscCall(RequireTranspose(ts, coefficients->op.M, "mass matrix"));
   coefficients->current = PETSC_TRUE;
@@ -114,8 +176,11 @@ PetscErrorCode CoefficientsEnter(Coefficients *coefficients, const Stretch *stre
   PetscCall(PhistepMatHasEntries(coefficients->op.A, &entries));
   if (!entries || coefficients->events || !(stretch->track || stretch->joint)) coefficients->current = PETSC_FALSE;
   *changed = coefficients->current ? PETSC_FALSE : PETSC_TRUE;
+  PetscCall(SamplingEnter(&coefficients->sampling, stretch));
+  if (coefficients->sampled && !coefficients->sampling.samples.A) coefficients->current = PETSC_FALSE;
   /* a replay may have overwritten the Jacobian */
-  if (coefficients->current) PetscCall(SystemGetPencil(coefficients->system, &coefficients->op, NULL));
+  if (coefficients->current && !coefficients->sampled)
+    PetscCall(SystemGetPencil(coefficients->system, &coefficients->op, NULL));
   PetscCall(CoefficientsTake(coefficients, stretch->end));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -108,7 +108,7 @@ static PetscErrorCode Fit(Adjoint adjoint, PetscInt k)
   PetscFunctionBegin;
   PetscCall(VecCopy(node->u, replay->u));
   PetscCall(StepperSetWeights(replay));
-  PetscCall(TrackFit(&adjoint->track, k, replay->weights, AllowedError(adjoint, h), replay->work));
+  PetscCall(TrackFit(&adjoint->track, k, replay->weights, AllowedError(adjoint, h), replay->work, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -154,8 +154,8 @@ static PetscErrorCode Judge(Adjoint adjoint, PetscInt beyond)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Where the next backward step from within forward step k is to end; adjoint->t if it is better to wait for more nodes */
-static PetscReal NextStop(Adjoint adjoint, PetscInt k, PetscBool may_wait)
+/* Where the next backward step from within forward step k is to end */
+static PetscReal NextStop(Adjoint adjoint, PetscInt k)
 {
   Track         *track    = &adjoint->track;
   const PetscInt farthest = k + TRACK_SPAN - 1;
@@ -169,7 +169,6 @@ static PetscReal NextStop(Adjoint adjoint, PetscInt k, PetscBool may_wait)
   const PetscReal h     = PetscMax(BackwardNextStep(&adjoint->backward, first), least);
 
   if (span >= 2 * h) return adjoint->t - h;
-  if (may_wait && last == adjoint->judged && last < farthest) return adjoint->t;
   if (span <= h) return reach;
   return adjoint->t - (last == farthest ? h : span / 2); /* no sliver is to remain before a replay or a stop */
 }
@@ -181,16 +180,15 @@ PetscErrorCode RetraceTrack(Adjoint adjoint, PetscBool may_wait)
 
   PetscFunctionBegin;
   PetscCall(Judge(adjoint, may_wait ? TRACK_AHEAD : 0));
-  while (adjoint->crossed < adjoint->judged && !ts->reason) {
+  while (adjoint->crossed + (may_wait ? TRACK_LEAD - 1 : 0) < adjoint->judged && !ts->reason) {
     const PetscInt   k    = adjoint->crossed + 1;
     const TrackNode *node = TrackGet(track, k);
 
     if (adjoint->t <= node->t) adjoint->crossed++;
     else if (!node->stencil.n) PetscCall(CrossByReplay(adjoint, node->t, node->u, TrackGet(track, k - 1)->u));
     else {
-      const PetscReal stop = NextStop(adjoint, k, may_wait);
+      const PetscReal stop = NextStop(adjoint, k);
 
-      if (stop == adjoint->t) break;
       PetscCall(Cross(
         adjoint, &(Stretch){.stepper = adjoint->replay, .track = track, .step = k, .start = stop, .end = adjoint->t}));
     }

@@ -61,7 +61,9 @@ static PetscInt GrowStencils(Track *track, PetscInt k, PetscReal middle, Stencil
 
   for (stencils[2] = stencil; stencil.n < TRACK_MOST_NODES; stencils[stencil.n] = stencil) {
     const PetscInt  beyond  = stencil.first + stencil.n;
-    const PetscReal later   = stencil.first > 0 ? TrackGet(track, stencil.first - 1)->t - middle : INFINITY;
+    const PetscReal later   = stencil.first > PetscMax(track->count - track->capacity, 0)
+                                ? TrackGet(track, stencil.first - 1)->t - middle
+                                : INFINITY;
     const PetscReal earlier = beyond < track->count ? middle - TrackGet(track, beyond)->t : INFINITY;
 
     if (!PhistepIsFinite(PetscMin(later, earlier))) break;
@@ -71,23 +73,31 @@ static PetscInt GrowStencils(Track *track, PetscInt k, PetscReal middle, Stencil
   return stencil.n;
 }
 
-PetscErrorCode TrackFit(Track *track, PetscInt k, Vec weights, PetscReal allowed, Vec work)
+PetscErrorCode TrackFit(Track *track, PetscInt k, Vec weights, PetscReal allowed, Vec work, PetscReal *error)
 {
   TrackNode      *node                           = TrackGet(track, k);
   const PetscReal middle                         = (node->t + TrackGet(track, k - 1)->t) / 2;
   Stencil         stencils[TRACK_MOST_NODES + 2] = {0};
-  PetscReal       above                          = INFINITY, term;
+  PetscReal       above = INFINITY, least = INFINITY, term;
 
   PetscFunctionBegin;
   node->stencil = (Stencil){0};
   /* A smaller stencil may keep clear of a kink */
   for (PetscInt n = GrowStencils(track, k, middle, stencils); n >= LEAST_NODES - 1 && !node->stencil.n; n--) {
     PetscCall(Evaluate(track, stencils[n], stencils[n - 1], middle, work));
-    PetscCall(PhistepVecNorms(1, &work, weights, NULL, &term));
-    if (above <= allowed && term <= EARLIER_TERM_SLACK * allowed) node->stencil = stencils[n + 1];
+    PetscCall(weights ? PhistepVecNorms(1, &work, weights, NULL, &term) : VecNorm(work, NORM_INFINITY, &term));
+    if (!PhistepIsFinite(term)) term = INFINITY;
+    least = PetscMin(least, PetscMax(above, term / EARLIER_TERM_SLACK));
+    if (least <= allowed) node->stencil = stencils[n + 1];
     above = term;
   }
+  if (error) *error = least / allowed;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TrackEvaluate(Track *track, PetscInt k, PetscReal t, Vec U)
+{
+  return Evaluate(track, TrackGet(track, k)->stencil, (Stencil){0}, t, U);
 }
 
 PetscErrorCode StretchStateAt(const Stretch *stretch, PetscReal t, Vec U)
@@ -99,7 +109,7 @@ PetscErrorCode StretchStateAt(const Stretch *stretch, PetscReal t, Vec U)
   t = PetscClipInterval(t, stretch->start, stretch->end);
   if (stretch->track) {
     while (t < TrackGet(stretch->track, k)->t) k++;
-    PetscCall(Evaluate(stretch->track, TrackGet(stretch->track, k)->stencil, (Stencil){0}, t, U));
+    PetscCall(TrackEvaluate(stretch->track, k, t, U));
   } else PetscCall(stepper->ts->ops->interpolate(stepper->ts, t, U));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

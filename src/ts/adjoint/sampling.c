@@ -1,0 +1,164 @@
+/*
+  When to sample the Jacobian, and whether its samples serve.
+
+  The samples run a few ahead of the backward steps, so that their polynomials are about centered. Their spacing is
+  counted in forward steps, which foretell where the solution quickens, and follows the error of the polynomials.
+*/
+#include "ts/adjoint/adjoint.h"
+
+/* The last term of a polynomial, in its worst entry and in mid-interval, may be this many tolerances. The error is about
+   a third of that term, its mean over the interval less, and that of the entries which a gradient weighs less again. */
+#define TERM_SLACK 16
+/* An interval that misses that costs an assembly for each backward step, so the spacing is sized for this share */
+#define SAMPLING_AIM 0.1
+/* The first stride is short, since the first polynomials are one-sided. Strides change by at most the second factor. */
+#define FIRST_STRIDE  0.5
+#define STRIDE_GROWTH 1.3
+/* An error is known only some samples after its stride was chosen, so a third of the change that it asks for is made */
+#define STRIDE_GAIN (1. / (3 * TRACK_MOST_NODES))
+/* The samples that the first polynomial waits for */
+#define FIRST_SAMPLES 6
+/* Sampling pauses once it has taken this many assemblies more than it has spared. The pause, in backward steps, is that
+   number times the second, which multiplies it again each time. */
+#define MOST_DEBT    8
+#define PAUSE_GROWTH 8
+
+static PetscErrorCode Pause(Sampling *sampling)
+{
+  PetscFunctionBegin;
+  PetscCall(SamplesReset(&sampling->samples));
+  sampling->wait = sampling->pause = PAUSE_GROWTH * PetscMax(sampling->pause, MOST_DEBT);
+  sampling->debt                   = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* In forward steps from the track's first node, for a time on the stretch or beyond it */
+static PetscReal Position(const Stretch *stretch, PetscReal t)
+{
+  PetscInt k = stretch->step;
+
+  while (t < TrackGet(stretch->track, k)->t) k++;
+  const PetscReal start = TrackGet(stretch->track, k)->t, end = TrackGet(stretch->track, k - 1)->t;
+
+  return (PetscReal)k - (t - start) / (end - start);
+}
+
+static PetscReal TimeAt(Track *track, PetscReal position)
+{
+  const PetscInt  k     = (PetscInt)PetscCeilReal(position);
+  const PetscReal start = TrackGet(track, k)->t;
+
+  return start + ((PetscReal)k - position) * (TrackGet(track, k - 1)->t - start);
+}
+
+/* The time of the sample after one at t; or t if that had better wait for more states. It leaves no sliver before the
+   last state that a polynomial gives. */
+static PetscReal NextTime(const Sampling *sampling, const Stretch *stretch, PetscReal t, PetscBool needed)
+{
+  Track   *track = stretch->track;
+  PetscInt last  = stretch->step;
+
+  while (last + 1 < track->count && TrackGet(track, last + 1)->stencil.n) last++;
+  const PetscReal from = Position(stretch, t), rest = (PetscReal)last - from;
+
+  if (!(rest > 0) || (rest < sampling->stride && !needed)) return t;
+  const PetscReal to   = rest <= sampling->stride ? (PetscReal)last : from + PetscMin(sampling->stride, rest / 2);
+  const PetscReal next = TimeAt(track, to);
+
+  if (t - next <= sampling->gap) return next;
+  return t - PetscMin(sampling->gap, (t - TrackGet(track, last)->t) / 2);
+}
+
+static PetscErrorCode Sample(Sampling *sampling, PetscReal t)
+{
+  SystemOperator op;
+  PetscBool      added = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(sampling->assemble(sampling->ctx, t, &op));
+  if (!sampling->samples.A) sampling->sign = op.sign;
+  if (op.sign == sampling->sign) PetscCall(SamplesAdd(&sampling->samples, t, op.A, &added));
+  if (!added || ++sampling->debt > MOST_DEBT) PetscCall(Pause(sampling));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Samples up to the end of interval k, and as far beyond it as is of use and can be done */
+static PetscErrorCode SampleAhead(Sampling *sampling, const Stretch *stretch, PetscInt k)
+{
+  Track *track = &sampling->samples.track;
+
+  PetscFunctionBegin;
+  while (!sampling->wait && track->count < PetscMax(k + 1 + TRACK_AHEAD, FIRST_SAMPLES)) {
+    const PetscBool needed = track->count <= k ? PETSC_TRUE : PETSC_FALSE;
+    const PetscReal t = TrackGet(track, track->count - 1)->t, next = NextTime(sampling, stretch, t, needed);
+
+    if (!(next < t)) {
+      if (needed) PetscCall(Pause(sampling)); /* the times are too close to tell apart */
+      break;
+    }
+    sampling->taken = Position(stretch, next) - Position(stretch, t);
+    if (k == 1) sampling->stride *= STRIDE_GROWTH;
+    PetscCall(Sample(sampling, next));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode JudgeNextInterval(Sampling *sampling, const Stretch *stretch)
+{
+  Track         *track = &sampling->samples.track;
+  const PetscInt k     = ++sampling->judged;
+  PetscReal      error;
+
+  PetscFunctionBegin;
+  PetscCall(SampleAhead(sampling, stretch, k));
+  if (sampling->wait) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscReal h = TrackGet(track, k - 1)->t - TrackGet(track, k)->t;
+
+  PetscCall(TrackFit(track, k, NULL, TERM_SLACK * sampling->allowed / h, sampling->samples.moving, &error));
+  const PetscReal growth = PetscPowReal(SAMPLING_AIM / PetscMax(error, PETSC_MACHINE_EPSILON), STRIDE_GAIN);
+
+  sampling->stride *= PetscClipInterval(growth, 1 / STRIDE_GROWTH, STRIDE_GROWTH);
+  sampling->stride = PetscMin(sampling->stride, PetscMin(STRIDE_GROWTH * sampling->taken, TRACK_SPAN));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SamplingEnter(Sampling *sampling, const Stretch *stretch)
+{
+  Track *track = &sampling->samples.track;
+
+  PetscFunctionBegin;
+  if (sampling->wait) sampling->wait--;
+  if (track->count && (!stretch->track || TrackGet(track, track->count - 1)->t > stretch->end))
+    PetscCall(SamplesReset(&sampling->samples));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SamplingTake(Sampling *sampling, const Stretch *stretch, PetscReal t, Mat *J)
+{
+  Track *track = &sampling->samples.track;
+
+  PetscFunctionBegin;
+  *J = NULL;
+  if (!stretch->track || sampling->wait || !(sampling->allowed > 0)) PetscFunctionReturn(PETSC_SUCCESS);
+  t = PetscClipInterval(t, stretch->start, stretch->end);
+  if (!track->count) {
+    sampling->judged = 0;
+    sampling->stride = FIRST_STRIDE;
+    PetscCall(Sample(sampling, stretch->end));
+  }
+  while (!sampling->wait && (!sampling->judged || t < TrackGet(track, sampling->judged)->t))
+    PetscCall(JudgeNextInterval(sampling, stretch));
+  if (sampling->wait) PetscFunctionReturn(PETSC_SUCCESS);
+  /* A rejected step, or another cost's, comes back to earlier intervals, whose samples may be gone */
+  const PetscInt oldest = PetscMax(track->count - track->capacity, 0);
+  PetscInt       k      = sampling->judged;
+
+  while (k > oldest + 1 && t > TrackGet(track, k - 1)->t) k--;
+  const Stencil stencil = TrackGet(track, k)->stencil;
+
+  if (!stencil.n || stencil.first < oldest || t > TrackGet(track, k - 1)->t) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SamplesInterpolate(&sampling->samples, k, t));
+  *J             = sampling->samples.A;
+  sampling->debt = PetscMax(sampling->debt - 1, -MOST_DEBT);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
