@@ -216,11 +216,82 @@ static PetscErrorCode CheckKinetics(Method method)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* u' = (K + a(t) E) u at rest, so that the forward solve shows nothing of the coefficient. K couples the two unknowns, E
+   is K's pattern, and they commute. So the gradient of u_0(T) for u_1(0) is exp(-T) sinh(T + the integral of a). */
+typedef struct {
+  const char *description;
+  PetscReal (*value)(PetscReal t);
+  PetscReal integral;
+  PetscInt  most_jacobians; /* or 0 */
+} Coefficient;
+
+#define RESTING_END 5
+
+static void RestingJacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+{
+  J[0][0] = J[1][1] = -1;
+  J[0][1] = J[1][0] = 1 + ((const Coefficient *)ode->data)->value(t);
+}
+
+static void Resting(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar f[])
+{
+  for (PetscInt i = 0; i < 2; i++) f[i] = (1 + ((const Coefficient *)ode->data)->value(t)) * u[1 - i] - u[i];
+}
+
+static void RestingSolution(const Ode *ode, PetscReal t, PetscScalar u[])
+{
+  u[0] = u[1] = 0;
+}
+
+static PetscReal Slow(PetscReal t)
+{
+  return PetscCosReal(PETSC_PI * t / RESTING_END);
+}
+
+static PetscReal Early(PetscReal t)
+{
+  return PetscPowRealInt(PetscMax(1 - t / 2, 0), 9);
+}
+
+static PetscReal Pulse(PetscReal t)
+{
+  return t > 2.1 && t < 2.35 ? 2 : 0;
+}
+
+/* Its period is the longest time for which the Jacobian may go unseen */
+static PetscReal Periodic(PetscReal t)
+{
+  return PetscCosReal(2 * PETSC_PI * 25 * t / RESTING_END);
+}
+
+static PetscErrorCode CheckCoefficients(Method method)
+{
+  const Coefficient coefficients[] = {{"a slow coefficient", Slow, 0, 45},
+                                      {"a coefficient that comes to rest", Early, 0.2, 0},
+                                      {"a pulse in a coefficient", Pulse, 0.5, 0},
+                                      {"a periodic coefficient", Periodic, 0, 0}};
+
+  PetscFunctionBeginUser;
+  for (const Coefficient *a = coefficients; a < coefficients + PETSC_STATIC_ARRAY_LENGTH(coefficients); a++) {
+    const Ode resting     = {2, Resting, RestingJacobian, RestingSolution, .end = RESTING_END, .step = 0.5, .data = a};
+    const PetscReal exact = PetscExpReal(-resting.end) * PetscSinhReal(resting.end + a->integral);
+    Trial           trial;
+
+    PetscCall(TrialCreate(&trial, &resting, "%s -ts_adapt_dt_max 0.5", method.options));
+    PetscCall(CheckEntry(&trial, 0, 1, exact, 100 * TRIAL_TOLERANCE, a->description));
+    if (a->most_jacobians)
+      PetscCall(TapCheck(trial.jacobians <= a->most_jacobians, "%s, %s: %" PetscInt_FMT " Jacobians", method.options,
+                         a->description, trial.jacobians));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(TapBegin(&argc, &argv));
   PetscCall(ForEachMethod(METHODS_ADAPTIVE | ONLY_LINEARIZED, CheckUses));
   PetscCall(ForEachMethod(METHODS_ADAPTIVE | ONLY_LINEARIZED, CheckHiddenOscillation));
   PetscCall(ForEachMethod(METHODS_ADAPTIVE | ONLY_LINEARIZED, CheckKinetics));
+  PetscCall(ForEachMethod(METHODS_ADAPTIVE | ONLY_LINEARIZED, CheckCoefficients));
   return TapEnd();
 }

@@ -21,6 +21,9 @@
 #define TRACK_LEAD     (3 * TRACK_SPAN)
 #define TRACK_CAPACITY (TRACK_MOST_NODES + TRACK_LEAD + TRACK_AHEAD)
 
+/* A place in an interval that no simple period divides */
+#define GOLDEN_SECTION 0.381966
+
 /* Consecutive nodes */
 typedef struct {
   PetscInt first, n;

@@ -10,10 +10,10 @@
 /* Smooth states may hide an oscillation between them. So a polynomial is held against a replay when first used, and
    again whenever so many times more have been. */
 #define CHECK_RATIO 4
-/* The place of that comparison in the step: the golden section, which no simple period divides */
-#define CHECK_THETA 0.381966
 /* The tolerances by which the two may differ, since each may be off by one and the replay's own start by more */
 #define CHECK_SLACK 4
+/* The first backward step is of low order, so it is this share of the forward one there */
+#define FIRST_SHARE 0.125
 
 /* Makes a step from u at t, which ends at the given time or, after a rejection, before it */
 static PetscErrorCode Replay(Adjoint adjoint, PetscReal t, Vec u, PetscReal end)
@@ -124,7 +124,7 @@ static PetscErrorCode Confirm(Adjoint adjoint, PetscInt k)
   PetscFunctionBegin;
   PetscCall(Replay(adjoint, step.start, node->u, step.end));
   if (replay->ts->reason) PetscFunctionReturn(PETSC_SUCCESS);
-  const PetscReal t = step.start + CHECK_THETA * (replay->end - step.start);
+  const PetscReal t = step.start + GOLDEN_SECTION * (replay->end - step.start);
 
   PetscCall(VecDuplicate(node->u, &replayed));
   PetscCall(StretchStateAt(&step, t, replayed));
@@ -165,7 +165,7 @@ static PetscReal NextStop(Adjoint adjoint, PetscInt k)
   const PetscReal reach = TrackGet(track, last)->t, span = adjoint->t - reach;
   /* Shorter steps are left to the sweeps, which can sum them apart from t */
   const PetscReal least = RESOLVED_STEP * PETSC_MACHINE_EPSILON * PetscAbsReal(adjoint->t);
-  const PetscReal first = TrackGet(track, k - 1)->t - TrackGet(track, k)->t;
+  const PetscReal first = FIRST_SHARE * (TrackGet(track, k - 1)->t - TrackGet(track, k)->t);
   const PetscReal h     = PetscMax(BackwardNextStep(&adjoint->backward, first), least);
 
   if (span >= 2 * h) return adjoint->t - h;

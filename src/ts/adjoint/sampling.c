@@ -16,6 +16,8 @@
 #define STRIDE_GROWTH 1.3
 /* An error is known only some samples after its stride was chosen, so a third of the change that it asks for is made */
 #define STRIDE_GAIN (1. / (3 * TRACK_MOST_NODES))
+/* Equal gaps could each be whole periods of a coefficient, so the longest are shortened by up to this share */
+#define SCATTER 0.1
 /* The samples that the first polynomial waits for */
 #define FIRST_SAMPLES 6
 /* Sampling pauses once it has taken this many assemblies more than it has spared. The pause, in backward steps, is that
@@ -60,13 +62,13 @@ static PetscReal NextTime(const Sampling *sampling, const Stretch *stretch, Pets
 
   while (last + 1 < track->count && TrackGet(track, last + 1)->stencil.n) last++;
   const PetscReal from = Position(stretch, t), rest = (PetscReal)last - from;
+  const PetscReal share  = 1 - SCATTER * PetscFmodReal(GOLDEN_SECTION * (PetscReal)sampling->samples.track.count, 1);
+  const PetscReal stride = PetscMin(sampling->stride, share * TRACK_SPAN), gap = share * sampling->gap;
 
-  if (!(rest > 0) || (rest < sampling->stride && !needed)) return t;
-  const PetscReal to   = rest <= sampling->stride ? (PetscReal)last : from + PetscMin(sampling->stride, rest / 2);
-  const PetscReal next = TimeAt(track, to);
+  if (!(rest > 0) || (rest < stride && !needed)) return t;
+  const PetscReal next = TimeAt(track, rest <= stride ? (PetscReal)last : from + PetscMin(stride, rest / 2));
 
-  if (t - next <= sampling->gap) return next;
-  return t - PetscMin(sampling->gap, (t - TrackGet(track, last)->t) / 2);
+  return t - next <= gap ? next : t - PetscMin(gap, (t - TrackGet(track, last)->t) / 2);
 }
 
 static PetscErrorCode Sample(Sampling *sampling, PetscReal t)
@@ -118,7 +120,7 @@ static PetscErrorCode JudgeNextInterval(Sampling *sampling, const Stretch *stret
   const PetscReal growth = PetscPowReal(SAMPLING_AIM / PetscMax(error, PETSC_MACHINE_EPSILON), STRIDE_GAIN);
 
   sampling->stride *= PetscClipInterval(growth, 1 / STRIDE_GROWTH, STRIDE_GROWTH);
-  sampling->stride = PetscMin(sampling->stride, PetscMin(STRIDE_GROWTH * sampling->taken, TRACK_SPAN));
+  sampling->stride = PetscMin(sampling->stride, STRIDE_GROWTH * sampling->taken);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
