@@ -161,7 +161,8 @@ PetscErrorCode SystemEvaluate(System system, PetscReal t, Vec U, Vec F)
   PetscCall(Rate(system, system->G, F));
   system->evaluated.t = t;
   system->evaluated.U = U;
-  PetscCall(PetscObjectStateGet((PetscObject)system->G, &system->evaluated.state));
+  PetscCall(PetscObjectStateGet((PetscObject)system->G, &system->evaluated.states[0]));
+  PetscCall(PetscObjectStateGet((PetscObject)U, &system->evaluated.states[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -175,8 +176,7 @@ PetscErrorCode SystemConstrain(System system, PetscReal t, Vec U)
 PetscErrorCode SystemConstrainChange(System system, Vec change)
 {
   PetscFunctionBegin;
-  if (Eliminates(system) || (system->constraints.rows && system->jacobian.needs.projections))
-    PetscCall(ConstraintsProjectChange(system, change));
+  if (Eliminates(system)) PetscCall(ConstraintsProjectChange(system, change));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -208,7 +208,7 @@ PetscErrorCode SystemLinearize(System system, SystemNeeds needs, PetscReal t, Ve
   for (PetscInt step = 0; !step || update > CONSTRAINTS_SETTLED; step++) {
     PetscCall(VecCopy(u, jacobian->u));
     PetscCall(JacobianCompute(system));
-    if (!system->constraints.rows || (settled && !needs.projections)) break;
+    if (!system->constraints.rows || settled) break;
     PetscCall(ConstraintsTakeBlock(system));
     /* The pencil needs the solver only to get onto the constraints. One that is small, or that the program names, is
        made anyway, and once where there are no entries: its trial shows the index. */
@@ -217,8 +217,8 @@ PetscErrorCode SystemLinearize(System system, SystemNeeds needs, PetscReal t, Ve
 
     if (!settled && needs.pencil && system->constraints.pivots && (spared || step))
       PetscCall(RowsAreConsistent(system, t, u, &settled));
-    if (!settled || needs.projections) PetscCall(ConstraintsSetUpSolver(system));
     if (settled) break;
+    PetscCall(ConstraintsSetUpSolver(system));
     PetscCall(ConstraintsNewtonStep(system, t, u, &update));
     if (step == MAX_NEWTON_STEPS && update < LAST_UPDATE) break;
     PetscCheck(step < MAX_NEWTON_STEPS, SystemComm(system), PETSC_ERR_NOT_CONVERGED,
@@ -237,11 +237,13 @@ PetscErrorCode SystemLinearize(System system, SystemNeeds needs, PetscReal t, Ve
 /* system->G = G(t,u), which the evaluation of F there has mostly left behind */
 static PetscErrorCode RecallG(System system, PetscReal t, Vec u)
 {
-  PetscObjectState state;
+  PetscObjectState states[2];
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectStateGet((PetscObject)system->G, &state));
-  if (state != system->evaluated.state || t != system->evaluated.t || u != system->evaluated.U)
+  PetscCall(PetscObjectStateGet((PetscObject)system->G, &states[0]));
+  PetscCall(PetscObjectStateGet((PetscObject)u, &states[1]));
+  if (states[0] != system->evaluated.states[0] || states[1] != system->evaluated.states[1] ||
+      t != system->evaluated.t || u != system->evaluated.U)
     PetscCall(SystemComputeG(system, t, u, PETSC_FALSE, system->G));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -319,7 +321,6 @@ PetscErrorCode SystemSetMultipliers(System system, PetscReal t, Vec U, PetscReal
   PetscCall(RecallG(system, t, U));
   PetscCall(DifferenceInTime(system, t, U, system->G, h / PRECISE_DIFFERENCE, &dGdt, &nonzero));
   PetscCall(MultipliersUpdate(system, t, system->G, nonzero ? dGdt : NULL, U));
-  system->evaluated.U = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -36,7 +36,6 @@ typedef struct {
   PetscBool timed;       /* SystemGetCosts() will be asked */
   PetscBool nothing;     /* the operator may be zero */
   PetscBool pencil;      /* the evaluator needs no inverse of M */
-  PetscBool projections; /* SystemConstrainChange() is to work on the pencil too */
   PetscBool kept;        /* for several steps */
   PetscBool afresh;      /* changes below the rounding of a product matter */
   PetscBool lagging;     /* a Jacobian that has not been changing need not be looked at */
@@ -122,7 +121,7 @@ PETSC_INTERN PetscErrorCode SystemAnnounce(System, PetscReal t);
 PETSC_INTERN PetscErrorCode SystemLinearize(System, SystemNeeds, PetscReal t, Vec u, PetscReal h);
 PETSC_INTERN PetscErrorCode SystemEvaluate(System, PetscReal t, Vec U, Vec F);
 PETSC_INTERN PetscErrorCode SystemConstrain(System, PetscReal t, Vec U);
-/* Makes a small change of the state, such as an error estimate, one that keeps the constraints */
+/* Off the pencil: makes a small change of the state, such as an error estimate, one that keeps the constraints */
 PETSC_INTERN PetscErrorCode SystemConstrainChange(System, Vec change);
 /* On the pencil: G in the rows without mass, and 0 in the others */
 PETSC_INTERN PetscErrorCode SystemConstraintResidual(System, Vec F, Vec residual);

@@ -167,11 +167,11 @@ struct _n_System {
     Vec u, G;
   } start;
 
-  /* G is still that of the last SystemEvaluate() while its state is this one */
+  /* G is still that of the last SystemEvaluate() while it and U have these states */
   struct {
     PetscReal        t;
     Vec              U;
-    PetscObjectState state;
+    PetscObjectState states[2];
   } evaluated;
 
   Vec         zero, G, work[2];

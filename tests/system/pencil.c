@@ -145,6 +145,26 @@ static PetscErrorCode CheckScaledRows(const SheetRun *plain)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The last correction for the constraints is not followed by an evaluation, and dF/dt must not take that for a change in
+   time. The noise would hold the order at 3, for ten times the steps. The other solvers are for the start alone. */
+static PetscErrorCode CheckMovingBoundary(const char options[])
+{
+  const PetscInt for_start = 110;
+  PetscInt       iterations;
+  SheetRun       run;
+
+  PetscFunctionBeginUser;
+  PetscCall(SheetCreate(&run, elements, options));
+  PetscCall(SheetAdvance(&run));
+  PetscCall(TSGetKSPIterations(run.ts, &iterations));
+  PetscCall(TapCheck(run.error < ALLOWED_ERROR && run.steps < MAX_STEPS && iterations < run.cost.solves + for_start,
+                     "%s: error %.1e in %" PetscInt_FMT " steps, with %" PetscInt64_FMT " of %" PetscInt_FMT
+                     " iterations in the evaluator",
+                     options, (double)run.error, run.steps, run.cost.solves, iterations));
+  PetscCall(SheetDestroy(&run));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CheckPulseOfMass(const char options[])
 {
   SheetRun run;
@@ -167,6 +187,7 @@ int main(int argc, char **argv)
   PetscCall(TapBegin(&argc, &argv));
   PetscCall(Check("boundary rows", elements, "-ts_type lexpadams", 15, &run));
   PetscCall(CheckScaledRows(&run));
+  PetscCall(CheckMovingBoundary("-ts_type lexpadams"));
   PetscCall(
     Check("natural boundaries", (Sheet){.n = 17, .nonlinearity = 1}, "-ts_type exprb43 -ts_rtol 1e-5", 25, &run));
   PetscCall(

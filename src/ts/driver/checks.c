@@ -380,7 +380,7 @@ PetscErrorCode StepperCheck(Stepper stepper, Measures *measures)
     PetscCall(CheckPrescribed(stepper));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(SystemConstrainChange(stepper->system, stepper->error));
+  PetscCall(StepperConstrainChange(stepper, stepper->error));
   PetscCall(StepperMeasure(stepper, measures));
   verdict->wlte = verdict->truncation = measures->error;
   PetscCall(PhistepVecEnsure(stepper->u, &stepper->defect));

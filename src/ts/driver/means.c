@@ -121,21 +121,18 @@ PetscBool StepperMayProject(Stepper stepper)
 }
 
 /* On the pencil the estimate counts how far a polynomial misses constraints that vary quickly, as in a circuit, though
-   the result is put back on them. One preconditioned correction shows whether that is most of the estimate. */
+   the result is put back on them. Doing so with the estimate shows whether that is most of it. */
 static PetscErrorCode ConsiderProjection(Stepper stepper, PetscBool *changed)
 {
   const Vec error = stepper->verdict.largest > stepper->verdict.truncation ? stepper->largest : stepper->error;
-  PetscReal norms[2], sign;
+  PetscReal norms[2];
 
   PetscFunctionBegin;
   if (!StepperMayProject(stepper) || stepper->verdict.wlte < NEGLIGIBLE_ERROR) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(StepperSumRemainders(stepper, &(Remainders){.scale = 1, .x = error}, stepper->defect));
-  PetscCall(SystemConstraintResidual(stepper->system, stepper->defect, stepper->work));
-  PetscCall(StepperUseOperator(stepper, stepper->phi, &sign, NULL));
-  PetscCall(PhiPrecondition(stepper->phi, stepper->work, stepper->defect, PETSC_FALSE));
-  PetscCall(VecAXPY(stepper->defect, 1, error));
+  PetscCall(VecCopy(error, stepper->defect));
+  PetscCall(StepperProjectChange(stepper, stepper->defect));
   PetscCall(PhistepVecNorms(2, (Vec[]){stepper->defect, error}, stepper->trial_weights, NULL, norms));
-  if (PROJECTION_GAIN * norms[0] < norms[1]) *changed = stepper->means.projected = stepper->operator_due = PETSC_TRUE;
+  if (PROJECTION_GAIN * norms[0] < norms[1]) *changed = stepper->means.projected = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

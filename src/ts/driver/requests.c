@@ -117,7 +117,7 @@ PetscErrorCode StepperEffect(Stepper stepper, PhiRequest request, Vec b, PhiTerm
   PetscCall(VecZeroEntries(term.y = stepper->work));
   request.check = PETSC_TRUE;
   PetscCall(Send(stepper, request, b, 1, &term, &result));
-  if (stepper->means.projected && result.reason >= 0) PetscCall(SystemConstrainChange(stepper->system, term.y));
+  if (stepper->means.projected && result.reason >= 0) PetscCall(StepperConstrainChange(stepper, term.y));
   PetscCall(PhistepVecNorms(1, &term.y, request.weights, NULL, effect));
   if (result.reason < 0) *effect = INFINITY;
   else if (StepperMayProject(stepper) && *effect > stepper->verdict.largest) {

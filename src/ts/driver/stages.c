@@ -140,6 +140,34 @@ static PetscErrorCode MeetConstraints(Stepper stepper, PetscReal time, Vec U, Ve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The same iteration for a change, by the linearization. It ends once the next correction would hardly show. */
+PetscErrorCode StepperProjectChange(Stepper stepper, Vec change)
+{
+  Vec      *work = stepper->projecting;
+  PetscReal norms[2], sign;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < 2; i++) PetscCall(PhistepVecEnsure(change, &work[i]));
+  PetscCall(StepperUseOperator(stepper, stepper->phi, &sign, NULL));
+  for (PetscInt i = 0; i < MAX_PROJECTION_STEPS; i++) {
+    PetscCall(StepperMultiply(stepper, change, work[0], &sign));
+    PetscCall(SystemConstraintResidual(stepper->system, work[0], work[0]));
+    PetscCall(PhiPrecondition(stepper->phi, work[0], work[1], PETSC_FALSE));
+    PetscCall(VecAXPY(change, sign, work[1]));
+    PetscCall(PhistepVecNorms(2, (Vec[]){work[1], change}, stepper->weights, NULL, norms));
+    if (!(PROJECTION_GAIN * stepper->newton_rate * norms[0] > PetscMax(norms[1], NEGLIGIBLE_ERROR))) break;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepperConstrainChange(Stepper stepper, Vec change)
+{
+  PetscFunctionBegin;
+  if (!SystemOnPencil(stepper->system)) PetscCall(SystemConstrainChange(stepper->system, change));
+  else if (stepper->means.projected) PetscCall(StepperProjectChange(stepper, change));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StepperConstrain(Stepper stepper, PetscReal time, Vec U)
 {
   PetscFunctionBegin;

@@ -223,6 +223,7 @@ struct _n_Stepper {
   Vec slope;          /* a multiple of the derivative at the end, as the evaluator has it */
   Vec sample, defect; /* a state between the nodes, and what a check finds unaccounted for in F */
   Vec largest;        /* the largest effect that a check has found, while StepperMayProject() */
+  Vec projecting[2];  /* work space of StepperProjectChange() */
   Vec work;           /* holds nothing between calls */
   /* a copy of u that a trajectory saves and overwrites, and the integrals of the costs there */
   Vec start, integrals;
@@ -305,6 +306,10 @@ PETSC_INTERN PetscErrorCode StepperForgetF(Stepper);
 /* stages.c */
 /* Puts a state within the step on the constraints */
 PETSC_INTERN PetscErrorCode StepperConstrain(Stepper, PetscReal time, Vec U);
+/* On the pencil: makes a small change of the state, such as an error, one that keeps the constraints */
+PETSC_INTERN PetscErrorCode StepperProjectChange(Stepper, Vec change);
+/* That or its like off the pencil, if errors are measured so */
+PETSC_INTERN PetscErrorCode StepperConstrainChange(Stepper, Vec change);
 /* Shows the start to the program's callbacks */
 PETSC_INTERN PetscErrorCode StepperShowStart(Stepper);
 /* The callbacks and the domain check for a stage or the result, and then F there unless it is NULL. U may change. */

@@ -53,7 +53,9 @@
 #define QUICK_RATE 0.02
 /* The most, after which the trial fails */
 #define MAX_CONSTRAINT_STEPS 40
-/* The factor by which meeting the constraints must shrink the estimate to be worth a solver of its own.
+/* The most for a change that is only measured */
+#define MAX_PROJECTION_STEPS 4
+/* The factor by which meeting the constraints must shrink the estimate to be worth a solve for every measure.
    The steps then grow by half or more. */
 #define PROJECTION_GAIN 8
 

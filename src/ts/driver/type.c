@@ -69,10 +69,23 @@ static PhiType DefaultEvaluator(const StepperFamily *family)
 static PetscErrorCode Reset(TS ts)
 {
   Stepper stepper   = (Stepper)ts->data;
-  Vec    *vectors[] = {
-       &stepper->u,       &stepper->trial,  &stepper->error,   &stepper->work,          &stepper->F,
-       &stepper->trial_F, &stepper->dFdt,   &stepper->weights, &stepper->trial_weights, &stepper->slope,
-       &stepper->sample,  &stepper->defect, &stepper->start,   &stepper->largest,       &stepper->integrals};
+  Vec    *vectors[] = {&stepper->u,
+                       &stepper->trial,
+                       &stepper->error,
+                       &stepper->work,
+                       &stepper->F,
+                       &stepper->trial_F,
+                       &stepper->dFdt,
+                       &stepper->weights,
+                       &stepper->trial_weights,
+                       &stepper->slope,
+                       &stepper->sample,
+                       &stepper->defect,
+                       &stepper->start,
+                       &stepper->largest,
+                       &stepper->projecting[0],
+                       &stepper->projecting[1],
+                       &stepper->integrals};
 
   PetscFunctionBegin;
   PetscTryTypeMethod(ts, adjointreset);
