@@ -177,6 +177,7 @@ PetscErrorCode JacobianCompute(System system)
   Steady *steady = &system->jacobian.steady;
 
   PetscFunctionBegin;
+  if (system->jacobian.needs.lagging && system->jacobian.supplied) PetscCall(SteadyForesee(system));
   if (system->jacobian.needs.lagging && SystemIsLinear(system) && steady->left > 0) {
     steady->left--;
     PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,11 +1,18 @@
 /*
   A Jacobian that comes out the same twice is taken to stay so, and is assembled ever more rarely. Error control sees a
-  change meanwhile.
+  change meanwhile. Where an assembly is dear, the function is asked in place of the second.
 */
 #include "system/systemimpl.h"
 
 /* The growth of the pause between assemblies while nothing changes, and between comparisons while something does */
 #define BACKOFF 8
+
+/* The share of the typical sizes by which a probe moves the unknowns, at most, to show whether the function is linear.
+   None crosses zero, and its square is far above the rounding that passes for linear, the second number (empirical). */
+#define REVEALING_MOVE  0.005
+#define LINEAR_ROUNDING (10 * PHISTEP_ROUNDING)
+/* Evaluations that this takes */
+#define PROBE_EVALUATIONS 2
 
 PetscErrorCode SteadyLook(System system, Mat K, PetscBool *same)
 {
@@ -31,10 +38,60 @@ PetscErrorCode SteadyCompare(System system, Mat K, PetscBool *same)
   else PetscCall(WitnessReset(&jacobian->witness));
   /* A second assembly for one step shows nothing */
   steady->holds = entries && (steady->holds || jacobian->t != steady->t) ? *same : PETSC_FALSE;
-  steady->t     = jacobian->t;
+  if (known && jacobian->t != steady->t) steady->compared = PETSC_TRUE;
+  steady->t = jacobian->t;
   if (due) steady->wait = known && !*same ? BACKOFF * BACKOFF : 0;
   steady->pause = steady->left = steady->holds ? PetscMin(BACKOFF * PetscMax(steady->pause, 1), BACKOFF * BACKOFF) : 0;
   *same                        = jacobian->needs.afresh ? PETSC_FALSE : steady->holds;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether G(t,u + v) - G(t,u) - sign K v, over the sizes of the rows, is mere rounding */
+static PetscErrorCode ExplainsFunction(System system, PetscBool *explains)
+{
+  const Jacobian *jacobian = &system->jacobian;
+  const Vec       v = system->work[0], rest = system->work[1];
+  PetscReal       largest;
+
+  PetscFunctionBegin;
+  PetscCall(DifferencesPrepare(system));
+  PetscCall(DifferencesSetMoves(system));
+  PetscCall(SystemSetProbe(system, 0, 0, v));
+  PetscCall(VecPointwiseMult(v, v, system->differences.moves));
+  PetscCall(VecScale(v, REVEALING_MOVE / 2));
+  PetscCall(DifferencesEvaluate(system, 1, v, rest));
+  PetscCall(VecAYPX(rest, -1, system->differences.G));
+  PetscCall(VecScale(v, jacobian->sign));
+  PetscCall(MatMultAdd(jacobian->K, v, rest, rest));
+  PetscCall(PhistepMatRowSizes(jacobian->K, v));
+  PetscCall(VecShift(v, PetscSqrtReal(PETSC_REAL_MIN))); /* an empty row explains nothing */
+  PetscCall(VecPointwiseDivide(rest, rest, v));
+  PetscCall(VecNorm(rest, NORM_INFINITY, &largest));
+  *explains = largest <= LINEAR_ROUNDING * system->differences.size ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(DifferencesReset(&system->differences));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SteadyForesee(System system)
+{
+  Jacobian        *jacobian = &system->jacobian;
+  Steady          *steady   = &jacobian->steady;
+  SystemCosts      costs;
+  PetscBool        entries;
+  PetscObjectState state;
+
+  PetscFunctionBegin;
+  if (steady->compared || !jacobian->witness.known || jacobian->needs.fixed || jacobian->needs.afresh ||
+      jacobian->needs.differences || SystemOnDevice(system))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  steady->compared = PETSC_TRUE;
+  PetscCall(PhistepMatHasEntries(jacobian->K, &entries));
+  PetscCall(SystemGetCosts(system, &costs));
+  if (!entries || !(costs.assembly > WORTH * PROBE_EVALUATIONS * costs.evaluation)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ExplainsFunction(system, &steady->holds));
+  PetscCall(PetscObjectStateGet((PetscObject)jacobian->K, &state));
+  if (state != jacobian->state) steady->holds = PETSC_FALSE; /* the function has filled it anew */
+  if (steady->holds) steady->pause = steady->left = BACKOFF;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

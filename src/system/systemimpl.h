@@ -108,6 +108,7 @@ typedef struct {
 } Differences;
 
 typedef struct {
+  PetscBool compared;    /* at a second point, since the start */
   PetscBool holds;       /* the last two assemblies were the same */
   PetscInt  pause, left; /* linearizations without assembly, and how many remain */
   PetscReal t;           /* of the last assembly */
@@ -279,6 +280,8 @@ PETSC_INTERN PetscErrorCode MassReset(Mass *);
 PETSC_INTERN PetscErrorCode SteadyLook(System, Mat, PetscBool *same);
 /* The same for a matrix that the program has just filled, unless it has been changing anyway */
 PETSC_INTERN PetscErrorCode SteadyCompare(System, Mat, PetscBool *same);
+/* Before the first assembly that would be compared: finds a Jacobian steady if the function is linear with it */
+PETSC_INTERN PetscErrorCode SteadyForesee(System);
 
 /* supplied.c */
 /* The route to the program's own Jacobian of the part that is wanted, or ROUTE_DIFFERENCES if it has none */

@@ -21,6 +21,7 @@ typedef struct {
   PetscInt      n;
   PetscBool     lumped; /* M is the identity */
   PetscReal     nonlinearity;
+  PetscReal     onset;        /* the time before which that is 0 */
   PetscReal     dirichlet;    /* unless 0, the boundary rows are this times u - y */
   PetscReal     conductivity; /* 0 stands for 1 */
   PetscReal     pulse;        /* by which M grows around t = 0.6 */
@@ -47,6 +48,11 @@ static inline PetscReal SheetPhase(const DMDALocalInfo *info, PetscReal t, Petsc
 static inline PetscReal SheetExact(const DMDALocalInfo *info, PetscReal t, PetscInt i, PetscInt j)
 {
   return 1 + 0.5 * PetscSinReal(SheetPhase(info, t, i, j));
+}
+
+static inline PetscReal SheetNonlinearity(const Sheet *sheet, PetscReal t)
+{
+  return t < sheet->onset ? 0 : sheet->nonlinearity;
 }
 
 static inline PetscBool SheetIsFixed(const Sheet *sheet, PetscInt i, PetscInt j)
@@ -80,7 +86,7 @@ static inline PetscErrorCode SheetFunction(DMDALocalInfo *info, PetscReal t, voi
                       ydot = 0.5 * PetscCosReal(SheetPhase(info, t, i, j)) * (3 - (PetscReal)j / (PetscReal)info->mx);
 
       excess[j * sheet->n + i]    = udot[j][i] - ydot;
-      potential[j * sheet->n + i] = (u[j][i] - y) * (1 + sheet->nonlinearity * (u[j][i] + y) / 2);
+      potential[j * sheet->n + i] = (u[j][i] - y) * (1 + SheetNonlinearity(sheet, t) * (u[j][i] + y) / 2);
     }
   for (PetscInt j = info->ys; j < info->ys + info->ym; j++)
     for (PetscInt i = info->xs; i < info->xs + info->xm; i++) {
@@ -118,8 +124,8 @@ static inline PetscErrorCode SheetFill(DMDALocalInfo *info, const Sheet *sheet, 
 
           SheetCoupling(sheet, t, k - i, l - j, &mass, &stiffness);
           columns[place] = (MatStencil){.i = k, .j = l};
-          values[place] += shift * mass - factor * stiffness * (1 + sheet->nonlinearity * u[l][k]);
-          values[0] += factor * stiffness * (1 + sheet->nonlinearity * u[j][i]);
+          values[place] += shift * mass - factor * stiffness * (1 + SheetNonlinearity(sheet, t) * u[l][k]);
+          values[0] += factor * stiffness * (1 + SheetNonlinearity(sheet, t) * u[j][i]);
         }
       if (SheetIsFixed(sheet, i, j)) values[0] = sheet->dirichlet;
       PetscCall(MatSetValuesStencil(A, 1, columns, count, columns, values, INSERT_VALUES));

@@ -3,10 +3,12 @@
 #include "sheet.h"
 
 #define ALLOWED_ERROR 2e-5 /* ten tolerances */
+/* Probes of the mass and the Jacobian, and what the first steps take beyond the others */
+#define START_EVALUATIONS 20
 
 static const Sheet mild = {.n = 17, .lumped = PETSC_TRUE, .nonlinearity = 0.3, .conductivity = 0.1};
 
-static PetscErrorCode CheckLinear(const char type[], PetscInt each)
+static PetscErrorCode CheckLinear(const char type[], PetscReal each, PetscInt jacobians)
 {
   SheetRun run;
   char     options[128];
@@ -14,17 +16,33 @@ static PetscErrorCode CheckLinear(const char type[], PetscInt each)
 
   PetscFunctionBeginUser;
   PetscCall(
-    PetscSNPrintf(options, sizeof(options), "-ts_type %s -ts_phistep_samples 0 -ts_phistep_costs 200,100", type));
+    PetscSNPrintf(options, sizeof(options), "-ts_type %s -ts_phistep_samples 0 -ts_phistep_costs 1000,100", type));
   PetscCall(SheetCreate(&run, (Sheet){.n = 17, .dirichlet = 1}, options));
   PetscCall(SheetAdvance(&run));
   PetscCall(TSGetStepRejections(run.ts, &rejections));
   const PetscInt trials = run.steps + rejections;
-  PetscCall(TapCheck(run.error < ALLOWED_ERROR && run.jacobians <= 5 + rejections &&
-                       run.functions <= (each + 0.5) * trials + 20,
+  PetscCall(TapCheck(run.error < ALLOWED_ERROR && run.jacobians <= jacobians &&
+                       run.functions <= each * (PetscReal)trials + START_EVALUATIONS,
                      "%s on a linear problem: %" PetscInt_FMT " Jacobians and %" PetscInt_FMT
                      " evaluations in %" PetscInt_FMT " trials, error %.1e",
                      type, run.jacobians, run.functions, trials, (double)run.error));
   PetscCall(SheetDestroy(&run));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* It has passed for linear by then, so its Jacobian is old, and some values of F have followed from that */
+static PetscErrorCode CheckLateNonlinearity(const char options[])
+{
+  const PetscReal strengths[] = {0.02, 0.2, 100};
+  SheetRun        run;
+
+  PetscFunctionBeginUser;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(strengths); i++) {
+    PetscCall(SheetSolve(&run, (Sheet){.n = 9, .nonlinearity = strengths[i], .onset = 0.4, .dirichlet = 1}, options));
+    PetscCall(TapCheck(run.error < ALLOWED_ERROR && run.violation < 1e-7 && run.steps < 100,
+                       "%s, a nonlinearity of %g that sets in late: error %.1e in %" PetscInt_FMT " steps", options,
+                       (double)strengths[i], (double)run.error, run.steps));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -114,8 +132,9 @@ int main(int argc, char **argv)
   SheetRun run;
 
   PetscCall(TapBegin(&argc, &argv));
-  PetscCall(CheckLinear("exprb43", 6)); /* two stages, the result, dF/dt twice, and a look inside */
-  PetscCall(CheckLinear("lexpadams", 2));
+  PetscCall(CheckLinear("exprb43", 6.5, 4));   /* two stages, the result, dF/dt twice, and a look inside */
+  PetscCall(CheckLinear("lexpadams", 2.2, 2)); /* both for the mass */
+  PetscCall(CheckLateNonlinearity("-ts_type lexpadams -ts_phistep_costs 1000,100"));
   PetscCall(
     CheckDear("-ts_type lexpadams", "-ts_type lexpadams -ts_phistep_costs 500,20", "a dear Jacobian is kept", 1));
   PetscCall(

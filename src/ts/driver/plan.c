@@ -15,6 +15,9 @@
    error, and not tolerance, it needs this share more work. */
 #define OLD_SHORTENING 1.3
 #define OLD_SURCHARGE  0.4
+/* An evaluator that projects on the past needs fewer vectors for shorter steps, so only this share of its work grows with
+   their number. That is not so where a problem is too small to time, and its projected one takes most of the work. */
+#define GROWING_SHARE 0.25
 /* The share of the work that assemblies may take although the old Jacobian would still do */
 #define RENEWAL_SHARE 0.05
 /* Products with which a step checks its differences */
@@ -37,6 +40,7 @@
 /* What the last step has cost, and the operators would add to it */
 typedef struct {
   PetscReal step, products;
+  PetscReal spared; /* of the step, the part that more of them would not multiply */
   PetscReal assembly, derivative, differences;
 } Costs;
 
@@ -151,11 +155,10 @@ static PetscErrorCode ReviewColoring(Stepper stepper, const SystemCosts *program
 
 /* The drift is taken to grow in proportion to the age, which gives the life at which it reaches MAX_DRIFT. Sets the
    age at which the operator is next looked at, and whether it is to be renewed now. */
-static void ReviewAge(Stepper stepper, const Costs *costs)
+static void ReviewAge(Stepper stepper, PetscReal assembly, PetscReal step)
 {
   Plan           *plan = &stepper->plan;
-  const PetscReal age  = (PetscReal)stepper->age + 1,
-                  most = PetscMax(costs->assembly / (RENEWAL_SHARE * costs->step), MAX_INTERVAL);
+  const PetscReal age = (PetscReal)stepper->age + 1, most = PetscMax(assembly / (RENEWAL_SHARE * step), MAX_INTERVAL);
 
   if (stepper->verdict.drift < 0) return;
   const PetscReal life =
@@ -163,7 +166,7 @@ static void ReviewAge(Stepper stepper, const Costs *costs)
 
   plan->life  = plan->life > 0 ? PetscSqrtReal(plan->life * life) : life; /* single measurements scatter */
   plan->renew = PetscMin(life, plan->life) < age + 1 ? PETSC_TRUE : PETSC_FALSE;
-  plan->look  = (PetscInt)PetscMin(plan->life, 2 * PetscMax(age, 2));
+  plan->look  = (PetscInt)PetscMin(plan->life, PetscMin(2 * PetscMax(age, 2), age + MAX_INTERVAL));
 }
 
 /* The curvature of a stiff term, or of a constraint, is large and yet harmless, since the operator damps it */
@@ -210,11 +213,11 @@ static PetscErrorCode Choose(Stepper stepper, const SystemCosts *program, Costs 
     costs->assembly = program->assembly + COST_NEW_MATRIX;
   if (solves || stepper->means.entries) costs->differences = INFINITY;
   else if (!supplied && !plan->colored) costs->assembly = INFINITY;
-  ReviewAge(stepper, costs);
+  ReviewAge(stepper, PetscMax(costs->assembly, program->assembly), costs->step);
 
   /* What each kind adds to a step */
   const PetscReal fresh      = PetscMin(costs->assembly, costs->differences) + costs->derivative,
-                  more_steps = OLD_SURCHARGE * costs->step;
+                  more_steps = OLD_SURCHARGE * (costs->step - costs->spared);
 
   plan->watched = may_age && more_steps + costs->assembly / ALIKE < fresh ? PETSC_TRUE : PETSC_FALSE;
   if (!plan->watched || !(plan->life >= 2)) plan->old = PETSC_FALSE;
@@ -241,6 +244,8 @@ PetscErrorCode StepperPlanOperator(Stepper stepper, PetscReal proposed, PetscRea
   costs.step        = stepper->verdict.work + own + COST_STEP + (PetscReal)(stepper->nstages - 1) * program.evaluation;
   costs.derivative  = stepper->autonomous_steps ? 0 : 2 * program.evaluation;
   costs.differences = (costs.products + CHECK_PRODUCTS) * (program.evaluation + COST_DIFFERENCE);
+  if (PhiGetSettings(stepper->phi).joins && program.assembly > 0)
+    costs.spared = (1 - GROWING_SHARE) * stepper->verdict.work;
   PetscCall(ReviewStiffness(stepper, &costs));
   PetscCall(ReviewDamping(stepper));
   if (!plan->makeshift) PetscCall(Choose(stepper, &program, &costs));

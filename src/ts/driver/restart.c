@@ -92,8 +92,11 @@ PetscErrorCode StepperVerifyStart(Stepper stepper)
   PetscCall(SystemEvaluate(stepper->system, stepper->t, stepper->u, stepper->work));
   PetscCall(VecAXPY(stepper->work, -1, stepper->F));
   PetscCall(PhistepVecNorms(3, (Vec[]){stepper->work, stepper->F, stepper->u}, NULL, norms, NULL));
-  /* Meeting the constraints again moves the point by rounding, which a stiff F magnifies */
-  const PetscReal noise = SystemHasConstraints(stepper->system) ? PHISTEP_AGREEMENT : PETSC_MACHINE_EPSILON;
+  /* Meeting the constraints again moves the point by rounding, which a stiff F magnifies. So does following F there. */
+  const PetscBool moved =
+    SystemHasConstraints(stepper->system) || (stepper->plan.old && SystemIsLinear(stepper->system)) ? PETSC_TRUE
+                                                                                                    : PETSC_FALSE;
+  const PetscReal noise = moved ? PHISTEP_AGREEMENT : PETSC_MACHINE_EPSILON;
   if (!(norms[0] <= PHISTEP_AGREEMENT * norms[1] + ALIKE * noise * norms[2] / stepper->h)) PetscCall(Restart(stepper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

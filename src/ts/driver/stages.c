@@ -180,6 +180,26 @@ PetscErrorCode StepperConstrain(Stepper stepper, PetscReal time, Vec U)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Under a constant Jacobian, F at the result follows from that at the stage before, if that is at the end too. Steps that
+   measure the drift still evaluate it, and so do those that may be compared with the program's next turn. */
+static PetscBool MayFollow(Stepper stepper)
+{
+  if (!stepper->plan.old || !SystemIsLinear(stepper->system) || !stepper->end_F) return PETSC_FALSE;
+  return (PetscBool)(!stepper->rejections && !StepperWatchesDrift(stepper) && !StepperMayBeChanged(stepper));
+}
+
+static PetscErrorCode Follow(Stepper stepper, Vec U, Vec F)
+{
+  const Vec stage = stepper->stages[stepper->nstages - 2];
+  PetscReal sign;
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(stepper->work, -1, stage, U));
+  PetscCall(StepperMultiply(stepper, stepper->work, F, &sign));
+  PetscCall(VecAYPX(F, sign, stepper->end_F));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StepperStage(Stepper stepper, PetscReal theta, Vec U, Vec F)
 {
   const TS        ts   = stepper->ts;
@@ -198,11 +218,13 @@ PetscErrorCode StepperStage(Stepper stepper, PetscReal theta, Vec U, Vec F)
   PetscCall(ReductionPosition(stepper->reduction, U, &position));
   PetscCall(TSAdaptCheckStage(ts->adapt, ts, time, position, &inside));
   if (!inside) StepperFail(stepper, TRIAL_OUTSIDE_DOMAIN);
+  else if (U == stepper->trial && MayFollow(stepper)) PetscCall(Follow(stepper, U, F));
   else if (F) {
     if (stepper->adaptive && U != stepper->trial && theta > 0 && !stepper->means.careful)
       PetscCall(SystemCarryRate(stepper->system, stepper->u, U, theta * stepper->h));
     PetscCall(Evaluate(stepper, time, U, F));
   }
+  stepper->end_F = theta == 1 && U != stepper->trial ? F : NULL;
   /* Stages off the constraints cost an order. An estimate that counts their distance makes up for that cheaply. */
   const PetscBool keeps_order =
     (PetscBool)(!stepper->adaptive || (stepper->means.projected && !stepper->family->corrects));

@@ -231,6 +231,7 @@ struct _n_Stepper {
   PetscInt  nstages;
   Vec       stages[STEPPER_MAX_STAGES + 2]; /* not owned; from u to the result */
   PetscReal stage_theta[STEPPER_MAX_STAGES + 2];
+  Vec       end_F; /* at the last of them if that is at the end but not the result, else NULL; not owned */
 
   const char *scheme;
   PetscInt    order, error_order; /* the error estimate is proportional to h^error_order */
