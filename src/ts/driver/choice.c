@@ -142,9 +142,11 @@ static PetscErrorCode ReviewPolynomials(Stepper stepper, const Verdict *last, Pe
   PhiType           type;
   const PetscReal   before = Threshold(stepper, &type);
   const PetscBool   failed = last->reason == TRIAL_EVALUATOR_FAILED ? PETSC_TRUE : PETSC_FALSE;
+  /* That of the trial to come, which for diffusion grows with the root of the step */
+  const PetscReal coming = last->work * PetscSqrtReal(PetscMax(stepper->h / h, 1));
   /* It may have failed short of the threshold, and then nothing is known but its limits */
   const PetscReal work =
-    failed && last->work <= before ? (PetscReal)settings.max_dim * (PetscReal)settings.max_substeps : last->work;
+    failed && last->work <= before ? (PetscReal)settings.max_dim * (PetscReal)settings.max_substeps : coming;
 
   PetscFunctionBegin;
   if (!last->products || !(work > before || (choice->surveyed && choice->band == 0 && work > WORTH * LEAST_BY_SOLVES)))
@@ -155,7 +157,7 @@ static PetscErrorCode ReviewPolynomials(Stepper stepper, const Verdict *last, Pe
   *changed = work > threshold || threshold > before ? PETSC_TRUE : PETSC_FALSE;
   if (!(work > threshold)) PetscFunctionReturn(PETSC_SUCCESS);
   choice->work = work;
-  choice->h    = h;
+  choice->h    = PetscMax(h, stepper->h);
   PetscCall(Change(stepper, type));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
