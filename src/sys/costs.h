@@ -18,8 +18,10 @@
 /* A step's own passes over its vectors */
 #define COST_STEP 15
 
-/* An evaluation of the program's function that has not been timed */
+/* An evaluation of the program's function that has not been timed, and an assembly of its Jacobian. The latter is about
+   the least that MatSetValues() takes. */
 #define COST_EVALUATION 2
+#define COST_ASSEMBLY   16
 /* The passes that a difference quotient adds to an evaluation */
 #define COST_DIFFERENCE 1
 /* Taking over a new matrix: its copy by diagonals, or the products with the subspace of galerkin */

@@ -41,7 +41,7 @@ typedef struct {
   PetscBool lagging;     /* a Jacobian that has not been changing need not be looked at */
 } SystemNeeds;
 
-/* As in costs.h. An assembly that is too short to time is free. */
+/* As in costs.h. The assembly of a small problem is free, unless it is long enough to time. */
 typedef struct {
   PetscReal assembly, evaluation;
 } SystemCosts;

@@ -6,6 +6,9 @@
 
 /* Seconds. Shorter calls are not timed, so that small problems depend on the clock only if a call is held up. */
 #define SHORTEST_TIMED 1e-3
+/* A large problem on many ranks has short calls too, and its assemblies matter as much as on one. With fewer unknowns
+   than this there is little time to save, and they count as free. */
+#define LEAST_FOR_ASSEMBLY 5000
 
 void TimingNote(PetscLogDouble *least, PetscLogDouble start)
 {
@@ -36,9 +39,12 @@ static PetscErrorCode Measure(System system)
 {
   Timing        *timing    = &system->timing;
   PetscLogDouble seconds[] = {timing->assembly, timing->evaluation, timing->product};
+  PetscInt       N;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, seconds, 3, MPI_DOUBLE, MPI_MAX, SystemComm(system)));
+  PetscCall(VecGetSize(system->jacobian.u, &N));
+  if (seconds[0] > 0 && N >= LEAST_FOR_ASSEMBLY) timing->costs[0] = COST_ASSEMBLY;
   if (PetscMax(seconds[0], seconds[1]) < SHORTEST_TIMED || !(seconds[2] > 0)) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt i = 0; i < 2; i++)
     timing->costs[i] = seconds[i] > 0 ? PhistepPowerOfTwo((PetscReal)(seconds[i] / seconds[2]) / PETSC_SQRT2) : 0;
