@@ -7,6 +7,8 @@
 #define PATIENCE 24
 /* And after which it is used with more care: in an inner iteration, or as a factorization in an oblique projection */
 #define SLOW 18
+/* Both hold for so many digits. A step without a past may need more, and then takes longer under any preconditioner. */
+#define USUAL_DIGITS 5
 /* The share of a relative tolerance that the estimate may use, since it only samples the residual */
 #define RELATIVE_SAFETY 0.01
 /* The relative error of a rough result */
@@ -171,8 +173,17 @@ static PetscErrorCode DropResiduals(Phi phi, Problem *problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After that many residuals with the present preconditioner */
-static PetscErrorCode ReviewProjection(Phi phi, Problem *problem, PetscInt count)
+/* The factor on the residuals that a first request of a TS may take */
+static PetscReal Leniency(const Problem *problem)
+{
+  const Output *output = problem->outputs;
+
+  return output->size > output->allowed ? PetscMax(PetscLog10Real(output->size / output->allowed) / USUAL_DIGITS, 1)
+                                        : 1;
+}
+
+/* After that many residuals with the present preconditioner, for the usual digits */
+static PetscErrorCode ReviewProjection(Phi phi, Problem *problem, PetscReal count)
 {
   Preconditioner *pre   = &((Phi_Galerkin *)phi->data)->preconditioner;
   Subspace       *space = &((Phi_Galerkin *)phi->data)->space;
@@ -192,7 +203,8 @@ PetscErrorCode GalerkinIterate(Phi phi, Problem *problem, PetscScalar gamma)
   Preconditioner *pre      = &galerkin->preconditioner;
   Subspace       *space    = &galerkin->space;
   const Vec       residual = galerkin->samples[0], direction = galerkin->samples[1];
-  PetscBool       good = PETSC_FALSE; /* the last projection was */
+  const PetscBool first = !space->dim && phi->request.weights ? PETSC_TRUE : PETSC_FALSE;
+  PetscBool       good  = PETSC_FALSE; /* the last projection was */
 
   PetscFunctionBegin;
   PetscCall(ProjectSides(phi, problem));
@@ -200,10 +212,11 @@ PetscErrorCode GalerkinIterate(Phi phi, Problem *problem, PetscScalar gamma)
     PetscReal                unit = 0, largest = 0;
     Sizes                    sizes;
     const PreconditionerKind kind     = pre->kind;
-    PetscBool                fit      = (PetscBool)(count % PATIENCE && !PreconditionerIsRegretted(pre));
-    PetscBool                improved = PETSC_FALSE, grew = PETSC_FALSE, settled = PETSC_FALSE;
+    const PetscReal          leniency = first ? Leniency(problem) : 1;
+    PetscBool fit      = (PetscBool)(count % (PetscInt)(leniency * PATIENCE) && !PreconditionerIsRegretted(pre));
+    PetscBool improved = PETSC_FALSE, grew = PETSC_FALSE, settled = PETSC_FALSE;
 
-    PetscCall(ReviewProjection(phi, problem, count));
+    PetscCall(ReviewProjection(phi, problem, (PetscReal)count / leniency));
     PetscCall(Project(phi, problem, gamma, &unit, &settled));
     if (good && settled) break;
     if (!phi->reason && fit && (pre->trusted <= 0 || pre->weakness == 0)) PetscCall(Measure(phi, problem, &fit));

@@ -11,9 +11,7 @@
 #define FAR_SHIFT    40
 /* Steps that have grown will grow further, so gamma is then taken this much larger */
 #define FORESIGHT 1.5
-/* Entries in a row of a stencil or of linear elements in two dimensions, at most */
-#define SHORT_ROW 10
-/* Residuals in a step under a strong preconditioner, beyond which incomplete factors are regretted */
+/* Residuals in a step under a strong preconditioner, at least */
 #define FEW_RESIDUALS 6
 /* Steps for which a weakness stands that has stayed within this factor */
 #define MAX_TRUST       8
@@ -71,45 +69,11 @@ static PetscErrorCode FormMatrix(Preconditioner *pre, Phi phi, Vec like, PetscBo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Short rows can afford a level of fill, which halves the work in two dimensions */
-static PetscErrorCode SetFill(PC pc, Mat matrix)
+static PetscErrorCode SetKind(Preconditioner *pre, PreconditionerKind kind, PetscBool entries)
 {
-  MatInfo  info;
-  PetscInt n;
+  PC pc;
 
   PetscFunctionBegin;
-  PetscCall(MatGetInfo(matrix, MAT_LOCAL, &info));
-  PetscCall(MatGetLocalSize(matrix, &n, NULL));
-  PetscCall(PCFactorSetLevels(pc, info.nz_used <= SHORT_ROW * (PetscLogDouble)n ? 1 : 0));
-  PetscCall(PCFactorSetShiftType(pc, MAT_SHIFT_NONZERO));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* They exist only once the whole is set up */
-static PetscErrorCode SetFillOfBlocks(PC pc, Mat matrix)
-{
-  PetscBool blocked;
-  KSP      *blocks;
-  PC        block;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCBJACOBI, &blocked));
-  if (!blocked) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PCBJacobiGetSubKSP(pc, NULL, NULL, &blocks));
-  PetscCall(KSPGetPC(blocks[0], &block));
-  PetscCall(PCSetType(block, PCILU));
-  PetscCall(SetFill(block, matrix));
-  PetscCall(PCSetFromOptions(block));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode SetKind(Preconditioner *pre, Phi phi, PreconditionerKind kind, PetscBool entries)
-{
-  PetscMPIInt size;
-  PC          pc;
-
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)phi), &size));
   PetscCall(KSPGetPC(pre->ksp, &pc));
   pre->kind     = kind;
   pre->weakness = 0;
@@ -117,8 +81,7 @@ static PetscErrorCode SetKind(Preconditioner *pre, Phi phi, PreconditionerKind k
   else if (kind == PRECONDITIONER_DIRECT) PetscCall(PhistepPCSetDirect(pc, pre->matrix));
   else if (kind == PRECONDITIONER_MULTIGRID) PetscCall(PCSetType(pc, PCGAMG));
   else if (pre->on_device) PetscCall(PCSetType(pc, PCJACOBI));
-  else PetscCall(PCSetType(pc, size == 1 ? PCILU : PCBJACOBI));
-  if (entries && kind == PRECONDITIONER_INCOMPLETE) PetscCall(SetFill(pc, pre->matrix));
+  else PetscCall(IncompleteSetType(pc, pre->matrix));
   PetscCall(PCFactorSetShiftType(pc, MAT_SHIFT_NONZERO));
   PetscCall(KSPSetFromOptions(pre->ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -147,7 +110,7 @@ static PetscErrorCode Choose(Preconditioner *pre, Phi phi, PetscBool entries)
     PreconditionerKind kind = pre->factor_cost > MAX_FACTOR_COST ? PRECONDITIONER_MULTIGRID : PRECONDITIONER_DIRECT;
 
     if (!phi->preconditioning.stiff && pre->factor_cost >= 2 * COST_INCOMPLETE.build) kind = PRECONDITIONER_INCOMPLETE;
-    PetscCall(SetKind(pre, phi, package ? PRECONDITIONER_DIRECT : kind, entries)); /* few packages have an ILU */
+    PetscCall(SetKind(pre, package ? PRECONDITIONER_DIRECT : kind, entries)); /* few packages have an ILU */
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   pre->kind = PRECONDITIONER_GIVEN;
@@ -203,7 +166,7 @@ static PetscErrorCode Build(Preconditioner *pre, Phi phi, Vec like, PetscScalar 
   PetscCall(EnsureKSP(pre, phi));
   if (pre->kind == PRECONDITIONER_UNCHOSEN) PetscCall(Choose(pre, phi, entries));
   else if (pre->kind != PRECONDITIONER_GIVEN && entries != pre->entries)
-    PetscCall(SetKind(pre, phi, PRECONDITIONER_DIRECT, entries));
+    PetscCall(SetKind(pre, PRECONDITIONER_DIRECT, entries));
   pre->entries = entries;
   pre->uneven  = !entries && pre->kind != PRECONDITIONER_GIVEN ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(SetOperators(pre));
@@ -211,7 +174,7 @@ static PetscErrorCode Build(Preconditioner *pre, Phi phi, Vec like, PetscScalar 
   PetscCall(PCSetReusePreconditioner(pc, PETSC_FALSE));
   PetscCall(PCSetFailedReason(pc, PC_NOERROR));
   PetscCall(PCSetUp(pc));
-  if (pre->kind == PRECONDITIONER_INCOMPLETE && pre->builds == 0) PetscCall(SetFillOfBlocks(pc, pre->matrix));
+  if (pre->kind == PRECONDITIONER_INCOMPLETE && pre->builds == 0) PetscCall(IncompleteSetBlocks(pc, pre->matrix));
   PetscCall(PCSetUpOnBlocks(pc));
   PetscCall(PhistepPCCost(pc, pre->factor_cost, &pre->cost, &pre->direct));
   PetscCall(LoneRowsFind(&pre->lone, pre->matrix, pre->direct || pre->on_device ? NULL : phi->request.emphasis));
@@ -229,7 +192,7 @@ static PetscErrorCode Strengthen(Preconditioner *pre, Phi phi, Vec like, PetscSc
   const PetscBool multigrid = (PetscBool)(pre->kind == PRECONDITIONER_INCOMPLETE && pre->factor_cost > MAX_FACTOR_COST);
 
   PetscFunctionBegin;
-  PetscCall(SetKind(pre, phi, multigrid ? PRECONDITIONER_MULTIGRID : PRECONDITIONER_DIRECT, pre->entries));
+  PetscCall(SetKind(pre, multigrid ? PRECONDITIONER_MULTIGRID : PRECONDITIONER_DIRECT, pre->entries));
   PetscCall(Build(pre, phi, like, gamma));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -239,6 +202,15 @@ static PetscErrorCode Strengthen(Preconditioner *pre, Phi phi, Vec like, PetscSc
 static PetscReal WastedShare(PetscReal drift)
 {
   return PetscSqr(PetscLogReal(PetscMin(drift, DOUBLE_SHIFT)) / PetscLogReal(DOUBLE_SHIFT));
+}
+
+/* What the last step would have cost under a strong preconditioner. The residuals that a tight tolerance takes remain,
+   and those that are due to weakness grow about like its root. */
+static PetscReal CostIfStrong(const Preconditioner *pre)
+{
+  const PetscReal residuals = pre->uneven ? 0 : (PetscReal)pre->applications / PetscSqrtReal(pre->weakness);
+
+  return PetscMax(residuals, FEW_RESIDUALS) * (COST_RESIDUAL + CostStrong(pre->factor_cost).apply);
 }
 
 PetscErrorCode PreconditionerUpdate(Preconditioner *pre, Phi phi, Vec like, PetscScalar gamma, PetscBool new_step)
@@ -253,8 +225,9 @@ PetscErrorCode PreconditionerUpdate(Preconditioner *pre, Phi phi, Vec like, Pets
   if (pre->on_device && pre->kind == PRECONDITIONER_INCOMPLETE) pre->waste = drift > DOUBLE_SHIFT / 2. ? INFINITY : 0;
   else pre->waste += pre->spent * (WastedShare(drift) + (pre->version != phi->version ? STALE_SHARE : 0));
   if (pre->kind == PRECONDITIONER_INCOMPLETE && pre->weakness > STEADY_WEAKNESS)
-    pre->regret += PetscMax(pre->spent - FEW_RESIDUALS * (COST_RESIDUAL + CostStrong(pre->factor_cost).apply), 0);
-  pre->spent = 0;
+    pre->regret += PetscMax(pre->spent - CostIfStrong(pre), 0);
+  pre->spent        = 0;
+  pre->applications = 0;
   if (new_step) pre->trusted--;
   if (pre->kind == PRECONDITIONER_INCOMPLETE && pre->regret > CostStrong(pre->factor_cost).build)
     PetscCall(Strengthen(pre, phi, like, gamma));
@@ -299,6 +272,7 @@ static PetscErrorCode ApplyOnce(Preconditioner *pre, Phi phi, Vec r, Vec x)
   phi->iterations++;
   if (pre->scale != 1) PetscCall(VecScale(x, 1 / pre->scale));
   Spend(pre, phi, COST_RESIDUAL + pre->cost.apply);
+  pre->applications++;
   phi->cost.solves++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,6 +4,7 @@
 #ifndef PHISTEP_PRECONDITIONER_H
 #define PHISTEP_PRECONDITIONER_H
 
+#include "phi/impls/galerkin/incomplete.h"
 #include "phi/impls/galerkin/lonerows.h"
 #include "phi/utils/pencil.h"
 #include "sys/costs.h"
@@ -41,6 +42,7 @@ typedef struct {
   PetscReal  factor_cost;  /* of an LU */
   SolverCost cost;         /* of the present one */
   PetscReal  spent, waste; /* in this step; and since the build, for its being out of date */
+  PetscInt   applications; /* in this step, without those of inner iterations */
   PetscReal  regret;       /* spent on incomplete factors while they were weak */
 } Preconditioner;
 
