@@ -6,9 +6,9 @@
 
 /* Seconds. Shorter calls are not timed, so that small problems depend on the clock only if a call is held up. */
 #define SHORTEST_TIMED 1e-3
-/* A large problem on many ranks has short calls too, and its assemblies matter as much as on one. With fewer unknowns
-   than this there is little time to save, and they count as free. */
-#define LEAST_FOR_ASSEMBLY 5000
+/* Many ranks make the calls short, but no cheaper beside the rest. From about so many unknowns on, one rank would have
+   timed an assembly, which is therefore not counted as free. */
+#define LEAST_FOR_ASSEMBLY 12000
 
 void TimingNote(PetscLogDouble *least, PetscLogDouble start)
 {

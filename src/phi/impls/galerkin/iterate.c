@@ -7,8 +7,10 @@
 #define PATIENCE 24
 /* And after which it is used with more care: in an inner iteration, or as a factorization in an oblique projection */
 #define SLOW 18
-/* Both hold for so many digits. A step without a past may need more, and then takes longer under any preconditioner. */
+/* Both hold for so many digits. A step with little past may lack more, which take longer under any preconditioner, and
+   is given up to the second factor. */
 #define USUAL_DIGITS 5
+#define MAX_LENIENCY 2
 /* The share of a relative tolerance that the estimate may use, since it only samples the residual */
 #define RELATIVE_SAFETY 0.01
 /* The relative error of a rough result */
@@ -173,15 +175,6 @@ static PetscErrorCode DropResiduals(Phi phi, Problem *problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The factor on the residuals that a first request of a TS may take */
-static PetscReal Leniency(const Problem *problem)
-{
-  const Output *output = problem->outputs;
-
-  return output->size > output->allowed ? PetscMax(PetscLog10Real(output->size / output->allowed) / USUAL_DIGITS, 1)
-                                        : 1;
-}
-
 /* After that many residuals with the present preconditioner, for the usual digits */
 static PetscErrorCode ReviewProjection(Phi phi, Problem *problem, PetscReal count)
 {
@@ -203,16 +196,15 @@ PetscErrorCode GalerkinIterate(Phi phi, Problem *problem, PetscScalar gamma)
   Preconditioner *pre      = &galerkin->preconditioner;
   Subspace       *space    = &galerkin->space;
   const Vec       residual = galerkin->samples[0], direction = galerkin->samples[1];
-  const PetscBool first = !space->dim && phi->request.weights ? PETSC_TRUE : PETSC_FALSE;
-  PetscBool       good  = PETSC_FALSE; /* the last projection was */
+  PetscReal       leniency = 1;           /* the digits that the first residual lacks, over the usual ones */
+  PetscBool       good     = PETSC_FALSE; /* the last projection was */
 
   PetscFunctionBegin;
   PetscCall(ProjectSides(phi, problem));
   for (PetscInt count = 1; !phi->reason; count++) {
     PetscReal                unit = 0, largest = 0;
     Sizes                    sizes;
-    const PreconditionerKind kind     = pre->kind;
-    const PetscReal          leniency = first ? Leniency(problem) : 1;
+    const PreconditionerKind kind = pre->kind;
     PetscBool fit      = (PetscBool)(count % (PetscInt)(leniency * PATIENCE) && !PreconditionerIsRegretted(pre));
     PetscBool improved = PETSC_FALSE, grew = PETSC_FALSE, settled = PETSC_FALSE;
 
@@ -241,6 +233,8 @@ PetscErrorCode GalerkinIterate(Phi phi, Problem *problem, PetscScalar gamma)
       continue;
     }
     if (good && sizes.bound <= aim) break;
+    if (count == 1 && phi->request.weights && sizes.bound > aim)
+      leniency = PetscClipInterval(PetscLog10Real(sizes.bound / aim) / USUAL_DIGITS, 1, MAX_LENIENCY);
     if (sizes.plain > 0) galerkin->weight_ratio = sizes.weighted / sizes.plain;
     if (space->dim < space->ld && !GalerkinOverBudget(phi, phi->work))
       PetscCall(SubspaceExtend(space, phi, direction, sizes.plain, problem->nb, galerkin->b, problem->B, &grew));
