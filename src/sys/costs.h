@@ -32,6 +32,10 @@
 /* In galerkin, the passes over the subspace for one residual, and the residuals of a usual step */
 #define COST_RESIDUAL      10
 #define RESIDUALS_PER_STEP 8
+/* The dimension of the subspace up to which that holds. Its eigenproblem costs so many rows of a product, times the cube
+   of the dimension. */
+#define USUAL_DIMENSION 25
+#define COST_EIGEN_ROWS 1
 /* How many times more without error control, which asks for all the digits */
 #define PRESCRIBED_SURCHARGE 3
 /* In rational on a band of width 1, a usual step, and one solve with its orthogonalization */
@@ -70,6 +74,18 @@ static inline SolverCost CostDirect(PetscReal factor_cost)
 static inline SolverCost CostStrong(PetscReal factor_cost)
 {
   return factor_cost > MAX_FACTOR_COST ? COST_MULTIGRID : CostDirect(factor_cost);
+}
+
+/* A product costs as much as so many more rows would, however small it is */
+#define PRODUCT_OVERHEAD_ROWS 500
+
+/* Of work that every rank does for itself, which is given in rows of a product, for an operator with N rows in all */
+static inline PetscReal CostOfRows(PetscObject object, PetscInt N, PetscReal rows)
+{
+  PetscMPIInt size = 1;
+
+  (void)MPI_Comm_size(PetscObjectComm(object), &size);
+  return rows / (PRODUCT_OVERHEAD_ROWS + (PetscReal)N / (PetscReal)size);
 }
 
 /* How many times dearer a basis is with full orthogonalization, which on average reads half of it twice for a vector */

@@ -44,7 +44,7 @@ tutorial() {
     else
       tap_check "$name builds" fails "$output"
     fi
-    return
+    return 1
   fi
   if ! output=$(solve reference "$ranks" "$@" -ts_rtol 1e-10 -ts_atol 1e-11 $reference 2>&1); then
     tap_check "$name runs with $reference" fails "$output"
@@ -69,6 +69,10 @@ tutorial ex13.c 2 "$explicit" -ts_max_time 0.05
 tutorial ex3.c 1 "$explicit" -m 20 -ts_max_time 0.01
 tutorial ex16.c 1 "$implicit" -ts_max_time 0.5
 tutorial ex17.c 1 "$implicit" -boundary 1 -ts_max_time 0.05
+# Transport over many cells in a step, with stiff reactions. Galerkin loses on it, and polynomials by more.
+if tutorial ex22.c 1 "-ts_type arkimex -ts_arkimex_type 5 -ts_adapt_type none -ts_dt 2e-4" -da_grid_x 1500 -ts_max_time 0.12; then
+  tap_check "ex22 ends on the rational evaluator" grep -q "type: rational" "$SCRATCH/view"
+fi
 tutorial ex25.c 1 "$implicit -snes_fd" -ts_max_time 2
 tutorial ex26.c 1 "$implicit -ts_dt 1e-6 -ts_adapt_dt_min 1e-6" -da_grid_x 9 -da_grid_y 9 -lidvelocity 10 -ts_max_time 1
 # Its constraint has the wrong sign and size for a plain Galerkin projection.

@@ -13,6 +13,9 @@
 #define LEAST_BY_SOLVES (RESIDUALS_PER_STEP * (COST_RESIDUAL + COST_INCOMPLETE.apply))
 /* The dimension that galerkin needs, to hold the past and a step's residuals with room to spare */
 #define GALERKIN_DIMENSION (6 * RESIDUALS_PER_STEP)
+/* The work of polynomials is extrapolated to a step at most so many times longer. A far shorter one, as at an event,
+   consists of overheads. */
+#define FORESEEN_GROWTH 10
 /* Each return to polynomials raises the cost at which they are left again by this factor, so that changes die out */
 #define RELUCTANCE 4
 
@@ -88,6 +91,8 @@ static PetscReal CostBySolves(Stepper stepper, PhiType *type)
   if (stepper->means.careful || PhiGetSettings(stepper->phi).max_dim < GALERKIN_DIMENSION ||
       !(choice->preconditioned || choice->band > 0))
     galerkin = INFINITY;
+  /* It has lost before, as it does on transport, where the past is of no use and only makes each vector dearer */
+  if (choice->returns && rational < INFINITY) galerkin = INFINITY;
   if (!StepperFollowsTolerances(stepper)) galerkin *= PRESCRIBED_SURCHARGE;
   if (!(galerkin < rational) && !(galerkin < INFINITY && choice->preconditioned)) return rational;
   *type = PHIGALERKIN;
@@ -143,7 +148,7 @@ static PetscErrorCode ReviewPolynomials(Stepper stepper, const Verdict *last, Pe
   const PetscReal   before = Threshold(stepper, &type);
   const PetscBool   failed = last->reason == TRIAL_EVALUATOR_FAILED ? PETSC_TRUE : PETSC_FALSE;
   /* That of the trial to come, which for diffusion grows with the root of the step */
-  const PetscReal coming = last->work * PetscSqrtReal(PetscMax(stepper->h / h, 1));
+  const PetscReal coming = last->work * PetscSqrtReal(PetscClipInterval(stepper->h / h, 1, FORESEEN_GROWTH));
   /* It may have failed short of the threshold, and then nothing is known but its limits */
   const PetscReal work =
     failed && last->work <= before ? (PetscReal)settings.max_dim * (PetscReal)settings.max_substeps : coming;
@@ -172,6 +177,10 @@ static PetscErrorCode ReviewSolves(Stepper stepper, const Verdict *last, PetscRe
   PetscFunctionBegin;
   /* Off the pencil every product takes a solve, so shorter steps are tried first */
   if (SystemOnPencil(stepper->system) && stepper->rejections < 2 * PATIENCE) PetscFunctionReturn(PETSC_SUCCESS);
+  /* So they are where the subspace of rational was too small, and polynomials would cost more for the same time */
+  if (StepperRefines(stepper) && last->evaluator == PHI_DIVERGED_WORK_LIMIT && work * choice->h < choice->work * h &&
+      choice->h > 0)
+    PetscFunctionReturn(PETSC_SUCCESS);
   if (!failed && !(choice->h > 0 && work > choice->work * PetscMax(h / choice->h, 1)))
     PetscFunctionReturn(PETSC_SUCCESS);
   choice->returns++;

@@ -51,6 +51,17 @@ static PetscReal RelativeTolerance(Phi phi)
   return PetscMax(phi->request.rough ? ROUGH : RELATIVE_SAFETY * phi->request.rtol, NOISE_SHARE * noise);
 }
 
+/* What a residual costs beyond COST_RESIDUAL in a subspace above the usual: longer passes, and the eigenproblem */
+static PetscReal Surcharge(Phi phi, PetscInt dim)
+{
+  const PetscReal m    = (PetscReal)PetscMax(dim, USUAL_DIMENSION);
+  const PetscReal rows = COST_EIGEN_ROWS * (PetscPowRealInt(m, 3) - PetscPowRealInt(USUAL_DIMENSION, 3));
+  PetscInt        N    = 1;
+
+  (void)MatGetSize(phi->A, &N, NULL);
+  return COST_RESIDUAL * (m / USUAL_DIMENSION - 1) + CostOfRows((PetscObject)phi, N, rows);
+}
+
 /* Unlike factors for the outputs, so that the samples of two that are equal up to their sign do not cancel */
 static PetscReal Stagger(PetscInt output)
 {
@@ -72,6 +83,7 @@ static PetscErrorCode Project(Phi phi, Problem *problem, PetscScalar gamma, Pets
                                   PhistepArrayBytes(modes->X, m * m),
                                   PhistepArrayBytes(modes->forcing, m * problem->nb)};
 
+  phi->work += Surcharge(phi, m);
   if (m) PetscCall(PhistepAgree((PetscObject)phi, PETSC_STATIC_ARRAY_LENGTH(results), results));
   if (!ok) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
   PetscCall(PetscArrayzero(problem->samples, count));

@@ -67,9 +67,8 @@ PETSC_INTERN PetscErrorCode KrylovProject(Phi_Krylov *, const Sweep *, PetscReal
 /* Adds the terms to their outputs, in as many substeps as they need. The sweep's subspace has been started. */
 PETSC_INTERN PetscErrorCode KrylovSweep(Phi, Sweep *, PetscBool *restarted);
 
-/* Empirical costs, in rows of a sparse product: of an error estimate and of a product, however small they are */
+/* The empirical cost of an error estimate, however small it is, in rows of a sparse product */
 #define KRYLOV_ESTIMATE_OVERHEAD 3000
-#define KRYLOV_PRODUCT_OVERHEAD  500
 
 /* Of the phi functions of a dense matrix of size n, whose exponential has a few more rows; the factor is empirical */
 static inline PetscReal KrylovDenseCost(PetscReal n)

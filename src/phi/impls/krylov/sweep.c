@@ -107,8 +107,7 @@ static PetscReal EstimateCost(Phi phi, const Arnoldi *arnoldi, PetscReal m)
 
   (void)MPI_Comm_size(PetscObjectComm((PetscObject)phi), &size);
   const PetscReal estimate = row > 0 ? KRYLOV_ESTIMATE_OVERHEAD + row * m : KrylovDenseCost(m + 2);
-  const PetscReal product  = KRYLOV_PRODUCT_OVERHEAD + (PetscReal)arnoldi->limit / (PetscReal)size;
-  const PetscReal cost     = estimate / product;
+  const PetscReal cost     = CostOfRows((PetscObject)phi, arnoldi->limit, estimate);
 
   /* its broadcast waits as long as a reduction */
   return size > 1 && row == 0 ? PetscMax(cost, COST_KRYLOV_VECTOR) : cost;
