@@ -187,6 +187,25 @@ static PetscErrorCode DropResiduals(Phi phi, Problem *problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether the preconditioner is as good as exact, on the results and on the latest vector. A request that is slow all the
+   same needs a large subspace, as one with waves or transport does. */
+static PetscErrorCode Acquit(Phi phi, PetscBool *blameless)
+{
+  Phi_Galerkin   *galerkin = (Phi_Galerkin *)phi->data;
+  Preconditioner *pre      = &galerkin->preconditioner;
+  const Subspace *space    = &galerkin->space;
+  const PetscInt  j        = space->dim - 1;
+  const Vec       image    = galerkin->samples[2];
+
+  PetscFunctionBegin;
+  *blameless = PETSC_FALSE;
+  if (j < 0 || pre->direct) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecWAXPY(image, -pre->gamma, space->AV[j], space->MV[j]));
+  if (phi->request.emphasis) PetscCall(PhistepVecDivide(image, image, phi->request.emphasis));
+  PetscCall(PreconditionerIsExactOn(pre, phi, space->V[j], image, galerkin->samples[3], blameless));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* After that many residuals with the present preconditioner, for the usual digits */
 static PetscErrorCode ReviewProjection(Phi phi, Problem *problem, PetscReal count)
 {
@@ -218,8 +237,10 @@ PetscErrorCode GalerkinIterate(Phi phi, Problem *problem, PetscScalar gamma)
     Sizes                    sizes;
     const PreconditionerKind kind = pre->kind;
     PetscBool fit      = (PetscBool)(count % (PetscInt)(leniency * PATIENCE) && !PreconditionerIsRegretted(pre));
-    PetscBool improved = PETSC_FALSE, grew = PETSC_FALSE, settled = PETSC_FALSE;
+    PetscBool improved = PETSC_FALSE, grew = PETSC_FALSE, settled = PETSC_FALSE, blameless = PETSC_FALSE;
 
+    if (count == (PetscInt)(leniency * SLOW)) PetscCall(Acquit(phi, &blameless));
+    if (blameless) count = 2; /* as if it had just begun */
     PetscCall(ReviewProjection(phi, problem, (PetscReal)count / leniency));
     PetscCall(Project(phi, problem, gamma, &unit, &settled));
     if (good && settled) break;

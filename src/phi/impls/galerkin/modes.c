@@ -114,6 +114,14 @@ static void PolynomialParts(PetscComplex x, PetscInt p, PetscComplex phis[])
   for (PetscInt k = 1; k <= p; k++) phis[k] = (phis[k - 1] - 1 / PhistepFactorial(k - 1)) / x;
 }
 
+/* A mode's free oscillation may resonate with the operator's. Its residual then adds up while it lasts, and the
+   preconditioner, whose shift is g in units of the interval, damps it. This is the factor that makes up for both. */
+static PetscReal Resonance(PetscComplex x, PetscReal g)
+{
+  if (!(PetscAbsReal(PetscImaginaryPartComplex(x)) > 1)) return 0;
+  return PetscAbsComplex(1 - g * x) / PetscMax(1, -PetscRealPartComplex(x));
+}
+
 static void AddMode(const Modes *modes, PetscInt j, PetscComplex factor, PetscScalar y[])
 {
   for (PetscInt i = 0; i < modes->dim; i++) y[i] += SmallToScalar(factor * modes->X[j * modes->dim + i]);
@@ -126,8 +134,9 @@ void ModesSolve(const Modes *modes, PetscInt nb, Output *output, PetscReal shift
   const PetscComplex tau = output->tau, ratio = tau / modes->gamma;
   const PetscReal    g = shift / PetscAbsComplex(tau);
   PetscComplex at_rate[GALERKIN_SAMPLES - 1][SMALL_MAX_INDEX + 1], phis[SMALL_MAX_INDEX + 1], w[PHI_MAX_INDEX + 1];
-  PetscScalar *end = &samples[last * width];
-  PetscInt     p   = 1;
+  PetscScalar *end       = &samples[last * width];
+  PetscInt     p         = 1;
+  PetscReal    resonance = 0;
 
   for (PetscInt i = 0; i < GALERKIN_SAMPLES * width; i++) samples[i] = 0;
   for (PetscInt i = 0; i < m; i++) output->coefficients[i] = 0;
@@ -169,22 +178,18 @@ void ModesSolve(const Modes *modes, PetscInt nb, Output *output, PetscReal shift
       AddMode(modes, j, (1 + g * rates[s]) * (rates[s] * mean - z), &samples[s * width + m]);
     }
 
-    /* A mode's free oscillation may resonate with the operator's. Its residual then adds up, but the shift damps it. */
-    PetscComplex ringing = 0, slope = 0;
-    PetscReal    resonance = 0;
+    PetscComplex slope = 0;
 
     for (PetscInt k = 1; k <= p; k++) slope += w[k] * phis[k - 1];
-    if (PetscAbsReal(PetscImaginaryPartComplex(x)) > 1) {
-      ringing   = free_part * phis[0];
-      resonance = PetscAbsComplex(1 - g * x) / PetscMax(1, -PetscRealPartComplex(x));
-    }
-    if (PetscAbsComplex(ringing) > PetscAbsComplex(z)) ringing *= PetscAbsComplex(z) / PetscAbsComplex(ringing);
-    if (PetscAbsComplex(ringing) < FAINT_RINGING * output->allowed) resonance = 0;
-    AddMode(modes, j, tau * (g * z + resonance * ringing), end);
-    AddMode(modes, j, -g * slope - resonance * x * ringing, end + m);
+    AddMode(modes, j, tau * g * z, end);
+    AddMode(modes, j, -g * slope, end + m);
+    if (PetscMin(PetscAbsComplex(free_part * phis[0]), PetscAbsComplex(z)) >= FAINT_RINGING * output->allowed)
+      resonance = PetscMax(resonance, Resonance(x, g));
     if (!spurious && PetscAbsComplex(z) > output->allowed)
       *growth = PetscMax(*growth, PetscExpReal(PetscRealPartComplex(x)));
   }
+  /* One factor serves all modes. Their residuals are each large until the spectrum is resolved, and only cancel. */
+  for (PetscInt i = 0; i < width; i++) end[i] *= 1 + resonance / g;
   /* Complex eigenvectors are not to leave their rounding in the imaginary part of a real problem */
   if (PetscDefined(USE_COMPLEX) && modes->real && IsReal(1, &output->tau) &&
       IsReal(nb * (PHI_MAX_INDEX + 1), (PetscScalar *)output->weights)) {

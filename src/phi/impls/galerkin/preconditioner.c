@@ -322,6 +322,19 @@ PetscErrorCode PreconditionerMeasure(Preconditioner *pre, Phi phi, Vec y, Vec im
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode PreconditionerIsExactOn(Preconditioner *pre, Phi phi, Vec y, Vec image, Vec work, PetscBool *exact)
+{
+  PetscReal norms[2];
+
+  PetscFunctionBegin;
+  PetscCall(ApplyOnce(pre, phi, image, work));
+  PetscCall(VecAXPY(work, -1, y));
+  PetscCall(PhistepVecNorms(2, (Vec[]){work, y}, NULL, norms, NULL));
+  phi->cost.reductions++;
+  *exact = pre->weakness < STEADY_WEAKNESS && norms[0] < (STEADY_WEAKNESS - 1) * norms[1] ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The relative residual for GMRES, or 1 if one application will do. Far from done, it gains half the missing digits. */
 static PetscReal InnerReduction(const Preconditioner *pre, PetscReal bound, PetscReal enough)
 {

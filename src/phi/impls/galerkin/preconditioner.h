@@ -61,6 +61,8 @@ PETSC_INTERN PetscErrorCode PreconditionerImprove(Preconditioner *, Phi, Vec lik
                                                   PetscBool *improved);
 /* From a smooth y and (M - gamma A) y */
 PETSC_INTERN PetscErrorCode PreconditionerMeasure(Preconditioner *, Phi, Vec y, Vec image, Vec work, PetscBool *fit);
+/* From any y and that image: whether it is nearly exact on y, as on the smooth vector before */
+PETSC_INTERN PetscErrorCode PreconditionerIsExactOn(Preconditioner *, Phi, Vec y, Vec image, Vec work, PetscBool *);
 /* x is about inv(M - gamma A) r. It stops early once the bound is below enough. */
 PETSC_INTERN PetscErrorCode PreconditionerApply(Preconditioner *, Phi, Vec r, Vec x, Vec weights, PetscReal enough,
                                                 Sizes *);
