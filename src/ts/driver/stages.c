@@ -140,20 +140,28 @@ static PetscErrorCode MeetConstraints(Stepper stepper, PetscReal time, Vec U, Ve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The same iteration for a change, by the linearization. It ends once the next correction would hardly show. */
+/* The same iteration for a change, by the linearization. It ends once the next correction would hardly show.
+
+   A correction d also moves slow unknowns, as a violation would over the time gamma, which could cancel their error. The
+   factor I - inv(M - gamma L) M = -gamma inv(M - gamma L) L takes that part out of it. */
 PetscErrorCode StepperProjectChange(Stepper stepper, Vec change)
 {
-  Vec      *work = stepper->projecting;
-  PetscReal norms[2], sign;
+  Vec           *work = stepper->projecting;
+  PetscReal      norms[2], sign;
+  SystemOperator op;
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < 2; i++) PetscCall(PhistepVecEnsure(change, &work[i]));
   PetscCall(StepperUseOperator(stepper, stepper->phi, &sign, NULL));
+  PetscCall(SystemGetOperator(stepper->system, PETSC_TRUE, &op));
   for (PetscInt i = 0; i < MAX_PROJECTION_STEPS; i++) {
     PetscCall(StepperMultiply(stepper, change, work[0], &sign));
     PetscCall(SystemConstraintResidual(stepper->system, work[0], work[0]));
     PetscCall(PhiPrecondition(stepper->phi, work[0], work[1], PETSC_FALSE));
-    PetscCall(VecAXPY(change, sign, work[1]));
+    PetscCall(StepperMultiply(stepper, work[1], work[0], &sign));
+    PetscCall(PhistepVecMultiply(work[0], work[0], op.rows));
+    PetscCall(PhiPrecondition(stepper->phi, work[0], work[1], PETSC_FALSE));
+    PetscCall(VecAXPY(change, -1, work[1])); /* the two signs of L cancel */
     PetscCall(PhistepVecNorms(2, (Vec[]){work[1], change}, stepper->weights, NULL, norms));
     if (!(PROJECTION_GAIN * stepper->newton_rate * norms[0] > PetscMax(norms[1], NEGLIGIBLE_ERROR))) break;
   }

@@ -55,7 +55,7 @@
 #define MAX_CONSTRAINT_STEPS 40
 /* The most for a change that is only measured */
 #define MAX_PROJECTION_STEPS 4
-/* The factor by which meeting the constraints must shrink the estimate to be worth a solve for every measure.
+/* The factor by which meeting the constraints must shrink the estimate to be worth two solves for every measure.
    The steps then grow by half or more. */
 #define PROJECTION_GAIN 8
 
