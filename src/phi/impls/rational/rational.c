@@ -193,6 +193,8 @@ static PetscErrorCode Iterate(Phi phi, Vec b, PetscInt nterms, const PhiTerm ter
     last_change = arnoldi->dim > 1 ? change : INFINITY;
   }
   PetscCall(PetscFree(earlier));
+  /* Refinement cannot undo the rounding in a TS's remainders and its Jacobian's entries, which a precise step does */
+  if (phi->request.weights && !phi->request.precise) rational->solve_error = rational->shifted.pencil.noise;
   *noise = rounding + rational->solve_error * PetscAbsScalar(PhiTermsLongest(nterms, terms) / rational->gamma);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
