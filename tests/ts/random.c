@@ -194,6 +194,21 @@ static PetscErrorCode Run(const Draw *draw, PetscBool verbose, PetscBool in_deta
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Beyond the usual draws. In this one an old Jacobian damps a mode that has ceased to decay. */
+#define HARD_SEED 206
+
+static PetscErrorCode CheckHardDraw(void)
+{
+  Tally tally = {.type = TSLEXPADAMS};
+  Draw  draw;
+
+  PetscFunctionBeginUser;
+  PetscCall(MakeDraw(HARD_SEED, &draw));
+  if (ComputeReference(&draw) == DRAW_USABLE) PetscCall(Run(&draw, PETSC_FALSE, PETSC_FALSE, &tally));
+  PetscCall(TapCheck(tally.converged && !tally.wrong, "lexpadams is right on seed %d", HARD_SEED));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   char        method[128];
@@ -237,5 +252,6 @@ int main(int argc, char **argv)
                        "%s: %" PetscInt_FMT " of %" PetscInt_FMT " runs converge", tally->type, tally->converged,
                        tally->runs));
   }
+  PetscCall(CheckHardDraw());
   return TapEnd();
 }

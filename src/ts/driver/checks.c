@@ -74,8 +74,9 @@ static void CountContraction(Stepper stepper, PetscReal change, PetscReal furthe
 /* From the defect at a result that has been corrected by the error estimate */
 static PetscErrorCode MeasureDrift(Stepper stepper)
 {
-  const PetscReal correction = PetscMax(stepper->verdict.truncation, NEGLIGIBLE_ERROR);
-  PetscReal       further;
+  const PetscReal correction =
+    PetscMax(stepper->verdict.truncation, SystemIsLinear(stepper->system) ? NEGLIGIBLE_ERROR : LEAST_CORRECTION);
+  PetscReal further;
 
   PetscFunctionBegin;
   PetscCall(PhistepVecNorms(1, &stepper->defect, stepper->trial_weights, NULL, &further));

@@ -164,9 +164,10 @@ static void ReviewAge(Stepper stepper, PetscReal assembly, PetscReal step)
   const PetscReal life =
     PetscMin(age * MAX_DRIFT / (plan->doubt * PetscMax(stepper->verdict.drift, PETSC_MACHINE_EPSILON)), most);
 
-  plan->life  = plan->life > 0 ? PetscSqrtReal(plan->life * life) : life; /* single measurements scatter */
-  plan->renew = PetscMin(life, plan->life) < age + 1 ? PETSC_TRUE : PETSC_FALSE;
-  plan->look  = (PetscInt)PetscMin(plan->life, PetscMin(2 * PetscMax(age, 2), age + MAX_INTERVAL));
+  plan->life   = plan->life > 0 ? PetscSqrtReal(plan->life * life) : life; /* single measurements scatter */
+  plan->look_h = stepper->h;
+  plan->renew  = PetscMin(life, plan->life) < age + 1 ? PETSC_TRUE : PETSC_FALSE;
+  plan->look   = (PetscInt)PetscMin(plan->life, PetscMin(2 * PetscMax(age, 2), age + MAX_INTERVAL));
 }
 
 /* The curvature of a stiff term, or of a constraint, is large and yet harmless, since the operator damps it */
@@ -277,7 +278,7 @@ PetscBool StepperWatchesDrift(Stepper stepper)
   const Plan *plan = &stepper->plan;
 
   if (!plan->watched) return PETSC_FALSE;
-  if (plan->old) return stepper->age + 1 >= plan->look ? PETSC_TRUE : PETSC_FALSE;
+  if (plan->old) return stepper->age + 1 >= plan->look || stepper->h > ALIKE * plan->look_h ? PETSC_TRUE : PETSC_FALSE;
   return plan->life == 0 || stepper->since_restart % (MAX_INTERVAL / 2) == 0 ? PETSC_TRUE : PETSC_FALSE;
 }
 

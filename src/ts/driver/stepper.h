@@ -152,6 +152,7 @@ typedef struct {
   PetscReal life;         /* the steps for which it would do; 0 until that is known */
   PetscReal doubt;        /* the factor by which measurements have understated the drift */
   PetscInt  look;         /* its age at the next measurement */
+  PetscReal look_h;       /* the step at the last; a far longer one is measured too */
   PetscBool renew;
 
   PetscReal damping;          /* of the curvature, by the operator over a step */

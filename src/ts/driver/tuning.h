@@ -36,6 +36,9 @@
 /* That contraction for an old Jacobian. The top order extrapolates with weights of about 100, and stays stable while
    they are below its inverse square. */
 #define MAX_DRIFT 0.07
+/* The least correction by which that is measured. An old Jacobian may damp a mode that no longer decays, and then makes
+   the corrections tiny although the errors are not. */
+#define LEAST_CORRECTION 1e-5
 /* The ratio of the times at which a transient is looked at. A decay changes by about its own size within it. */
 #define TRANSIENT_RATIO 4
 /* The error that rounding or differences may leave in a step. It adds up, since no corrector removes it. */

@@ -188,7 +188,7 @@ static PetscErrorCode DropResiduals(Phi phi, Problem *problem)
 }
 
 /* Whether the preconditioner is as good as exact, on the results and on the latest vector. A request that is slow all the
-   same needs a large subspace, as one with waves or transport does. */
+   same needs a large subspace, as one with waves or transport does. Without weights it needs all the digits, for which nearly exact is not enough. */
 static PetscErrorCode Acquit(Phi phi, PetscBool *blameless)
 {
   Phi_Galerkin   *galerkin = (Phi_Galerkin *)phi->data;
@@ -199,7 +199,7 @@ static PetscErrorCode Acquit(Phi phi, PetscBool *blameless)
 
   PetscFunctionBegin;
   *blameless = PETSC_FALSE;
-  if (j < 0 || pre->direct) PetscFunctionReturn(PETSC_SUCCESS);
+  if (j < 0 || pre->direct || !phi->request.weights) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecWAXPY(image, -pre->gamma, space->AV[j], space->MV[j]));
   if (phi->request.emphasis) PetscCall(PhistepVecDivide(image, image, phi->request.emphasis));
   PetscCall(PreconditionerIsExactOn(pre, phi, space->V[j], image, galerkin->samples[3], blameless));
