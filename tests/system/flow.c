@@ -242,10 +242,14 @@ static PetscErrorCode CheckAccuracy(Flow flow, const char options[])
 static PetscErrorCode CheckOrder(Flow flow, const char method[], PetscReal order)
 {
   Errors errors[2];
+  char   options[128];
 
   PetscFunctionBeginUser;
   for (PetscInt i = 0; i < 2; i++) {
-    flow.options = i ? "-ts_adapt_type none -ts_dt 0.0125" : "-ts_adapt_type none -ts_dt 0.025";
+    /* The preconditioner that corrects the stages of index 1 has a part in the error, so both runs get the same */
+    PetscCall(PetscSNPrintf(options, sizeof(options), "-ts_adapt_type none -ts_dt %g %s", i ? 0.0125 : 0.025,
+                            flow.leak > 0 ? "-phi_pc_type bjacobi" : ""));
+    flow.options = options;
     PetscCall(Solve(flow, method, &errors[i]));
   }
   const PetscReal found = PetscLog2Real(errors[0].flows / errors[1].flows);
