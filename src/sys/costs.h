@@ -32,8 +32,8 @@
 /* In galerkin, the passes over the subspace for one residual, and the residuals of a usual step */
 #define COST_RESIDUAL      10
 #define RESIDUALS_PER_STEP 8
-/* The dimension of the subspace up to which that holds. Its eigenproblem costs so many rows of a product, times the cube
-   of the dimension. */
+/* The dimension of the subspace up to which that holds. Its eigenproblem costs so many rows of a product, times the
+   cube of the dimension. */
 #define USUAL_DIMENSION 25
 #define COST_EIGEN_ROWS 1
 /* How many times more without error control, which asks for all the digits */

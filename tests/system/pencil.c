@@ -145,8 +145,8 @@ static PetscErrorCode CheckScaledRows(const SheetRun *plain)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The last correction for the constraints is not followed by an evaluation, and dF/dt must not take that for a change in
-   time. The noise would hold the order at 3, for ten times the steps. The other solvers are for the start alone. */
+/* The last correction for the constraints is not followed by an evaluation, and dF/dt must not take that for a change
+   in time. The noise would hold the order at 3, for ten times the steps. The other solvers are for the start alone. */
 static PetscErrorCode CheckMovingBoundary(const char options[])
 {
   const PetscInt for_start = 110;

@@ -216,8 +216,8 @@ static PetscErrorCode CheckKinetics(Method method)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* u' = (K + a(t) E) u at rest, so that the forward solve shows nothing of the coefficient. K couples the two unknowns, E
-   is K's pattern, and they commute. So the gradient of u_0(T) for u_1(0) is exp(-T) sinh(T + the integral of a). */
+/* u' = (K + a(t) E) u at rest, so that the forward solve shows nothing of the coefficient. K couples the two unknowns,
+   E is K's pattern, and they commute. So the gradient of u_0(T) for u_1(0) is exp(-T) sinh(T + the integral of a). */
 typedef struct {
   const char *description;
   PetscReal (*value)(PetscReal t);

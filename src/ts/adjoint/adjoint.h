@@ -137,8 +137,8 @@ struct _n_Adjoint {
 /* track.c */
 PETSC_INTERN PetscErrorCode TrackAdd(Track *, PetscReal t, Vec u);
 PETSC_INTERN PetscErrorCode TrackDestroy(Track *);
-/* Sets the stencil of step k, for the allowed error in the weighted norm, or without weights in any entry. *error, unless
-   NULL, is that of the best polynomial over the allowed one. */
+/* Sets the stencil of step k, for the allowed error in the weighted norm, or without weights in any entry. *error,
+   unless NULL, is that of the best polynomial over the allowed one. */
 PETSC_INTERN PetscErrorCode TrackFit(Track *, PetscInt k, Vec weights, PetscReal allowed, Vec work, PetscReal *error);
 PETSC_INTERN PetscErrorCode TrackEvaluate(Track *, PetscInt k, PetscReal t, Vec U);
 /* At a time that may miss the stretch by rounding */

@@ -6,8 +6,9 @@
 */
 #include "ts/adjoint/adjoint.h"
 
-/* The last term of a polynomial, in its worst entry and in mid-interval, may be this many tolerances. The error is about
-   a third of that term, its mean over the interval less, and that of the entries which a gradient weighs less again. */
+/* The last term of a polynomial, in its worst entry and in mid-interval, may be this many tolerances. The error is
+   about a third of that term, its mean over the interval less, and that of the entries which a gradient weighs less
+   again. */
 #define TERM_SLACK 16
 /* An interval that misses that costs an assembly for each backward step, so the spacing is sized for this share */
 #define SAMPLING_AIM 0.1

@@ -15,8 +15,9 @@
    error, and not tolerance, it needs this share more work. */
 #define OLD_SHORTENING 1.3
 #define OLD_SURCHARGE  0.4
-/* An evaluator that projects on the past needs fewer vectors for shorter steps, so only this share of its work grows with
-   their number. That is not so for a small problem, whose projection takes most of the work and whose assembly is free. */
+/* An evaluator that projects on the past needs fewer vectors for shorter steps, so only this share of its work grows
+   with their number. That is not so for a small problem, whose projection takes most of the work and whose assembly is
+   free. */
 #define GROWING_SHARE 0.25
 /* The share of the work that assemblies may take although the old Jacobian would still do */
 #define RENEWAL_SHARE 0.05

@@ -142,8 +142,8 @@ static PetscErrorCode MeetConstraints(Stepper stepper, PetscReal time, Vec U, Ve
 
 /* The same iteration for a change, by the linearization. It ends once the next correction would hardly show.
 
-   A correction d also moves slow unknowns, as a violation would over the time gamma, which could cancel their error. The
-   factor I - inv(M - gamma L) M = -gamma inv(M - gamma L) L takes that part out of it. */
+   A correction d also moves slow unknowns, as a violation would over the time gamma, which could cancel their error.
+   The factor I - inv(M - gamma L) M = -gamma inv(M - gamma L) L takes that part out of it. */
 PetscErrorCode StepperProjectChange(Stepper stepper, Vec change)
 {
   Vec           *work = stepper->projecting;
@@ -188,8 +188,8 @@ PetscErrorCode StepperConstrain(Stepper stepper, PetscReal time, Vec U)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Under a constant Jacobian, F at the result follows from that at the stage before, if that is at the end too. Steps that
-   measure the drift still evaluate it, and so do those that may be compared with the program's next turn. */
+/* Under a constant Jacobian, F at the result follows from that at the stage before, if that is at the end too. Steps
+   that measure the drift still evaluate it, and so do those that may be compared with the program's next turn. */
 static PetscBool MayFollow(Stepper stepper)
 {
   if (!stepper->plan.old || !SystemIsLinear(stepper->system) || !stepper->end_F) return PETSC_FALSE;

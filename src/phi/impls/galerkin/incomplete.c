@@ -6,7 +6,8 @@
 
 /* Entries in a row of a stencil or of linear elements in two dimensions, at most */
 #define SHORT_ROW 10
-/* A third level would spare more residuals, but makes the factors of a stencil in three dimensions six times its size */
+/* A third level would spare more residuals, but makes the factors of a stencil in three dimensions six times its
+   size */
 #define FILL_LEVELS 2
 /* Without overlap, the errors where ranks meet take half as many residuals again. A wider one gains little. */
 #define OVERLAP 2

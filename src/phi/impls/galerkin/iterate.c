@@ -187,8 +187,9 @@ static PetscErrorCode DropResiduals(Phi phi, Problem *problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the preconditioner is as good as exact, on the results and on the latest vector. A request that is slow all the
-   same needs a large subspace, as one with waves or transport does. Without weights it needs all the digits, for which nearly exact is not enough. */
+/* Whether the preconditioner is as good as exact, on the results and on the latest vector. A request that is slow all
+   the same needs a large subspace, as one with waves or transport does. One without weights needs all the digits, for
+   which nearly exact is not enough. */
 static PetscErrorCode Acquit(Phi phi, PetscBool *blameless)
 {
   Phi_Galerkin   *galerkin = (Phi_Galerkin *)phi->data;

@@ -25,8 +25,8 @@
 /* The share of a relative tolerance that a change may use, and the change allowed one dimension earlier, in those */
 #define RELATIVE_SAFETY 0.25
 #define EARLIER_CHANGE  3
-/* A change this many times the one before comes from a spurious Ritz value, which the next dimension removes. Within the
-   tolerance that harms only a precise request, whose result must keep conserved quantities to rounding. */
+/* A change this many times the one before comes from a spurious Ritz value, which the next dimension removes. Within
+   the tolerance that harms only a precise request, whose result must keep conserved quantities to rounding. */
 #define SPURIOUS_RISE 100
 /* A result that has decayed has the rounding of one that is this share of its bound */
 #define LEAST_SIZE 0.01
