@@ -79,6 +79,7 @@ struct _p_Phi {
   PhiRecord         *record;  /* of earlier requests of its name */
   PhiStatistics      cost;    /* what the type has spent on it */
   PetscReal          work;    /* as in costs.h, beyond the products in cost */
+  PetscReal          angle;   /* for PhiResult */
   PhiConvergedReason reason;
   PetscReal          growth;         /* the most that a projection has shown exp(s A) to magnify a vector */
   PetscReal          rounding, size; /* as in PhiResult */

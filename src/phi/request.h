@@ -17,6 +17,7 @@ typedef struct PhiRequest {
   PetscBool   check;      /* its result is only measured, so later ones will not resemble it */
   PetscBool   rough;      /* its first digit will do */
   PetscReal   max_work;   /* if positive, krylov and galerkin give up once they foresee more */
+  PetscReal   short_step; /* if positive, what one would cost; galerkin gives up once several would be cheaper */
   PetscInt64  token;      /* nonzero to keep the basis; a later request with the same token has the same vector */
   PetscBool   precise;    /* rounding matters, so every solve is refined */
   PetscBool   standalone; /* it comes from the program, so no TS has scaled the unknowns */
@@ -31,6 +32,7 @@ typedef struct {
   PetscReal          size;      /* the 2-norm of the largest addition to an output, or about that */
   PetscReal          dimension; /* of a subspace that would just have sufficed; 0 if none was built */
   PetscReal          work;      /* as in costs.h; after giving up for max_work, what it foresaw */
+  PetscReal          angle;     /* of galerkin: the most by which a mode that counts turns */
   PhiStatistics      cost;
 } PhiResult;
 

@@ -30,8 +30,15 @@
 #define COST_COLORING_SETUP 600
 
 /* In galerkin, the passes over the subspace for one residual, and the residuals of a usual step */
-#define COST_RESIDUAL      10
-#define RESIDUALS_PER_STEP 8
+#define COST_RESIDUAL        10
+#define RESIDUALS_PER_STEP   8
+#define COST_USUAL_RESIDUALS (RESIDUALS_PER_STEP * (COST_RESIDUAL + COST_INCOMPLETE.apply))
+/* A step in which no oscillation turns by more than this angle takes about half of them. Beyond it they grow with the
+   square of the angle. */
+#define EASY_ANGLE          1.5
+#define COST_EASY_RESIDUALS (COST_USUAL_RESIDUALS / 2.)
+/* Work that no usual step takes, whatever its tolerance */
+#define COST_MANY_RESIDUALS (3 * COST_USUAL_RESIDUALS)
 /* The dimension of the subspace up to which that holds. Its eigenproblem costs so many rows of a product, times the
    cube of the dimension. */
 #define USUAL_DIMENSION 25
@@ -74,6 +81,20 @@ static inline SolverCost CostDirect(PetscReal factor_cost)
 static inline SolverCost CostStrong(PetscReal factor_cost)
 {
   return factor_cost > MAX_FACTOR_COST ? COST_MULTIGRID : CostDirect(factor_cost);
+}
+
+/* The angle at which the residuals cost as much as an easy step does in all, which is about the best */
+static inline PetscReal CostBestAngle(PetscReal step)
+{
+  return EASY_ANGLE * PetscSqrtReal(step / COST_EASY_RESIDUALS);
+}
+
+/* Whether several steps of that cost would be cheaper than one of the given work and angle */
+static inline PetscBool CostPrefersShortSteps(PetscReal work, PetscReal angle, PetscReal step)
+{
+  const PetscReal steps = step > 0 ? angle / CostBestAngle(step) : 0;
+
+  return steps > WORTH && work > PetscMax(steps * step, COST_MANY_RESIDUALS) ? PETSC_TRUE : PETSC_FALSE;
 }
 
 /* A product costs as much as so many more rows would, however small it is */

@@ -76,13 +76,12 @@ tutorial ex13.c 2 "$explicit" -ts_max_time 0.05
 tutorial ex3.c 1 "$explicit" -m 20 -ts_max_time 0.01
 tutorial ex16.c 1 "$implicit" -ts_max_time 0.5
 tutorial ex17.c 1 "$implicit" -boundary 1 -ts_max_time 0.05
-# Transport over many cells in a step, with stiff reactions, on which polynomials take ten times as long. The short steps
-# of lexpadams suit galerkin, and the long ones of exprb43 do not.
+# Transport over many cells in a step, with stiff reactions, on which polynomials take ten times as long
 if tutorial ex22.c 1 "-ts_type arkimex -ts_arkimex_type 5 -ts_adapt_type none -ts_dt 2e-4" -da_grid_x 1000 \
   -ts_max_time 0.1; then
   transport=(-da_grid_x 2500 -ts_max_time 0.15 -ts_rtol 1e-3 -ts_atol 1e-3)
   tap_check "ex22 with lexpadams ends on galerkin" ends_on galerkin -ts_type lexpadams "${transport[@]}"
-  tap_check "ex22 with exprb43 ends on rational" ends_on rational -ts_type exprb43 "${transport[@]}"
+  tap_check "ex22 with exprb43 ends on galerkin" ends_on galerkin -ts_type exprb43 "${transport[@]}"
 fi
 tutorial ex25.c 1 "$implicit -snes_fd" -ts_max_time 2
 tutorial ex26.c 1 "$implicit -ts_dt 1e-6 -ts_adapt_dt_min 1e-6" -da_grid_x 9 -da_grid_y 9 -lidvelocity 10 -ts_max_time 1

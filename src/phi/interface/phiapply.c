@@ -52,7 +52,7 @@ static PetscErrorCode BeginRequest(Phi phi, const PhiRequest *request)
   phi->in_request = PETSC_TRUE;
   phi->cost       = (PhiStatistics){.requests = 1};
   phi->reason     = PHI_CONVERGED_ITERATING;
-  phi->rounding = phi->size = phi->work = 0;
+  phi->rounding = phi->size = phi->work = phi->angle = 0;
   PetscCall(PhiReport(phi));
   PetscCall(PetscLogEventBegin(PHI_Apply, phi, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -165,6 +165,7 @@ static PhiResult Result(Phi phi)
                      .size      = phi->size,
                      .dimension = phi->cost.max_dim ? phi->record->needed_dim : 0,
                      .work      = phi->work + COST_KRYLOV_VECTOR * (PetscReal)phi->cost.products,
+                     .angle     = phi->angle,
                      .cost      = phi->cost};
 }
 

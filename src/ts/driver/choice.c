@@ -10,7 +10,6 @@
 /* The iterations that a light preconditioner takes for one residual, where the stiffness is too much for polynomials */
 #define WEAK_ITERATIONS 10
 
-#define LEAST_BY_SOLVES (RESIDUALS_PER_STEP * (COST_RESIDUAL + COST_INCOMPLETE.apply))
 /* The dimension that galerkin needs, to hold the past and a step's residuals with room to spare */
 #define GALERKIN_DIMENSION (6 * RESIDUALS_PER_STEP)
 /* The work of polynomials is extrapolated to a step at most so many times longer. A far shorter one, as at an event,
@@ -87,12 +86,10 @@ static PetscReal CostBySolves(Stepper stepper, PhiType *type)
     RESIDUALS_PER_STEP * (COST_RESIDUAL + choice->solver.apply) + COST_NEW_MATRIX + choice->solver.build / steps;
 
   *type = PHIRATIONAL;
-  if (!choice->surveyed) return LEAST_BY_SOLVES;
+  if (!choice->surveyed) return COST_USUAL_RESIDUALS;
   if (stepper->means.careful || PhiGetSettings(stepper->phi).max_dim < GALERKIN_DIMENSION ||
       !(choice->preconditioned || choice->band > 0))
     galerkin = INFINITY;
-  /* It has lost before, as it does on transport, where the past is of no use and only makes each vector dearer */
-  if (choice->returns && rational < INFINITY) galerkin = INFINITY;
   if (!StepperFollowsTolerances(stepper)) galerkin *= PRESCRIBED_SURCHARGE;
   if (!(galerkin < rational) && !(galerkin < INFINITY && choice->preconditioned)) return rational;
   *type = PHIGALERKIN;
@@ -154,7 +151,8 @@ static PetscErrorCode ReviewPolynomials(Stepper stepper, const Verdict *last, Pe
     failed && last->work <= before ? (PetscReal)settings.max_dim * (PetscReal)settings.max_substeps : coming;
 
   PetscFunctionBegin;
-  if (!last->products || !(work > before || (choice->surveyed && choice->band == 0 && work > WORTH * LEAST_BY_SOLVES)))
+  if (!last->products ||
+      !(work > before || (choice->surveyed && choice->band == 0 && work > WORTH * COST_USUAL_RESIDUALS)))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Survey(stepper, PETSC_FALSE));
   const PetscReal threshold = Threshold(stepper, &type);
@@ -175,12 +173,9 @@ static PetscErrorCode ReviewSolves(Stepper stepper, const Verdict *last, PetscRe
     StepperRefines(stepper) ? COST_RATIONAL_SOLVE * Slowness(stepper) * (PetscReal)last->solves : last->work;
 
   PetscFunctionBegin;
+  if (StepperTurnsTooFar(stepper, last)) PetscFunctionReturn(PETSC_SUCCESS);
   /* Off the pencil every product takes a solve, so shorter steps are tried first */
   if (SystemOnPencil(stepper->system) && stepper->rejections < 2 * PATIENCE) PetscFunctionReturn(PETSC_SUCCESS);
-  /* So they are where the subspace of rational was too small, and polynomials would cost more for the same time */
-  if (StepperRefines(stepper) && last->evaluator == PHI_DIVERGED_WORK_LIMIT && work * choice->h < choice->work * h &&
-      choice->h > 0)
-    PetscFunctionReturn(PETSC_SUCCESS);
   if (!failed && !(choice->h > 0 && work > choice->work * PetscMax(h / choice->h, 1)))
     PetscFunctionReturn(PETSC_SUCCESS);
   choice->returns++;

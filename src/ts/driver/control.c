@@ -134,10 +134,11 @@ static PetscErrorCode LimitNextStep(Stepper stepper, PetscReal growth, PetscReal
 {
   const TSAdapt adapt      = stepper->ts->adapt;
   Controller   *controller = &stepper->controller;
-  PetscReal     longest = INFINITY, gap = INFINITY;
+  PetscReal     longest = INFINITY, gap = INFINITY, paced;
 
   PetscFunctionBegin;
   PetscCall(LimitByCost(stepper, &longest));
+  PetscCall(StepperPace(stepper, &paced));
   const PetscReal foreseen = ForeseeGrowth(stepper);
   growth                   = PetscMin(growth, foreseen);
   PetscCall(StepperPlanOperator(stepper, *next / stepper->h, &growth));
@@ -148,7 +149,7 @@ static PetscErrorCode LimitNextStep(Stepper stepper, PetscReal growth, PetscReal
   }
   /* What callbacks write acts only at the steps, so for them a sample is no substitute */
   if (stepper->rewritten) PetscCall(ControlLongestGap(stepper, &gap));
-  longest = PetscMin(PetscMin(longest, gap), growth * stepper->h);
+  longest = PetscMin(PetscMin(longest, gap), PetscMin(paced, growth * stepper->h));
   longest = PetscMax(longest, PetscMax(adapt->clip[0] * stepper->h, adapt->dt_min));
   *next   = PetscMin(*next, FitToEnd(stepper, stepper->end, longest));
 
@@ -198,11 +199,13 @@ static PetscErrorCode AskAdaptor(Stepper stepper, PetscBool *accept)
 /* As TSAdaptCheckStage() does for a failed solve */
 static PetscErrorCode ShortenAfterFailure(Stepper stepper, PetscReal tried)
 {
-  const TS ts = stepper->ts;
+  const TS  ts = stepper->ts;
+  PetscReal paced;
 
   PetscFunctionBegin;
   if (stepper->verdict.reason == TRIAL_OUTSIDE_DOMAIN) PetscFunctionReturn(PETSC_SUCCESS); /* it has */
-  ts->time_step               = tried * ts->adapt->scale_solve_failed;
+  PetscCall(StepperPace(stepper, &paced));
+  ts->time_step               = PetscMin(tried * ts->adapt->scale_solve_failed, paced);
   stepper->controller.ceiling = tried;
   stepper->controller.hold += ts->adapt->timestepjustdecreased_delay;
   if (ts->adapt->monitor)

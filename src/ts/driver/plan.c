@@ -242,9 +242,11 @@ PetscErrorCode StepperPlanOperator(Stepper stepper, PetscReal proposed, PetscRea
   PetscFunctionBegin;
   if (!stepper->family->relinearize) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SystemGetCosts(stepper->system, &program));
-  costs.products    = (PetscReal)stepper->verdict.products + own;
-  costs.step        = stepper->verdict.work + own + COST_STEP + (PetscReal)(stepper->nstages - 1) * program.evaluation;
-  costs.derivative  = stepper->autonomous_steps ? 0 : 2 * program.evaluation;
+  costs.products   = (PetscReal)stepper->verdict.products + own;
+  costs.step       = stepper->verdict.work + own + COST_STEP + (PetscReal)(stepper->nstages - 1) * program.evaluation;
+  costs.derivative = stepper->autonomous_steps ? 0 : 2 * program.evaluation;
+  plan->callbacks  = (PetscReal)(stepper->nstages - 1) * program.evaluation + (plan->old ? 0 : costs.derivative);
+  if (!plan->old && !SystemIsLinear(stepper->system)) plan->callbacks += program.assembly;
   costs.differences = (costs.products + CHECK_PRODUCTS) * (program.evaluation + COST_DIFFERENCE);
   if (PhiGetSettings(stepper->phi).joins && program.assembly > 0)
     costs.spared = (1 - GROWING_SHARE) * stepper->verdict.work;

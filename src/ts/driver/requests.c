@@ -60,6 +60,7 @@ void StepperBook(Stepper stepper, const PhiResult *result)
 
   verdict->evaluator = result->reason;
   verdict->size      = PetscMax(verdict->size, result->size);
+  verdict->angle     = PetscMax(verdict->angle, result->angle);
   verdict->rounding += result->rounding;
   verdict->products += result->cost.products;
   verdict->solves += result->cost.solves;
@@ -88,8 +89,9 @@ static PetscErrorCode Request(Stepper stepper, PhiRequest request, Vec b, PetscI
     stepper->batch.terms[stepper->batch.n++] = terms[i];
   }
   if (stepper->batch.open) PetscFunctionReturn(PETSC_SUCCESS);
-  request.atol     = stepper->atol;
-  request.max_work = StepperMaxWork(stepper);
+  request.atol       = stepper->atol;
+  request.max_work   = StepperMaxWork(stepper);
+  request.short_step = StepperShortStepCost(stepper);
   if (StepperFollowsTolerances(stepper)) {
     request.weights = stepper->weights;
     request.atol    = StepperRequestTolerance(stepper);

@@ -134,6 +134,7 @@ static PetscErrorCode FallBack(Phi phi, PetscInt n, const Vec b[], const PhiTerm
     phi->iterations -= fallback->iterations;
     PetscCall(PhiApplyRequest(fallback, &phi->request, b[first], end - first, &terms[first], &result));
     phi->iterations += fallback->iterations;
+    phi->work += (COST_RATIONAL_SOLVE + galerkin->preconditioner.cost.apply) * (PetscReal)result.cost.solves;
     phi->cost.solves += result.cost.solves;
     phi->cost.reductions += result.cost.reductions;
     phi->cost.factorizations += result.cost.factorizations;
@@ -182,6 +183,8 @@ static PetscErrorCode PhiApplyJoined_Galerkin(Phi phi, PetscInt n, const Vec b[]
   PetscCall(Prepare(phi, b[0], gamma));
   PetscCall(Pose(phi, n, b, terms, &problem));
   PetscCall(GalerkinIterate(phi, &problem, gamma));
+  if (!space->oblique && CostPrefersShortSteps(phi->work, phi->angle, phi->request.short_step))
+    galerkin->preconditioner.excused = PETSC_TRUE;
   if (!phi->reason && phi->request.standalone) PetscCall(Shrinkage(phi, n, b, terms, &problem, &shrinkage));
   if (shrinkage < LEAST_SHRINKAGE) phi->reason = PHI_DIVERGED_ROUNDING;
   phi->cost.max_dim     = space->dim;

@@ -52,7 +52,8 @@ typedef struct {
   PetscScalar (*weights)[PHI_MAX_INDEX + 1]; /* of each vector; that of phi_0 is unused */
   PetscScalar *coefficients;                 /* of the result in V */
   PetscBool    unstable;                     /* a projection has had a mode that grows as the operator's cannot */
-  PetscReal    size, allowed;                /* 2-norms */
+  PetscReal    angle;         /* the most by which a mode turns that is still above the allowed error at the end */
+  PetscReal    size, allowed; /* 2-norms */
 } Output;
 
 /* The projected pencil in its eigenvectors */
@@ -98,8 +99,10 @@ typedef struct {
 /* Extends the subspace until the coefficients of all outputs are good, or sets the reason */
 PETSC_INTERN PetscErrorCode GalerkinIterate(Phi, Problem *, PetscScalar gamma);
 
+/* Giving up wastes the work so far, so shorter steps must promise a margin */
 static inline PetscBool GalerkinOverBudget(Phi phi, PetscReal work)
 {
+  if (CostPrefersShortSteps(phi->work / WORTH, phi->angle, phi->request.short_step)) return PETSC_TRUE;
   return phi->request.max_work > 0 && work > phi->request.max_work ? PETSC_TRUE : PETSC_FALSE;
 }
 

@@ -87,8 +87,9 @@ static PetscErrorCode Project(Phi phi, Problem *problem, PetscScalar gamma, Pets
   if (m) PetscCall(PhistepAgree((PetscObject)phi, PETSC_STATIC_ARRAY_LENGTH(results), results));
   if (!ok) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
   PetscCall(PetscArrayzero(problem->samples, count));
-  *unit    = PETSC_MAX_REAL;
-  *settled = PETSC_TRUE;
+  *unit      = PETSC_MAX_REAL;
+  *settled   = PETSC_TRUE;
+  phi->angle = 0;
   for (PetscInt i = 0; i < problem->noutputs && ok; i++) {
     Output   *output = &problem->outputs[i];
     PetscReal growth = 1;
@@ -102,6 +103,7 @@ static PetscErrorCode Project(Phi phi, Problem *problem, PetscScalar gamma, Pets
     for (PetscInt j = 0; j < m; j++) problem->change[j] -= output->coefficients[j];
     if (!(Aim(phi) * SubspaceNorm(&galerkin->space, problem->change) <= output->allowed)) *settled = PETSC_FALSE;
     phi->growth = PetscMax(phi->growth, growth);
+    phi->angle  = PetscMax(phi->angle, output->angle);
 
     const PetscReal allowed =
       PetscMax(output->allowed / PetscSqrtReal(growth), PetscSqrtReal(PETSC_REAL_MIN)) / Stagger(i);

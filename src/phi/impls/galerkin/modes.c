@@ -138,6 +138,7 @@ void ModesSolve(const Modes *modes, PetscInt nb, Output *output, PetscReal shift
   PetscInt     p         = 1;
   PetscReal    resonance = 0;
 
+  output->angle = 0;
   for (PetscInt i = 0; i < GALERKIN_SAMPLES * width; i++) samples[i] = 0;
   for (PetscInt i = 0; i < m; i++) output->coefficients[i] = 0;
   for (PetscInt l = 0; l < nb; l++)
@@ -183,8 +184,11 @@ void ModesSolve(const Modes *modes, PetscInt nb, Output *output, PetscReal shift
     for (PetscInt k = 1; k <= p; k++) slope += w[k] * phis[k - 1];
     AddMode(modes, j, tau * g * z, end);
     AddMode(modes, j, -g * slope, end + m);
-    if (PetscMin(PetscAbsComplex(free_part * phis[0]), PetscAbsComplex(z)) >= FAINT_RINGING * output->allowed)
-      resonance = PetscMax(resonance, Resonance(x, g));
+    const PetscReal ringing = PetscMin(PetscAbsComplex(free_part * phis[0]), PetscAbsComplex(z));
+
+    if (ringing >= FAINT_RINGING * output->allowed) resonance = PetscMax(resonance, Resonance(x, g));
+    if ((PetscAbsComplex(x) > 1 ? ringing : PetscAbsComplex(z)) > output->allowed)
+      output->angle = PetscMax(output->angle, PetscAbsReal(PetscImaginaryPartComplex(x)));
     if (!spurious && PetscAbsComplex(z) > output->allowed)
       *growth = PetscMax(*growth, PetscExpReal(PetscRealPartComplex(x)));
   }

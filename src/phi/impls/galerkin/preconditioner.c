@@ -174,7 +174,8 @@ static PetscErrorCode Build(Preconditioner *pre, Phi phi, Vec like, PetscScalar 
   PetscCall(PCSetReusePreconditioner(pc, PETSC_FALSE));
   PetscCall(PCSetFailedReason(pc, PC_NOERROR));
   PetscCall(PCSetUp(pc));
-  if (pre->kind == PRECONDITIONER_INCOMPLETE && pre->builds == 0) PetscCall(IncompleteSetBlocks(pc, pre->matrix));
+  if (pre->kind == PRECONDITIONER_INCOMPLETE && (pre->builds == 0 || pre->excused))
+    PetscCall(IncompleteSetBlocks(pc, pre->matrix));
   PetscCall(PCSetUpOnBlocks(pc));
   PetscCall(PhistepPCCost(pc, pre->factor_cost, &pre->cost, &pre->direct));
   PetscCall(LoneRowsFind(&pre->lone, pre->matrix, pre->direct || pre->on_device ? NULL : phi->request.emphasis));
@@ -192,8 +193,20 @@ static PetscErrorCode Strengthen(Preconditioner *pre, Phi phi, Vec like, PetscSc
   const PetscBool multigrid = (PetscBool)(pre->kind == PRECONDITIONER_INCOMPLETE && pre->factor_cost > MAX_FACTOR_COST);
 
   PetscFunctionBegin;
+  if (pre->kind == PRECONDITIONER_INCOMPLETE) pre->strengthened = PETSC_TRUE;
   PetscCall(SetKind(pre, multigrid ? PRECONDITIONER_MULTIGRID : PRECONDITIONER_DIRECT, pre->entries));
   PetscCall(Build(pre, phi, like, gamma));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After a step that was too long for its oscillations. Incomplete factors do well on short ones, and multigrid badly. */
+static PetscErrorCode StartOver(Preconditioner *pre, Phi phi, Vec like, PetscScalar gamma)
+{
+  PetscFunctionBegin;
+  if (pre->strengthened) PetscCall(SetKind(pre, PRECONDITIONER_INCOMPLETE, pre->entries));
+  PetscCall(Build(pre, phi, like, gamma));
+  pre->strengthened = pre->excused = PETSC_FALSE;
+  pre->regret                      = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -229,7 +242,8 @@ PetscErrorCode PreconditionerUpdate(Preconditioner *pre, Phi phi, Vec like, Pets
   pre->spent        = 0;
   pre->applications = 0;
   if (new_step) pre->trusted--;
-  if (pre->kind == PRECONDITIONER_INCOMPLETE && pre->regret > CostStrong(pre->factor_cost).build)
+  if (pre->excused) PetscCall(StartOver(pre, phi, like, gamma));
+  else if (pre->kind == PRECONDITIONER_INCOMPLETE && pre->regret > CostStrong(pre->factor_cost).build)
     PetscCall(Strengthen(pre, phi, like, gamma));
   else if ((new_step && drift > FAR_SHIFT) || pre->waste > pre->cost.build) PetscCall(Build(pre, phi, like, next));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -39,11 +39,12 @@ typedef struct {
   PetscInt  trust, trusted; /* steps for which that measure stands, and how many of them remain */
 
   /* As in costs.h */
-  PetscReal  factor_cost;  /* of an LU */
-  SolverCost cost;         /* of the present one */
-  PetscReal  spent, waste; /* in this step; and since the build, for its being out of date */
-  PetscInt   applications; /* in this step, without those of inner iterations */
-  PetscReal  regret;       /* spent on incomplete factors while they were weak */
+  PetscReal  factor_cost;           /* of an LU */
+  SolverCost cost;                  /* of the present one */
+  PetscReal  spent, waste;          /* in this step; and since the build, for its being out of date */
+  PetscInt   applications;          /* in this step, without those of inner iterations */
+  PetscReal  regret;                /* spent on incomplete factors while they were weak */
+  PetscBool  strengthened, excused; /* it has taken their place; the last request was too long for any */
 } Preconditioner;
 
 /* The norms of a preconditioned residual, and a bound of the weighted one under the exact inverse */
