@@ -113,6 +113,14 @@ static PetscReal EstimateCost(Phi phi, const Arnoldi *arnoldi, PetscReal m)
   return size > 1 && row == 0 ? PetscMax(cost, COST_KRYLOV_VECTOR) : cost;
 }
 
+/* What full orthogonalization adds to the mean vector of a basis. A small one spends its time elsewhere. */
+static PetscReal OrthogonalizationCost(Phi phi, const Arnoldi *arnoldi, PetscInt dim)
+{
+  const PetscReal in_rows = 1 - CostOfRows((PetscObject)phi, arnoldi->limit, PRODUCT_OVERHEAD_ROWS);
+
+  return arnoldi->full ? in_rows * (CostFullOverShort(dim) - 1) * COST_KRYLOV_VECTOR : 0;
+}
+
 /* How far below an expected dimension to take the first estimate. Starting too high wastes products and starting too
    low wastes estimates, so the distance shrinks as an estimate gets dearer. The numbers are empirical. */
 static PetscReal Undershoot(PetscReal dim, PetscReal estimate_cost)
@@ -322,6 +330,7 @@ static PetscErrorCode Substep(Phi phi, Sweep *sweep, PetscReal *delta, Verdict *
   for (;;) {
     while (arnoldi->dim < PetscMin(target, phi->max_dim) && arnoldi->remaining > 0) {
       PetscCall(ArnoldiExtend(arnoldi));
+      phi->work += OrthogonalizationCost(phi, arnoldi, 2 * arnoldi->dim);
       if (!(arnoldi->remaining > PETSC_SQRT_MACHINE_EPSILON)) break;
     }
     if (!PhistepIsFinite(arnoldi->remaining) ||
@@ -386,8 +395,9 @@ PetscErrorCode KrylovSweep(Phi phi, Sweep *sweep, PetscBool *restarted)
     sweep->s += delta;
     phi->cost.substeps++;
     const PetscReal to_come = (1 - sweep->s) / delta;
-    const PetscReal ahead   = COST_KRYLOV_VECTOR * to_come * (PetscReal)arnoldi->dim /
-                            PetscMax(MAX_OVERSTATEMENT / PetscSqr((PetscReal)count), 1);
+    const PetscReal vector  = COST_KRYLOV_VECTOR + OrthogonalizationCost(phi, arnoldi, arnoldi->dim);
+    const PetscReal ahead =
+      vector * to_come * (PetscReal)arnoldi->dim / PetscMax(MAX_OVERSTATEMENT / PetscSqr((PetscReal)count), 1);
     if (count >= phi->max_substeps ||
         (count >= SETTLED_SUBSTEPS && to_come > HOPELESS * (PetscReal)phi->max_substeps) ||
         (phi->request.max_work > 0 && ahead > phi->request.max_work)) {
