@@ -37,7 +37,7 @@ static PetscErrorCode WeighMasslessRows(System system, Vec rows)
   const PetscScalar *k, *massless;
   PetscScalar       *values, *emphasis;
   PetscBool          entries;
-  PetscReal          fastest = 1 / system->jacobian.h;
+  PetscReal          largest[] = {1 / system->jacobian.h, system->mass.size / system->jacobian.h}; /* rate and entry */
   PetscInt           n;
 
   PetscFunctionBegin;
@@ -50,16 +50,21 @@ static PetscErrorCode WeighMasslessRows(System system, Vec rows)
   PetscCall(VecGetArrayRead(stiffness, &k));
   PetscCall(VecGetArrayRead(system->mass.massless, &massless));
   PetscCall(VecGetArray(rows, &values));
-  for (PetscInt i = 0; i < n; i++)
-    if (massless[i] == 0) fastest = PetscMax(fastest, PetscRealPart(k[i] / values[i]));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &fastest, 1, MPIU_REAL, MPIU_MAX, SystemComm(system)));
-  for (PetscInt i = 0; i < n; i++)
-    if (massless[i] != 0) values[i] = k[i] == 0 ? massless[i] : k[i] / (STIFFER * fastest);
+  for (PetscInt i = 0; i < n; i++) {
+    if (massless[i] != 0) continue;
+    largest[0] = PetscMax(largest[0], PetscRealPart(k[i] / values[i]));
+    largest[1] = PetscMax(largest[1], PetscRealPart(k[i]));
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, largest, 2, MPIU_REAL, MPIU_MAX, SystemComm(system)));
+  /* On a graded mesh the largest mass at the fastest rate is far above any entry, and its rounding would drown them */
+  const PetscReal size = PetscMin(system->mass.size * largest[0], STIFFER * largest[1]);
+
   PetscCall(VecGetArray(system->emphasis, &emphasis));
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal damping = PetscRealPart(emphasis[i]) * system->jacobian.sign > 0 ? -1 : 1;
 
-    emphasis[i] = massless[i] == 0 ? 1 : damping * massless[i] / (STIFFER * values[i]);
+    if (massless[i] != 0) values[i] = k[i] == 0 ? massless[i] : k[i] / (STIFFER * largest[0]);
+    emphasis[i] = massless[i] == 0 ? 1 : damping * (k[i] == 0 ? 1. / STIFFER : size / k[i]);
   }
   PetscCall(VecRestoreArray(system->emphasis, &emphasis));
   PetscCall(VecRestoreArray(rows, &values));
