@@ -6,21 +6,29 @@
 
 #include "sys/kernels.h"
 
+/* How a projection of the pencil is to treat its rows without mass. All is zero if there are none. */
+typedef struct {
+  Vec emphasis; /* the factors of the rows; 1 in every row with mass */
+  /* 1 in the rows without mass and else 0; NULL if those do not involve the other unknowns, as Dirichlet rows do not */
+  Vec       coupled;
+  PetscReal size; /* of their entries under the emphasis, with the sign of tau */
+} PhiConstraints;
+
 /* A result is good enough when its error e has |e| <= rtol |result| or |weights .* e| <= atol */
 typedef struct PhiRequest {
-  const char *name; /* a static string; requests of one name resemble each other from step to step */
-  PetscReal   rtol, atol;
-  Vec         weights;    /* NULL for all ones */
-  Vec         estimate;   /* NULL, or an output that only estimates an error and so may be less accurate */
-  Vec         rows;       /* if not NULL, the functions act on inv(M) (rows .* b), which need not exist by itself */
-  Vec         emphasis;   /* NULL, or the factors of the rows in a projection of the pencil; 1 in every row with mass */
-  PetscBool   check;      /* its result is only measured, so later ones will not resemble it */
-  PetscBool   rough;      /* its first digit will do */
-  PetscReal   max_work;   /* if positive, krylov and galerkin give up once they foresee more */
-  PetscReal   short_step; /* if positive, what one would cost; galerkin gives up once several would be cheaper */
-  PetscInt64  token;      /* nonzero to keep the basis; a later request with the same token has the same vector */
-  PetscBool   precise;    /* rounding matters, so every solve is refined */
-  PetscBool   standalone; /* it comes from the program, so no TS has scaled the unknowns */
+  const char    *name; /* a static string; requests of one name resemble each other from step to step */
+  PetscReal      rtol, atol;
+  Vec            weights;  /* NULL for all ones */
+  Vec            estimate; /* NULL, or an output that only estimates an error and so may be less accurate */
+  Vec            rows;     /* if not NULL, the functions act on inv(M) (rows .* b), which need not exist by itself */
+  PhiConstraints constraints;
+  PetscBool      check;      /* its result is only measured, so later ones will not resemble it */
+  PetscBool      rough;      /* its first digit will do */
+  PetscReal      max_work;   /* if positive, krylov and galerkin give up once they foresee more */
+  PetscReal      short_step; /* if positive, what one would cost; galerkin gives up once several would be cheaper */
+  PetscInt64     token;      /* nonzero to keep the basis; a later request with the same token has the same vector */
+  PetscBool      precise;    /* rounding matters, so every solve is refined */
+  PetscBool      standalone; /* it comes from the program, so no TS has scaled the unknowns */
   /* Optional; it is shown the cost so far, at the start and at each new vector */
   PetscErrorCode (*report)(void *ctx, const struct PhiRequest *, const PhiStatistics *);
   void *ctx;

@@ -57,19 +57,37 @@ static PetscErrorCode WeighMasslessRows(System system, Vec rows)
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, largest, 2, MPIU_REAL, MPIU_MAX, SystemComm(system)));
   /* On a graded mesh the largest mass at the fastest rate is far above any entry, and its rounding would drown them */
-  const PetscReal size = PetscMin(system->mass.size * largest[0], STIFFER * largest[1]);
-
+  system->row_size = PetscMin(system->mass.size * largest[0], STIFFER * largest[1]);
   PetscCall(VecGetArray(system->emphasis, &emphasis));
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal damping = PetscRealPart(emphasis[i]) * system->jacobian.sign > 0 ? -1 : 1;
 
     if (massless[i] != 0) values[i] = k[i] == 0 ? massless[i] : k[i] / (STIFFER * largest[0]);
-    emphasis[i] = massless[i] == 0 ? 1 : damping * (k[i] == 0 ? 1. / STIFFER : size / k[i]);
+    emphasis[i] = massless[i] == 0 ? 1 : damping * (k[i] == 0 ? 1. / STIFFER : system->row_size / k[i]);
   }
   PetscCall(VecRestoreArray(system->emphasis, &emphasis));
   PetscCall(VecRestoreArray(rows, &values));
   PetscCall(VecRestoreArrayRead(system->mass.massless, &massless));
   PetscCall(VecRestoreArrayRead(stiffness, &k));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the rows without mass respond to the other unknowns */
+static PetscErrorCode FindCoupling(System system)
+{
+  const Vec image = system->work[0];
+  PetscReal norm;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecEnsure(image, &system->coupled));
+  PetscCall(VecSet(image, system->mass.size));
+  PetscCall(VecPointwiseDivide(system->coupled, system->mass.massless, image));
+  PetscCall(SystemSetProbe(system, 0, 0, system->G));
+  PetscCall(VecPointwiseMult(image, system->coupled, system->G));
+  PetscCall(VecAXPY(system->G, -1, image));
+  PetscCall(MatMult(system->jacobian.K, system->G, image));
+  PetscCall(PhistepVecNorms(1, &image, system->coupled, NULL, &norm));
+  if (norm == 0) PetscCall(VecDestroy(&system->coupled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -89,6 +107,7 @@ PetscErrorCode RowsSetUp(System system)
     PetscCall(VecAbs(system->rows));
   }
   if (system->mass.massless) PetscCall(WeighMasslessRows(system, system->rows));
+  if (system->mass.massless) PetscCall(FindCoupling(system));
   /* G can then be had back from F exactly */
   PetscCall(VecGetLocalSize(system->rows, &n));
   PetscCall(VecGetArray(system->rows, &values));

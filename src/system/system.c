@@ -45,6 +45,7 @@ PetscErrorCode SystemDestroy(System *system)
   PetscCall(VecDestroy(&(*system)->G));
   PetscCall(VecDestroy(&(*system)->rows));
   PetscCall(VecDestroy(&(*system)->emphasis));
+  PetscCall(VecDestroy(&(*system)->coupled));
   for (PetscInt i = 0; i < 2; i++) PetscCall(VecDestroy(&(*system)->work[i]));
   PetscCall(PetscFree(*system));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -80,6 +81,7 @@ PetscErrorCode SystemStart(System system, PetscReal t, Vec u, PetscReal h)
   PetscCall(MassReset(&system->mass));
   PetscCall(ConstraintsReset(&system->constraints));
   PetscCall(VecDestroy(&system->emphasis));
+  PetscCall(VecDestroy(&system->coupled));
   if (!system->implicit_function) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhistepVecEnsure(u, &system->zero));
   PetscCall(VecZeroEntries(system->zero));
@@ -377,6 +379,8 @@ PetscErrorCode SystemGetOperator(System system, PetscBool pencil, SystemOperator
   if (pencil && (!system->constraints.rows || system->constraints.pivots)) {
     op->rows     = system->on_pencil ? system->rows : NULL;
     op->emphasis = system->on_pencil ? system->emphasis : NULL;
+    op->coupled  = system->on_pencil ? system->coupled : NULL;
+    op->row_size = system->row_size;
   } else {
     if (!system->L) PetscCall(PhistepMatCreateShell(system->G, system, MultWithMass, &system->L));
     op->A = system->L;

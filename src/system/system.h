@@ -49,8 +49,9 @@ typedef struct {
 /* L = sign inv(M) A, where M may be NULL */
 typedef struct {
   Mat        A, M;
-  Vec        rows;     /* on the pencil, G = rows .* F; else NULL */
-  Vec        emphasis; /* for PhiRequest */
+  Vec        rows;              /* on the pencil, G = rows .* F; else NULL */
+  Vec        emphasis, coupled; /* for PhiConstraints, */
+  PetscReal  row_size;          /* and their size */
   PetscReal  sign;
   PetscInt64 version; /* grows whenever L may have changed */
 } SystemOperator;

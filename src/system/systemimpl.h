@@ -184,7 +184,8 @@ struct _n_System {
   Mat         L;
   Timing      timing;
   PetscBool   on_pencil;
-  Vec         rows, emphasis;
+  Vec         rows, emphasis, coupled; /* as in SystemOperator */
+  PetscReal   row_size;
 };
 
 /* Where only entries will do, a matrix without a pattern is probed by columns, at a cost of the square of this */

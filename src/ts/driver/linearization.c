@@ -117,7 +117,7 @@ PetscErrorCode StepperUseOperator(Stepper stepper, Phi phi, PetscReal *sign, Phi
                               PhiGetSettings(phi).solves && !stepper->partition ? PETSC_TRUE : PETSC_FALSE, &op));
   *sign = op.sign;
   if (request) request->rows = op.rows;
-  if (request) request->emphasis = op.emphasis;
+  if (request) request->constraints = (PhiConstraints){op.emphasis, op.coupled, op.sign * op.row_size};
   if (PhiGetSettings(phi).joins) {
     PhiPreconditioning program = {.stiff = stepper->choice.h > 0 ? PETSC_TRUE : PETSC_FALSE, .ctx = stepper->system};
 

@@ -34,7 +34,7 @@ static PetscErrorCode FindSide(Phi phi, Problem *problem, Vec sources[], Vec b, 
   else if (phi->request.rows) PetscCall(PhistepVecMultiply(side, b, phi->request.rows));
   else if (phi->M) PetscCall(PhiMultiplyMass(phi, b, side));
   else PetscCall(VecCopy(b, side));
-  if (phi->request.emphasis) PetscCall(PhistepVecMultiply(side, side, phi->request.emphasis));
+  if (phi->request.constraints.emphasis) PetscCall(PhistepVecMultiply(side, side, phi->request.constraints.emphasis));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -16,10 +16,12 @@
 typedef struct {
   PetscInt dim, ld;
   Vec     *V, *AV, *MV; /* MV is V without a mass matrix; spare vectors follow V and MV */
-  /* what the residual is orthogonal to: V, or if oblique its image under the adjoint of the preconditioner */
+  /* what the residual is orthogonal to: V; that with the residuals of coupled constraints in their rows; or if
+     oblique the image of V under the adjoint of the preconditioner */
   Vec            *W;
   Preconditioner *oblique;
-  PetscInt64      build; /* of the preconditioner in W */
+  PetscInt64      build;   /* of the preconditioner in W */
+  PetscBool       stalled; /* on rounding, which the squares of constraints magnify, so that W is V again */
   PetscScalar    *A, *M;
   PetscScalar    *R;       /* triangular, with V^H V = R^H R */
   PetscBool       leaning; /* the last vector came nearly within the subspace */

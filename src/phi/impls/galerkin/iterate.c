@@ -68,6 +68,15 @@ static PetscReal Stagger(PetscInt output)
   return 1 + 0.4 * (PetscReal)(output % 4);
 }
 
+/* A projection has oscillations of its own while its vectors violate coupled constraints */
+static PetscBool ShowsTrueOscillations(Phi phi)
+{
+  const Phi_Galerkin *galerkin = (Phi_Galerkin *)phi->data;
+
+  if (!phi->request.constraints.coupled) return PETSC_TRUE;
+  return (PetscBool)(galerkin->space.W != galerkin->space.V && PreconditionerIsStrong(&galerkin->preconditioner));
+}
+
 /* Solves the projected problem, and sums the samples of all outputs in units of what each may have. *unit is the least
    such error, and *settled tells whether every output has changed by less than the tolerance. */
 static PetscErrorCode Project(Phi phi, Problem *problem, PetscScalar gamma, PetscReal *unit, PetscBool *settled)
@@ -103,7 +112,7 @@ static PetscErrorCode Project(Phi phi, Problem *problem, PetscScalar gamma, Pets
     for (PetscInt j = 0; j < m; j++) problem->change[j] -= output->coefficients[j];
     if (!(Aim(phi) * SubspaceNorm(&galerkin->space, problem->change) <= output->allowed)) *settled = PETSC_FALSE;
     phi->growth = PetscMax(phi->growth, growth);
-    phi->angle  = PetscMax(phi->angle, output->angle);
+    if (ShowsTrueOscillations(phi)) phi->angle = PetscMax(phi->angle, output->angle);
 
     const PetscReal allowed =
       PetscMax(output->allowed / PetscSqrtReal(growth), PetscSqrtReal(PETSC_REAL_MIN)) / Stagger(i);
@@ -141,8 +150,8 @@ static PetscErrorCode FormResidual(Phi phi, Problem *problem, PetscReal *size)
   *size = PetscSqrtReal(PetscRealPart(gram[largest * (n + 1)]));
   if (!PhistepIsFinite(SmallNorm(n * n, gram))) phi->reason = PHI_DIVERGED_NANORINF;
   else PetscCall(PhistepVecCombine(galerkin->samples[0], phases[0], n - 1, phases + 1, galerkin->samples + 1));
-  if (phi->request.emphasis)
-    PetscCall(PhistepVecDivide(galerkin->samples[0], galerkin->samples[0], phi->request.emphasis));
+  if (phi->request.constraints.emphasis)
+    PetscCall(PhistepVecDivide(galerkin->samples[0], galerkin->samples[0], phi->request.constraints.emphasis));
   PetscCall(PetscLogEventEnd(PHI_Combine, phi, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -163,7 +172,7 @@ static PetscErrorCode Measure(Phi phi, const Problem *problem, PetscBool *fit)
   PetscCall(PhistepVecCombine(y, 0, space->dim, output->coefficients, space->V));
   PetscCall(PhistepVecCombine(image, 0, space->dim, output->coefficients, space->AV));
   PetscCall(PhistepVecCombine(image, -galerkin->preconditioner.gamma, space->dim, output->coefficients, space->MV));
-  if (phi->request.emphasis) PetscCall(PhistepVecDivide(image, image, phi->request.emphasis));
+  if (phi->request.constraints.emphasis) PetscCall(PhistepVecDivide(image, image, phi->request.constraints.emphasis));
   PetscCall(PreconditionerMeasure(&galerkin->preconditioner, phi, y, image, galerkin->samples[3], fit));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -204,7 +213,7 @@ static PetscErrorCode Acquit(Phi phi, PetscBool *blameless)
   *blameless = PETSC_FALSE;
   if (j < 0 || pre->direct || !phi->request.weights) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecWAXPY(image, -pre->gamma, space->AV[j], space->MV[j]));
-  if (phi->request.emphasis) PetscCall(PhistepVecDivide(image, image, phi->request.emphasis));
+  if (phi->request.constraints.emphasis) PetscCall(PhistepVecDivide(image, image, phi->request.constraints.emphasis));
   PetscCall(PreconditionerIsExactOn(pre, phi, space->V[j], image, galerkin->samples[3], blameless));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -272,9 +281,12 @@ PetscErrorCode GalerkinIterate(Phi phi, Problem *problem, PetscScalar gamma)
     if (count == 1 && phi->request.weights && sizes.bound > aim)
       leniency = PetscClipInterval(PetscLog10Real(sizes.bound / aim) / USUAL_DIGITS, 1, MAX_LENIENCY);
     if (sizes.plain > 0) galerkin->weight_ratio = sizes.weighted / sizes.plain;
-    if (space->dim < space->ld && !GalerkinOverBudget(phi, phi->work))
+    const PetscBool room = (PetscBool)(space->dim < space->ld && !GalerkinOverBudget(phi, phi->work));
+
+    if (room)
       PetscCall(SubspaceExtend(space, phi, direction, sizes.plain, problem->nb, galerkin->b, problem->B, &grew));
     if (!grew && good) break;
+    if (!grew && room) space->stalled = PETSC_TRUE;
     if (!grew) phi->reason = PHI_DIVERGED_WORK_LIMIT;
   }
   PetscFunctionReturn(PETSC_SUCCESS);

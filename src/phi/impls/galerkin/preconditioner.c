@@ -178,7 +178,8 @@ static PetscErrorCode Build(Preconditioner *pre, Phi phi, Vec like, PetscScalar 
     PetscCall(IncompleteSetBlocks(pc, pre->matrix));
   PetscCall(PCSetUpOnBlocks(pc));
   PetscCall(PhistepPCCost(pc, pre->factor_cost, &pre->cost, &pre->direct));
-  PetscCall(LoneRowsFind(&pre->lone, pre->matrix, pre->direct || pre->on_device ? NULL : phi->request.emphasis));
+  PetscCall(
+    LoneRowsFind(&pre->lone, pre->matrix, pre->direct || pre->on_device ? NULL : phi->request.constraints.emphasis));
   phi->work += pre->cost.build / STEPS_PER_BUILD;
   phi->cost.factorizations++;
   pre->builds++;
@@ -247,6 +248,11 @@ PetscErrorCode PreconditionerUpdate(Preconditioner *pre, Phi phi, Vec like, Pets
     PetscCall(Strengthen(pre, phi, like, gamma));
   else if ((new_step && drift > FAR_SHIFT) || pre->waste > pre->cost.build) PetscCall(Build(pre, phi, like, next));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscBool PreconditionerIsStrong(const Preconditioner *pre)
+{
+  return (PetscBool)(pre->weakness > 0 && pre->weakness < STEADY_WEAKNESS);
 }
 
 PetscBool PreconditionerIsRegretted(const Preconditioner *pre)
@@ -345,7 +351,7 @@ PetscErrorCode PreconditionerIsExactOn(Preconditioner *pre, Phi phi, Vec y, Vec 
   PetscCall(VecAXPY(work, -1, y));
   PetscCall(PhistepVecNorms(2, (Vec[]){work, y}, NULL, norms, NULL));
   phi->cost.reductions++;
-  *exact = pre->weakness < STEADY_WEAKNESS && norms[0] < (STEADY_WEAKNESS - 1) * norms[1] ? PETSC_TRUE : PETSC_FALSE;
+  *exact = PreconditionerIsStrong(pre) && norms[0] < (STEADY_WEAKNESS - 1) * norms[1] ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

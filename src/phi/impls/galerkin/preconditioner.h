@@ -55,6 +55,8 @@ typedef struct {
 /* Before a trial that would like this gamma */
 PETSC_INTERN PetscErrorCode PreconditionerUpdate(Preconditioner *, Phi, Vec like, PetscScalar gamma,
                                                  PetscBool new_step);
+/* Whether it has been measured, and was nearly exact */
+PETSC_INTERN PetscBool PreconditionerIsStrong(const Preconditioner *);
 /* Whether incomplete factors have cost more in this step alone than a factorization would */
 PETSC_INTERN PetscBool PreconditionerIsRegretted(const Preconditioner *);
 /* When it does not do: builds it anew, or a stronger one, if it can */

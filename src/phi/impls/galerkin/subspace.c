@@ -25,12 +25,16 @@ PetscErrorCode SubspaceSetUp(Subspace *space, Phi phi)
 
   PetscFunctionBegin;
   if (space->V && (space->MV != space->V) != (phi->M != NULL)) PetscCall(SubspaceReset(space));
-  if (space->V) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!space->V)
+    PetscCall(PetscCalloc7(4 * ld, &space->V, ld, &space->AV, ld * ld, &space->A, ld * ld, &space->M, ld * ld,
+                           &space->R, ld * ld, &space->results, ld, &space->work));
+  Vec *const tests =
+    space->oblique || (phi->request.constraints.coupled && !space->stalled) ? space->V + 3 * ld : space->V;
+
+  if (tests != space->W) space->dim = space->nresults = 0;
   space->ld = ld;
-  PetscCall(PetscCalloc7(4 * ld, &space->V, ld, &space->AV, ld * ld, &space->A, ld * ld, &space->M, ld * ld, &space->R,
-                         ld * ld, &space->results, ld, &space->work));
   space->MV = phi->M ? space->V + ld : space->V;
-  space->W  = space->V;
+  space->W  = tests;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -48,17 +52,35 @@ static PetscErrorCode FormImage(Subspace *space, Phi phi, PetscInt j)
 {
   PetscFunctionBegin;
   PetscCall(PhiMultiply(phi, space->V[j], space->AV[j]));
-  if (phi->request.emphasis) PetscCall(PhistepVecMultiply(space->AV[j], space->AV[j], phi->request.emphasis));
+  if (phi->request.constraints.emphasis)
+    PetscCall(PhistepVecMultiply(space->AV[j], space->AV[j], phi->request.constraints.emphasis));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Nothing pairs a constraint with the unknown of its row, and testing it with that can give the projection modes which
+   the problem does not have. Tested with its own residual, as in least squares, it only ever damps.
+   For a Dirichlet row the two are the same. */
+static PetscErrorCode FormSquaresTest(const PhiConstraints *constraints, Vec v, Vec Av, Vec w)
+{
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(w, 1 / constraints->size, Av, v));
+  PetscCall(PhistepVecMultiply(w, w, constraints->coupled));
+  PetscCall(VecAYPX(w, -1, v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode FormTest(Subspace *space, Phi phi, PetscInt j)
 {
   PetscFunctionBegin;
-  if (!space->oblique) PetscFunctionReturn(PETSC_SUCCESS);
+  if (space->W == space->V) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhistepVecEnsure(space->V[j], &space->W[j]));
+  if (!space->oblique) {
+    PetscCall(FormSquaresTest(&phi->request.constraints, space->V[j], space->AV[j], space->W[j]));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(PreconditionerApplyAdjoint(space->oblique, phi, space->V[j], space->W[j]));
-  if (phi->request.emphasis) PetscCall(PhistepVecDivide(space->W[j], space->W[j], phi->request.emphasis));
+  if (phi->request.constraints.emphasis)
+    PetscCall(PhistepVecDivide(space->W[j], space->W[j], phi->request.constraints.emphasis));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -200,7 +222,7 @@ PetscErrorCode SubspaceExtend(Subspace *space, Phi phi, Vec x, PetscReal norm, P
   PetscCall(PetscMalloc1(3 * ld + nb, &c));
   PetscCall(PhistepVecCombine(space->V[m], 0, 1, (PetscScalar[]){1 / norm}, &x));
   /* Without a TS's weights a request may need every digit */
-  if (phi->request.weights && !space->oblique && !space->leaning) PetscCall(FormColumns(space, phi, c, grew));
+  if (phi->request.weights && space->W == space->V && !space->leaning) PetscCall(FormColumns(space, phi, c, grew));
   if (!*grew) {
     PetscCall(Orthogonalize(space, phi, grew));
     if (*grew) PetscCall(FormColumns(space, phi, c, NULL));
@@ -304,7 +326,7 @@ PetscErrorCode SubspaceRenew(Subspace *space, Phi phi, PetscInt most)
   PetscCall(Rotate(space, space->V, k, Q));
   if (phi->M) PetscCall(Rotate(space, space->MV, k, Q));
   if (current) PetscCall(Rotate(space, space->AV, k, Q));
-  if (space->oblique) PetscCall(Rotate(space, space->W, k, Q));
+  if (space->oblique || (current && space->W != space->V)) PetscCall(Rotate(space, space->W, k, Q));
   RotateSmall(space, space->M, k, Q, work);
   if (current) RotateSmall(space, space->A, k, Q, work);
   PetscCall(PetscFree2(Q, work));
@@ -313,6 +335,7 @@ PetscErrorCode SubspaceRenew(Subspace *space, Phi phi, PetscInt most)
   space->version = phi->version;
   if (current || !k) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt j = 0; j < k; j++) PetscCall(FormImage(space, phi, j));
+  for (PetscInt j = 0; j < k && !space->oblique; j++) PetscCall(FormTest(space, phi, j));
   PetscCall(PhistepVecsDot(k, space->W, k, space->AV, space->A, ld));
   phi->cost.products += k;
   phi->cost.reductions++;
