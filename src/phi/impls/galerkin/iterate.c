@@ -100,15 +100,16 @@ static PetscErrorCode Project(Phi phi, Problem *problem, PetscScalar gamma, Pets
   *settled   = PETSC_TRUE;
   phi->angle = 0;
   for (PetscInt i = 0; i < problem->noutputs && ok; i++) {
-    Output   *output = &problem->outputs[i];
-    PetscReal growth = 1;
+    Output         *output   = &problem->outputs[i];
+    const PetscReal absolute = Aim(phi) * phi->request.atol / galerkin->weight_ratio;
+    PetscReal       growth   = 1;
 
+    if (output->allowed == 0) output->allowed = absolute; /* until its size is known */
     PetscCall(PetscArraycpy(problem->change, output->coefficients, m));
     ModesSolve(&problem->modes, problem->nb, output, PetscAbsScalar(galerkin->preconditioner.gamma),
                problem->own_samples, &growth);
     output->size = SubspaceNorm(&galerkin->space, output->coefficients);
-    output->allowed =
-      PetscMax(RelativeTolerance(phi) * output->size, Aim(phi) * phi->request.atol / galerkin->weight_ratio);
+    output->allowed = PetscMax(RelativeTolerance(phi) * output->size, absolute);
     for (PetscInt j = 0; j < m; j++) problem->change[j] -= output->coefficients[j];
     if (!(Aim(phi) * SubspaceNorm(&galerkin->space, problem->change) <= output->allowed)) *settled = PETSC_FALSE;
     phi->growth = PetscMax(phi->growth, growth);

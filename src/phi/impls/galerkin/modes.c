@@ -186,7 +186,7 @@ void ModesSolve(const Modes *modes, PetscInt nb, Output *output, PetscReal shift
     AddMode(modes, j, -g * slope, end + m);
     const PetscReal ringing = PetscMin(PetscAbsComplex(free_part * phis[0]), PetscAbsComplex(z));
 
-    if (ringing >= FAINT_RINGING * output->allowed) resonance = PetscMax(resonance, Resonance(x, g));
+    if (ringing > FAINT_RINGING * output->allowed) resonance = PetscMax(resonance, Resonance(x, g));
     if ((PetscAbsComplex(x) > 1 ? ringing : PetscAbsComplex(z)) > output->allowed)
       output->angle = PetscMax(output->angle, PetscAbsReal(PetscImaginaryPartComplex(x)));
     if (!spurious && PetscAbsComplex(z) > output->allowed)
