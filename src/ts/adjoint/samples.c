@@ -91,7 +91,7 @@ static PetscErrorCode FindPlaces(Samples *samples, Mat aij)
   PetscFunctionBegin;
   PetscCall(EntriesOpen(aij, PETSC_FALSE, &theirs));
   PetscCall(EntriesOpen(samples->A, PETSC_FALSE, &ours));
-  for (PetscInt b = 0; b < 2; b++) {
+  for (PetscInt b = 0; b < 2 && ours.values[b] && theirs.values[b]; b++) {
     const PetscInt total = samples->nplaces + CountDifferences(ours.counts[b], ours.values[b], theirs.values[b]);
 
     if (total > samples->nplaces) PetscCall(PetscRealloc(sizeof(PetscInt) * (size_t)total, &samples->places));
