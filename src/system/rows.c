@@ -8,6 +8,11 @@
 /* By this empirical factor. A smooth residual of an elliptic constraint moves its unknowns more than its diagonal
    would suggest. */
 #define STIFFER 16
+/* The squares of coupled constraints are weaker than their rows on smooth vectors. Up to a thousand times more weight
+   serves mixed and elliptic systems about equally. */
+#define COUPLED_WEIGHT 32
+/* The steps that a solve is expected to take, where nothing else tells its time scale */
+#define USUAL_STEPS 100
 /* The relative distance from the constraints that rounding alone may leave (empirical) */
 #define CONSISTENT (1e3 * PETSC_MACHINE_EPSILON)
 
@@ -29,6 +34,14 @@ static PetscErrorCode RowSizes(System system, Mat A, Vec sizes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Not the first step, which programs often make far too short */
+static PetscReal UsualStep(System system)
+{
+  const TS ts = system->ts;
+
+  return PetscMax(system->jacobian.h, ts->max_time < PETSC_MAX_REAL ? (ts->max_time - ts->ptime) / USUAL_STEPS : 0);
+}
+
 /* However the program writes those rows, a projection needs them with the sign of a decay, and as large as the
    stiffest other row */
 static PetscErrorCode WeighMasslessRows(System system, Vec rows)
@@ -37,7 +50,7 @@ static PetscErrorCode WeighMasslessRows(System system, Vec rows)
   const PetscScalar *k, *massless;
   PetscScalar       *values, *emphasis;
   PetscBool          entries;
-  PetscReal          largest[] = {1 / system->jacobian.h, system->mass.size / system->jacobian.h}; /* rate and entry */
+  PetscReal          largest[] = {1 / UsualStep(system), system->mass.size / UsualStep(system)}; /* rate and entry */
   PetscInt           n;
 
   PetscFunctionBegin;
@@ -58,6 +71,7 @@ static PetscErrorCode WeighMasslessRows(System system, Vec rows)
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, largest, 2, MPIU_REAL, MPIU_MAX, SystemComm(system)));
   /* On a graded mesh the largest mass at the fastest rate is far above any entry, and its rounding would drown them */
   system->row_size = PetscMin(system->mass.size * largest[0], STIFFER * largest[1]);
+  if (system->coupled) system->row_size *= COUPLED_WEIGHT;
   PetscCall(VecGetArray(system->emphasis, &emphasis));
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal damping = PetscRealPart(emphasis[i]) * system->jacobian.sign > 0 ? -1 : 1;
@@ -106,8 +120,8 @@ PetscErrorCode RowsSetUp(System system)
     PetscCall(VecAXPBY(system->rows, 0.25, 0, system->mass.image));
     PetscCall(VecAbs(system->rows));
   }
-  if (system->mass.massless) PetscCall(WeighMasslessRows(system, system->rows));
   if (system->mass.massless) PetscCall(FindCoupling(system));
+  if (system->mass.massless) PetscCall(WeighMasslessRows(system, system->rows));
   /* G can then be had back from F exactly */
   PetscCall(VecGetLocalSize(system->rows, &n));
   PetscCall(VecGetArray(system->rows, &values));

@@ -108,7 +108,7 @@ static PetscErrorCode Project(Phi phi, Problem *problem, PetscScalar gamma, Pets
     PetscCall(PetscArraycpy(problem->change, output->coefficients, m));
     ModesSolve(&problem->modes, problem->nb, output, PetscAbsScalar(galerkin->preconditioner.gamma),
                problem->own_samples, &growth);
-    output->size = SubspaceNorm(&galerkin->space, output->coefficients);
+    output->size    = SubspaceNorm(&galerkin->space, output->coefficients);
     output->allowed = PetscMax(RelativeTolerance(phi) * output->size, absolute);
     for (PetscInt j = 0; j < m; j++) problem->change[j] -= output->coefficients[j];
     if (!(Aim(phi) * SubspaceNorm(&galerkin->space, problem->change) <= output->allowed)) *settled = PETSC_FALSE;

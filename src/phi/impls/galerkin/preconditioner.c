@@ -66,6 +66,11 @@ static PetscErrorCode FormMatrix(Preconditioner *pre, Phi phi, Vec like, PetscBo
     PetscCall(PhistepMatCreateShell(like, phi, MultShifted, &pre->matrix));
   }
   if (given || !*entries) pre->pencil.patterns = 0;
+  else if (pre->kind == PRECONDITIONER_GIVEN || pre->kind == PRECONDITIONER_UNCHOSEN) {
+    /* The scale of an implicit method, since the program's PC may have thresholds, as for pivots, that are absolute */
+    pre->scale = PetscAbsScalar(pre->gamma);
+    PetscCall(MatScale(pre->matrix, 1 / pre->scale));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
