@@ -3,6 +3,7 @@
 #include <petscdmda.h>
 
 #define TOLERANCE 1e-6
+#define OURS      "-ts_type lexpadams -ts_phistep_costs 0,0 -ts_max_steps 200"
 
 /* M u' + K u = sin^2(3 t) load */
 typedef struct {
@@ -11,6 +12,7 @@ typedef struct {
   PetscBool   mixed;   /* u' = laplace w and w = -laplace u / 1000; or else the heat equation with Dirichlet rows */
   PetscReal   grading; /* the power by which the mesh crowds into a corner */
   PetscReal   first_step, end;
+  PetscBool   lu; /* as the program's preconditioner */
   PetscInt    most_solves;
   Mat         M, K;
   Vec         load;
@@ -173,7 +175,7 @@ static PetscErrorCode Check(Square square)
   PetscCall(VecDuplicate(u, &reference));
   PetscCall(VecCopy(u, reference));
   PetscCall(SolveByBDF(&square, reference));
-  PetscCall(Solve(&square, "-ts_type lexpadams -ts_phistep_costs 0,0 -ts_max_steps 200", u, &solves));
+  PetscCall(Solve(&square, square.lu ? OURS " -pc_type redundant" : OURS, u, &solves));
   PetscCall(VecAXPY(u, -1, reference));
   PetscCall(VecNorm(u, NORM_INFINITY, &error));
   PetscCall(TapCheck(error < 10 * TOLERANCE && solves < square.most_solves,
@@ -189,8 +191,16 @@ static PetscErrorCode Check(Square square)
 
 int main(int argc, char **argv)
 {
+  const Square squares[] = {
+    {"a mixed system", 33, PETSC_TRUE, 1, .first_step = 1e-7, .end = 1e-2, .lu = PETSC_TRUE, .most_solves = 140},
+    {"the same from a tiny step", 33, PETSC_TRUE, 1, .first_step = 1e-12, .end = 1e-2, .lu = PETSC_TRUE,
+     .most_solves = 160},
+    {"the same with our own preconditioner", 33, PETSC_TRUE, 1, .first_step = 1e-12, .end = 1e-2, .most_solves = 180},
+    {"Dirichlet rows from a tiny step", 33, PETSC_FALSE, 1, .first_step = 1e-14, .end = 1, .most_solves = 550},
+    {"a graded mesh", 33, PETSC_FALSE, 4, .first_step = 1e-5, .end = 1, .most_solves = 700},
+  };
+
   PetscCall(TapBegin(&argc, &argv));
-  PetscCall(Check((Square){"a mixed system", 33, PETSC_TRUE, 1, .first_step = 1e-7, .end = 1e-2, .most_solves = 250}));
-  PetscCall(Check((Square){"a graded mesh", 33, PETSC_FALSE, 4, .first_step = 1e-5, .end = 1, .most_solves = 700}));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(squares); i++) PetscCall(Check(squares[i]));
   return TapEnd();
 }
