@@ -2,6 +2,7 @@
   PETSc's solvers, on the program's vectors.
 */
 #include "sys/sys.h"
+#include <petsc/private/pcimpl.h>
 
 /* A smaller system is solved sooner by every rank than by all together */
 #define MAX_REDUNDANT_SIZE 50000
@@ -49,6 +50,39 @@ PetscErrorCode PhistepPCSetDirect(PC pc, Mat matrix)
   if (banded) PetscCall(PCFactorSetMatOrderingType(pc, MATORDERINGNATURAL));
   /* PETSc's threshold is absolute, and would refuse a circuit in farads */
   PetscCall(PCFactorSetZeroPivot(pc, PetscSqrtReal(PETSC_REAL_MIN)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether a PC is of that type, or has set up a split which is */
+static PetscErrorCode Contains(PC pc, PCType type, PetscBool *contains)
+{
+  PetscBool split;
+  PetscInt  n;
+  KSP      *ksps;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, type, contains));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, &split));
+  if (!split || !pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCFieldSplitGetSubKSP(pc, &n, &ksps));
+  for (PetscInt i = 0; i < n && !*contains; i++) {
+    PetscCall(KSPGetPC(ksps[i], &pc));
+    PetscCall(PetscObjectTypeCompare((PetscObject)pc, type, contains));
+  }
+  PetscCall(PetscFree(ksps));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Given the same object with other values, PCGAMG keeps its hierarchy and its smoothers' bounds. Given another object,
+   PCMG goes on with the old one. */
+PetscErrorCode PhistepPCWantsNewMatrix(PC pc, PetscBool *wants)
+{
+  PetscBool geometric;
+
+  PetscFunctionBegin;
+  PetscCall(Contains(pc, PCGAMG, wants));
+  PetscCall(Contains(pc, PCMG, &geometric));
+  if (geometric) *wants = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,6 +4,7 @@
 #include "sheet.h"
 
 #define ALLOWED_ERROR 2e-5 /* ten tolerances */
+#define MULTIGRID     "-ts_type lexpadams -ts_dt 1e-7 -pc_type mg -pc_mg_levels 4"
 
 static const Sheet elements = {.n = 17, .nonlinearity = 1, .dirichlet = 1};
 
@@ -199,6 +200,10 @@ int main(int argc, char **argv)
                     "-ts_type lexpadams -phi_pc_factor_mat_solver_type mumps", 15, &run));
   PetscCall(Check("too stiff for polynomials", stiff, "-ts_type lexpadams", 15, &run));
 
+  /* It follows the shift from a first step that is far shorter than the others */
+  PetscCall(Check("geometric multigrid", (Sheet){.n = 33, .nonlinearity = 1}, MULTIGRID, 15, &run));
+  PetscCall(Check("geometric multigrid on a Pmat", (Sheet){.n = 33, .nonlinearity = 1, .jacobian = JACOBIAN_SHELL},
+                  MULTIGRID, 15, &run));
   PetscCall(CheckNamed(elements, "-ts_type lexpadams -pc_type jacobi"));
   PetscCall(CheckNamed(elements, "-ts_type lexpadams -pc_type gamg"));
   PetscCall(CheckNamed(elements, "-ts_type lexpadams -pc_type mg -pc_mg_levels 3"));

@@ -46,6 +46,29 @@ static PetscErrorCode MultShifted(Mat shell, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Takes over the program's matrix; into the present object if that has its pattern */
+static PetscErrorCode TakeMatrix(Preconditioner *pre, Mat given, PetscBool entries)
+{
+  PetscBool changed = PETSC_TRUE, alike;
+  Mat       aij;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)pre->matrix, ((PetscObject)given)->type_name, &alike));
+  if (entries) {
+    PetscCall(PhistepMatAsAIJ(given, &aij));
+    PetscCall(PhistepMatComparePatterns(aij, NULL, &pre->given_pattern, &changed));
+    PetscCall(MatDestroy(&aij));
+  }
+  if (changed || !alike || pre->pencil.patterns) {
+    PetscCall(MatDestroy(&pre->matrix));
+    pre->matrix = given;
+  } else {
+    PetscCall(MatCopy(given, pre->matrix, SAME_NONZERO_PATTERN));
+    PetscCall(MatDestroy(&given));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* From the program if it has a matrix for the purpose, else from the entries, else as products */
 static PetscErrorCode FormMatrix(Preconditioner *pre, Phi phi, Vec like, PetscBool *entries)
 {
@@ -57,9 +80,8 @@ static PetscErrorCode FormMatrix(Preconditioner *pre, Phi phi, Vec like, PetscBo
   if (program->assemble) PetscCall(program->assemble(program->ctx, PetscAbsScalar(pre->gamma), *entries, &given));
   pre->scale = given ? PetscAbsScalar(pre->gamma) : 1;
   if (given) {
-    PetscCall(MatDestroy(&pre->matrix));
-    pre->matrix = given;
     PetscCall(PhistepMatHasEntries(given, entries));
+    PetscCall(TakeMatrix(pre, given, *entries));
   } else if (*entries) PetscCall(PencilAssemble(&pre->pencil, phi, 1, pre->gamma, &pre->matrix));
   else {
     PetscCall(MatDestroy(&pre->matrix));
@@ -155,20 +177,23 @@ static PetscReal Drift(const Preconditioner *pre, PetscScalar gamma)
 
 static PetscErrorCode Build(Preconditioner *pre, Phi phi, Vec like, PetscScalar gamma)
 {
-  PetscBool entries;
+  PetscBool entries, anew = PETSC_FALSE;
   PC        pc;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHI_SetUp, phi, 0, 0, 0));
   if (!pre->direct && Drift(pre, gamma) > FORESIGHT) pre->weakness = 0;
-  /* Given the same matrix object, multigrid would keep the hierarchy and the smoothers' bounds of the old shift */
-  if (pre->cost.build == COST_MULTIGRID.build) PetscCall(MatDestroy(&pre->matrix));
+  PetscCall(EnsureKSP(pre, phi));
+  if (pre->matrix) {
+    PetscCall(KSPGetPC(pre->ksp, &pc));
+    PetscCall(PhistepPCWantsNewMatrix(pc, &anew));
+  }
+  if (anew) PetscCall(MatDestroy(&pre->matrix));
   pre->gamma   = gamma;
   pre->version = phi->version;
   pre->waste   = 0;
   PetscCall(PhistepVecIsOnDevice(like, &pre->on_device));
   PetscCall(FormMatrix(pre, phi, like, &entries));
-  PetscCall(EnsureKSP(pre, phi));
   if (pre->kind == PRECONDITIONER_UNCHOSEN) PetscCall(Choose(pre, phi, entries));
   else if (pre->kind != PRECONDITIONER_GIVEN && entries != pre->entries)
     PetscCall(SetKind(pre, PRECONDITIONER_DIRECT, entries));

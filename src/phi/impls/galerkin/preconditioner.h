@@ -24,7 +24,7 @@ typedef struct {
   Mat                matrix;
   Pencil             pencil;
   Mat                blocked; /* the matrix in block format, for factors of our own; or NULL */
-  uint64_t           blocked_patterns;
+  uint64_t           blocked_patterns, given_pattern;
   LoneRows           lone;
   /* the matrix has entries; the PC is the program's; it is a factorization */
   PetscBool entries, shared, direct;
