@@ -9,7 +9,7 @@
 /* How a projection of the pencil is to treat its rows without mass. All is zero if there are none. */
 typedef struct {
   Vec emphasis; /* the factors of the rows; 1 in every row with mass */
-  /* 1 in the rows without mass and else 0; NULL if those do not involve the other unknowns, as Dirichlet rows do not */
+  /* 1 in the rows without mass and else 0; NULL if each involves only its own unknown, as a Dirichlet row does */
   Vec       coupled;
   PetscReal size; /* of their entries under the emphasis, with the sign of tau */
 } PhiConstraints;

@@ -86,20 +86,24 @@ static PetscErrorCode WeighMasslessRows(System system, Vec rows)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the rows without mass respond to the other unknowns */
+/* Whether the rows without mass respond to unknowns other than their own; without entries, to those with mass */
 static PetscErrorCode FindCoupling(System system)
 {
-  const Vec image = system->work[0];
+  const Vec image = system->work[0], own = system->work[1], probe = system->G;
+  PetscBool entries;
   PetscReal norm;
 
   PetscFunctionBegin;
   PetscCall(PhistepVecEnsure(image, &system->coupled));
   PetscCall(VecSet(image, system->mass.size));
   PetscCall(VecPointwiseDivide(system->coupled, system->mass.massless, image));
-  PetscCall(SystemSetProbe(system, 0, 0, system->G));
-  PetscCall(VecPointwiseMult(image, system->coupled, system->G));
-  PetscCall(VecAXPY(system->G, -1, image));
-  PetscCall(MatMult(system->jacobian.K, system->G, image));
+  PetscCall(SystemSetProbe(system, 0, 0, probe));
+  PetscCall(PhistepMatHasEntries(system->jacobian.K, &entries));
+  if (entries) PetscCall(MatGetDiagonal(system->jacobian.K, own));
+  PetscCall(VecPointwiseMult(own, entries ? own : system->coupled, probe));
+  if (!entries) PetscCall(VecAXPY(probe, -1, own));
+  PetscCall(MatMult(system->jacobian.K, probe, image));
+  if (entries) PetscCall(VecAXPY(image, -1, own));
   PetscCall(PhistepVecNorms(1, &image, system->coupled, NULL, &norm));
   if (norm == 0) PetscCall(VecDestroy(&system->coupled));
   PetscFunctionReturn(PETSC_SUCCESS);

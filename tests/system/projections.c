@@ -3,16 +3,21 @@
 #include <petscdmda.h>
 
 #define TOLERANCE 1e-6
-#define OURS      "-ts_type lexpadams -ts_phistep_costs 0,0 -ts_max_steps 200"
+
+typedef enum {
+  HEAT,    /* with Dirichlet rows */
+  MIXED,   /* u' = laplace w and w = -laplace u / 1000 */
+  BIDOMAIN /* u' = laplace (u + w) and w = laplace (u + 2 w) */
+} Equation;
 
 /* M u' + K u = sin^2(3 t) load */
 typedef struct {
   const char *name;
   PetscInt    n;
-  PetscBool   mixed;   /* u' = laplace w and w = -laplace u / 1000; or else the heat equation with Dirichlet rows */
+  Equation    equation;
   PetscReal   grading; /* the power by which the mesh crowds into a corner */
   PetscReal   first_step, end;
-  PetscBool   lu; /* as the program's preconditioner */
+  const char *options;
   PetscInt    most_solves;
   Mat         M, K;
   Vec         load;
@@ -55,10 +60,12 @@ static PetscErrorCode AssembleNode(const Square *square, MatStencil node)
     const PetscReal mass = m[0] * m[1], stiffness = s[0] * m[1] + m[0] * s[1];
 
     PetscCall(Put(square->M, node, 0, other, 0, mass));
-    PetscCall(Put(square->K, node, 0, other, square->mixed ? 1 : 0, stiffness));
-    if (!square->mixed) continue;
-    PetscCall(Put(square->K, node, 1, other, 1, mass));
-    PetscCall(Put(square->K, node, 1, other, 0, -stiffness / 1000));
+    const PetscReal blocks[][2][2] = {[HEAT]     = {{stiffness}},
+                                      [MIXED]    = {{0, stiffness}, {-stiffness / 1000, mass}},
+                                      [BIDOMAIN] = {{stiffness, stiffness}, {stiffness, 2 * stiffness + mass}}};
+
+    for (PetscInt b = 0; b < (square->equation == HEAT ? 1 : 4); b++)
+      PetscCall(Put(square->K, node, b / 2, other, b % 2, blocks[square->equation][b / 2][b % 2]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -79,12 +86,13 @@ static PetscErrorCode Assemble(Square *square, DM da, Vec u)
     for (PetscInt i = info.xs; i < info.xs + info.xm; i++) {
       const MatStencil node = {.i = i, .j = j};
       const PetscReal  x = Position(square, i), y = Position(square, j);
+      const PetscReal  front = PetscTanhReal(30 * (0.25 - PetscSqrtReal(PetscSqr(x - 0.4) + PetscSqr(y - 0.5))));
 
-      if (i == 0 && !square->mixed) {
+      if (i == 0 && square->equation == HEAT) {
         load[j][i][0] = 10 * PetscSinReal(PETSC_PI * y);
         PetscCall(Put(square->K, node, 0, node, 0, 1));
       } else {
-        values[j][i][0] = x * PetscCosReal(13 * x * y);
+        values[j][i][0] = square->equation == BIDOMAIN ? front : x * PetscCosReal(13 * x * y);
         PetscCall(AssembleNode(square, node));
       }
     }
@@ -161,6 +169,7 @@ static PetscErrorCode SolveByBDF(Square *square, Vec u)
 
 static PetscErrorCode Check(Square square)
 {
+  char      options[128] = "-ts_type lexpadams -ts_phistep_costs 0,0 -ts_max_steps 200 ";
   PetscReal error;
   PetscInt  solves;
   Vec       u, reference;
@@ -168,17 +177,18 @@ static PetscErrorCode Check(Square square)
 
   PetscFunctionBeginUser;
   PetscCall(DMDACreate2d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DMDA_STENCIL_BOX, square.n, square.n,
-                         PETSC_DECIDE, PETSC_DECIDE, square.mixed ? 2 : 1, 1, NULL, NULL, &da));
+                         PETSC_DECIDE, PETSC_DECIDE, square.equation == HEAT ? 1 : 2, 1, NULL, NULL, &da));
   PetscCall(DMSetUp(da));
   PetscCall(DMCreateGlobalVector(da, &u));
   PetscCall(Assemble(&square, da, u));
   PetscCall(VecDuplicate(u, &reference));
   PetscCall(VecCopy(u, reference));
   PetscCall(SolveByBDF(&square, reference));
-  PetscCall(Solve(&square, square.lu ? OURS " -pc_type redundant" : OURS, u, &solves));
+  PetscCall(PetscStrlcat(options, square.options ? square.options : "", sizeof(options)));
+  PetscCall(Solve(&square, options, u, &solves));
   PetscCall(VecAXPY(u, -1, reference));
   PetscCall(VecNorm(u, NORM_INFINITY, &error));
-  PetscCall(TapCheck(error < 10 * TOLERANCE && solves < square.most_solves,
+  PetscCall(TapCheck(error < 2 * TOLERANCE && solves < square.most_solves,
                      "%s: an error of %.1e in %" PetscInt_FMT " solves", square.name, (double)error, solves));
   PetscCall(VecDestroy(&u));
   PetscCall(VecDestroy(&reference));
@@ -192,12 +202,16 @@ static PetscErrorCode Check(Square square)
 int main(int argc, char **argv)
 {
   const Square squares[] = {
-    {"a mixed system", 33, PETSC_TRUE, 1, .first_step = 1e-7, .end = 1e-2, .lu = PETSC_TRUE, .most_solves = 140},
-    {"the same from a tiny step", 33, PETSC_TRUE, 1, .first_step = 1e-12, .end = 1e-2, .lu = PETSC_TRUE,
+    {"a mixed system", 33, MIXED, 1, .first_step = 1e-7, .end = 1e-2, .options = "-pc_type redundant",
+     .most_solves = 140},
+    {"the same from a tiny step", 33, MIXED, 1, .first_step = 1e-12, .end = 1e-2, .options = "-pc_type redundant",
      .most_solves = 160},
-    {"the same with our own preconditioner", 33, PETSC_TRUE, 1, .first_step = 1e-12, .end = 1e-2, .most_solves = 180},
-    {"Dirichlet rows from a tiny step", 33, PETSC_FALSE, 1, .first_step = 1e-14, .end = 1, .most_solves = 550},
-    {"a graded mesh", 33, PETSC_FALSE, 4, .first_step = 1e-5, .end = 1, .most_solves = 700},
+    {"the same with our own preconditioner", 33, MIXED, 1, .first_step = 1e-12, .end = 1e-2, .most_solves = 180},
+    {"Dirichlet rows from a tiny step", 33, HEAT, 1, .first_step = 1e-14, .end = 1, .most_solves = 550},
+    {"an elliptic constraint", 65, BIDOMAIN, 1, .first_step = 1e-7, .end = 1e-4, .most_solves = 130},
+    {"the same under incomplete factors", 65, BIDOMAIN, 1, .first_step = 1e-7, .end = 1e-4, .options = "-pc_type asm",
+     .most_solves = 2000},
+    {"a graded mesh", 33, HEAT, 4, .first_step = 1e-5, .end = 1, .most_solves = 700},
   };
 
   PetscCall(TapBegin(&argc, &argv));

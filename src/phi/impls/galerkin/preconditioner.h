@@ -9,6 +9,9 @@
 #include "phi/utils/pencil.h"
 #include "sys/costs.h"
 
+/* A weakness is steady while it stays within this factor, and none at all below it */
+#define STEADY_WEAKNESS 1.25
+
 /* Ours, from the cheapest to the surest */
 typedef enum {
   PRECONDITIONER_UNCHOSEN,
@@ -52,6 +55,8 @@ typedef struct {
   PetscReal plain, weighted, bound;
 } Sizes;
 
+/* y = (M - gamma A) x */
+PETSC_INTERN PetscErrorCode PreconditionerMultiplyShifted(Phi, PetscScalar gamma, Vec x, Vec y);
 /* Before a trial that would like this gamma */
 PETSC_INTERN PetscErrorCode PreconditionerUpdate(Preconditioner *, Phi, Vec like, PetscScalar gamma,
                                                  PetscBool new_step);

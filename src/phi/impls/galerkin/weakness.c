@@ -1,0 +1,159 @@
+/*
+  Applying the preconditioner: how far it falls short of the inverse, and the iterations that make up for that.
+*/
+#include "phi/impls/galerkin/preconditioner.h"
+
+/* Steps for which a steady weakness stands */
+#define MAX_TRUST 8
+/* Beyond the first weakness a few steps of GMRES are cheaper than as many residuals; beyond the second, another PC */
+#define ITERATE_WEAKNESS 6
+#define MAX_WEAKNESS     25
+#define MAX_ITERATIONS   30
+/* GMRES also pays when the error is this many times too large, since each rough vector takes others to smooth it */
+#define FAR_FROM_DONE 1e3
+
+PetscErrorCode PreconditionerMultiplyShifted(Phi phi, PetscScalar gamma, Vec x, Vec y)
+{
+  PetscFunctionBegin;
+  PetscCall(MatMult(phi->A, x, y));
+  PetscCall(VecScale(y, -gamma));
+  if (phi->M) PetscCall(MatMultAdd(phi->M, x, y, y));
+  else PetscCall(VecAXPY(y, 1, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Spend(Preconditioner *pre, Phi phi, PetscReal work)
+{
+  pre->spent += work;
+  phi->work += work;
+}
+
+static PetscErrorCode ApplyOnce(Preconditioner *pre, Phi phi, Vec r, Vec x)
+{
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(pre->ksp, &pc));
+  PetscCall(PhistepPCApply(PCApply, pc, r, x));
+  PetscCall(LoneRowsSolve(&pre->lone, r, x));
+  phi->iterations++;
+  if (pre->scale != 1) PetscCall(VecScale(x, 1 / pre->scale));
+  Spend(pre, phi, COST_RESIDUAL + pre->cost.apply);
+  pre->applications++;
+  phi->cost.solves++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PreconditionerApplyAdjoint(Preconditioner *pre, Phi phi, Vec x, Vec y)
+{
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(pre->ksp, &pc));
+  PetscCall(VecConjugate(x));
+  PetscCall(PhistepPCApply(PCApplyTranspose, pc, x, y));
+  phi->iterations++;
+  PetscCall(VecConjugate(x));
+  PetscCall(VecConjugate(y));
+  Spend(pre, phi, pre->cost.apply);
+  phi->cost.solves++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An exact inverse gives y back whole. The weakness is the inverse of the share that comes back along y, or of a
+   quarter of all that comes back if that is more. */
+static PetscReal Weakness(PetscReal along, PetscReal length)
+{
+  if (!(PhistepIsFinite(length) && length > 0)) return 1 / PETSC_SQRT_MACHINE_EPSILON;
+  return PetscMax(1 / PetscMax(along, length / 4), 1);
+}
+
+/* Raises the weakness to that on y, and clears *fit if that is too much or y comes back far too long */
+static PetscErrorCode TryOn(Preconditioner *pre, Phi phi, const char what[], Vec y, Vec image, Vec work, PetscBool *fit)
+{
+  PetscScalar dots[4];
+
+  PetscFunctionBegin;
+  PetscCall(ApplyOnce(pre, phi, image, work));
+  PetscCall(PhistepVecsDot(2, (Vec[]){y, work}, 2, (Vec[]){y, work}, dots, 2));
+  phi->cost.reductions++;
+  const PetscReal along = PetscRealPart(dots[1] / dots[0]), length = PetscSqrtReal(PetscRealPart(dots[3] / dots[0]));
+
+  pre->weakness = PetscMax(pre->weakness, Weakness(along, length));
+  if (!(pre->weakness < MAX_WEAKNESS && length < MAX_WEAKNESS)) *fit = PETSC_FALSE;
+  PetscCall(PetscInfo(phi, "The preconditioner gives back %g of %s, in a vector of length %g\n", (double)along, what,
+                      (double)length));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PreconditionerMeasure(Preconditioner *pre, Phi phi, Vec y, Vec image, Vec work, PetscBool *fit)
+{
+  const PetscReal before   = pre->weakness;
+  const Vec       constant = phi->request.constraints.coupled;
+
+  PetscFunctionBegin;
+  pre->weakness = 0;
+  *fit          = PETSC_TRUE;
+  PetscCall(TryOn(pre, phi, "a result", y, image, work, fit));
+  /* No mass bounds the smooth error of an elliptic constraint, and a result that lacks the mode cannot show it */
+  if (constant && !pre->direct) {
+    PetscCall(PreconditionerMultiplyShifted(phi, pre->gamma, constant, image));
+    PetscCall(TryOn(pre, phi, "a constant in the constraints", constant, image, work, fit));
+  }
+  pre->trust = pre->trusted =
+    pre->weakness < STEADY_WEAKNESS * PetscMax(before, 1) ? PetscClipInterval(2 * pre->trust, 2, MAX_TRUST) : 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PreconditionerIsExactOn(Preconditioner *pre, Phi phi, Vec y, Vec image, Vec work, PetscBool *exact)
+{
+  PetscReal norms[2];
+
+  PetscFunctionBegin;
+  PetscCall(ApplyOnce(pre, phi, image, work));
+  PetscCall(VecAXPY(work, -1, y));
+  PetscCall(PhistepVecNorms(2, (Vec[]){work, y}, NULL, norms, NULL));
+  phi->cost.reductions++;
+  *exact = PreconditionerIsStrong(pre) && norms[0] < (STEADY_WEAKNESS - 1) * norms[1] ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The relative residual for GMRES, or 1 if one application will do. Far from done, it gains half the missing digits. */
+static PetscReal InnerReduction(const Preconditioner *pre, PetscReal bound, PetscReal enough)
+{
+  PetscReal reduction = 1;
+
+  if (pre->uneven) reduction = 1. / MAX_WEAKNESS;
+  else if (pre->weakness >= ITERATE_WEAKNESS) reduction = 1 / pre->weakness;
+  if (pre->direct || !(enough > 0 && bound > FAR_FROM_DONE * enough)) return reduction;
+  return PetscMin(reduction, PetscSqrtReal(enough / bound));
+}
+
+PetscErrorCode PreconditionerApply(Preconditioner *pre, Phi phi, Vec r, Vec x, Vec weights, PetscReal enough,
+                                   Sizes *sizes)
+{
+  const PetscReal weakness = PetscMax(pre->weakness, 1);
+  PetscReal       rest;
+  PetscInt        iterations;
+
+  PetscFunctionBegin;
+  PetscCall(ApplyOnce(pre, phi, r, x));
+  PetscCall(PhistepVecNorms(1, &x, weights, &sizes->plain, &sizes->weighted));
+  phi->cost.reductions++;
+  const PetscReal bound = sizes->bound = weakness * sizes->weighted, residual = pre->scale * sizes->plain;
+  const PetscReal reduction = InnerReduction(pre, bound, enough);
+  if (reduction == 1 || bound <= enough || !PhistepIsFinite(bound)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPSetTolerances(pre->ksp, PetscMax(reduction, PETSC_SQRT_MACHINE_EPSILON), residual * enough / (2 * bound),
+                             PETSC_DEFAULT, MAX_ITERATIONS));
+  PetscCall(PhistepKSPSolve(pre->ksp, r, x, &phi->iterations));
+  PetscCall(LoneRowsSolve(&pre->lone, r, x));
+  PetscCall(KSPGetResidualNorm(pre->ksp, &rest));
+  PetscCall(KSPGetIterationNumber(pre->ksp, &iterations));
+  if (pre->scale != 1) PetscCall(VecScale(x, 1 / pre->scale));
+  PetscCall(PhistepVecNorms(1, &x, weights, &sizes->plain, &sizes->weighted));
+  sizes->bound = bound * rest / residual + sizes->weighted;
+  Spend(pre, phi, (PetscReal)iterations * (2 * COST_KRYLOV_VECTOR + pre->cost.apply));
+  phi->cost.solves += iterations + 1;
+  phi->cost.reductions += 2 * iterations + 2;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
