@@ -154,15 +154,16 @@ static PetscErrorCode Solve(Square *square, const char options[], Vec u, PetscIn
 /* Equal steps, since its estimate stumbles over the start, which is off the constraints */
 static PetscErrorCode SolveByBDF(Square *square, Vec u)
 {
-  char     options[256];
-  PetscInt solves;
+  char        options[256];
+  PetscInt    solves;
+  PetscMPIInt size;
 
   PetscFunctionBeginUser;
-  PetscCall(
-    PetscSNPrintf(options, sizeof(options),
-                  "-ts_type bdf -ts_bdf_order 4 -ts_adapt_type none -ts_dt %g -snes_type ksponly "
-                  "-pc_type redundant -snes_lag_preconditioner 8 -snes_lag_preconditioner_persists -ksp_rtol 1e-10",
-                  (double)square->end / 400));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size)); /* on one rank PCREDUNDANT would factor in every step */
+  PetscCall(PetscSNPrintf(options, sizeof(options),
+                          "-ts_type bdf -ts_bdf_order 4 -ts_adapt_type none -ts_dt %g -snes_type ksponly "
+                          "-pc_type %s -snes_lag_preconditioner 40 -snes_lag_preconditioner_persists -ksp_rtol 1e-10",
+                          (double)square->end / 400, size > 1 ? PCREDUNDANT : PCLU));
   PetscCall(Solve(square, options, u, &solves));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
