@@ -131,7 +131,7 @@ static PetscErrorCode CheckOwn(const char name[], Sheet sheet, const char option
 
 static PetscErrorCode CheckScaledRows(const SheetRun *plain)
 {
-  const PetscReal factors[] = {-1, 1e9, 1e-9};
+  const PetscReal factors[] = {-1, 1e9, 1e-9, 1e30};
   Sheet           sheet     = elements;
   SheetRun        run;
 

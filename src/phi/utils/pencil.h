@@ -13,7 +13,7 @@ typedef struct {
   uint64_t  patterns; /* a digest of those of A and M when the matrix was made; 0 if it was not made from them */
   PetscBool renewed;  /* the matrix has just been made anew */
   PetscReal mass;     /* |M| */
-  PetscReal noise;    /* eps |tau A| / |M|: the relative error that a solve may leave in a slow mode */
+  PetscReal noise;    /* eps |tau A| / |M| in rows with mass: the relative error a solve may leave in a slow mode */
 } Pencil;
 
 /* Whether both A and M have them */
