@@ -11,8 +11,10 @@ typedef struct {
   PetscReal   coupling; /* of neighbours in M */
   PetscReal   damping, cubic, frequency;
   PetscBool   jacobian;
-  PetscBool   held; /* one node is moved by a row without mass, which makes its velocity a multiplier */
-  PetscInt    node; /* which one; the first stands still */
+  PetscBool   held;       /* one node is moved by a row without mass, which makes its velocity a multiplier */
+  PetscInt    node;       /* which one; the first stands still */
+  PetscReal   stiffening; /* by which share K is larger */
+  PhiType     evaluator;  /* that it is to end on, or NULL */
   const char *refusal;
   PetscInt    evaluations;
   Mat         M, K;
@@ -101,7 +103,8 @@ static PetscErrorCode Distance(const String *string, PetscReal t, PetscInt deriv
 static PetscErrorCode CheckSolution(const char name[], const String *string, TS ts)
 {
   PetscReal errors[3], before;
-  PetscBool matrix_free;
+  PetscBool matrix_free, chosen;
+  Phi       phi;
   TSType    type;
   Vec       u, v;
 
@@ -122,6 +125,10 @@ static PetscErrorCode CheckSolution(const char name[], const String *string, TS 
                      type, name, (double)errors[0], (double)errors[1], (double)errors[2], string->evaluations));
   if (string->jacobian) PetscCall(TapCheck(!matrix_free, "%s, %s: the program's Jacobian is taken", type, name));
   PetscCall(VecDestroy(&v));
+  if (!string->evaluator) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(TSPhistepGetPhi(ts, &phi));
+  PetscCall(PetscObjectTypeCompare((PetscObject)phi, string->evaluator, &chosen));
+  PetscCall(TapCheck(chosen, "%s, %s: it ends on %s", type, name, string->evaluator));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -136,6 +143,7 @@ static PetscErrorCode CheckString(const char name[], String string, TSType type)
   PetscFunctionBeginUser;
   PetscCall(CreateStencil(1 - 2 * string.coupling, string.coupling, &string.M));
   PetscCall(CreateStencil(2 / (dx * dx), -1 / (dx * dx), &string.K));
+  PetscCall(MatScale(string.K, 1 + string.stiffening));
   if (string.held) PetscCall(MatSetOption(string.M, MAT_KEEP_NONZERO_PATTERN, PETSC_TRUE));
   if (string.held) PetscCall(MatSetOption(string.K, MAT_KEEP_NONZERO_PATTERN, PETSC_TRUE));
   if (string.held) PetscCall(MatZeroRows(string.M, 1, &string.node, 0, NULL, NULL));
@@ -272,7 +280,17 @@ int main(int argc, char **argv)
     PetscCall(CheckString("a linear string", (String){.frequency = 2, .jacobian = PETSC_TRUE}, types[i]));
     PetscCall(CheckString(
       "a nonlinear, damped one with a mass matrix",
-      (String){.coupling = 1. / 6, .damping = 0.3, .cubic = 2, .frequency = 2, .jacobian = PETSC_TRUE}, types[i]));
+      (String){
+        .coupling = 1. / 6, .damping = 0.3, .cubic = 2, .frequency = 2, .jacobian = PETSC_TRUE, .evaluator = PHIKRYLOV},
+      types[i]));
+    PetscCall(CheckString("a stiff one with a mass matrix",
+                          (String){.coupling   = 1. / 6,
+                                   .damping    = 30,
+                                   .stiffening = 1e4,
+                                   .frequency  = 2,
+                                   .jacobian   = PETSC_TRUE,
+                                   .evaluator  = PHIGALERKIN},
+                          types[i]));
     PetscCall(CheckString("the same without a Jacobian",
                           (String){.coupling = 1. / 6, .damping = 0.3, .cubic = 2, .frequency = 2}, types[i]));
     PetscCall(CheckString(

@@ -17,6 +17,9 @@
 #define FORESEEN_GROWTH 10
 /* Each return to polynomials raises the cost at which they are left again by this factor, so that changes die out */
 #define RELUCTANCE 4
+/* Products, each with a solve by the mass matrix, up to which a step on waves is cheaper than one of galerkin. The past
+   tells little of a wave, so galerkin would need about as many residuals. */
+#define FEW_PRODUCTS 50
 
 /* What solves would cost. It may take a matrix, so it waits until it matters. */
 static PetscErrorCode Survey(Stepper stepper, PetscBool at_any_cost)
@@ -107,12 +110,21 @@ static PetscBool MayChoose(Stepper stepper)
   return (PetscBool)(!PhiGetSettings(stepper->phi).type_given && !stepper->family->factors && !stepper->partition);
 }
 
+/* The pencil saves the solves in each product, but not for multipliers, where polynomials come first as usual */
+static PetscBool AwaitsPencil(Stepper stepper)
+{
+  return (PetscBool)(!PhiGetSettings(stepper->phi).solves && !stepper->choice.returns && !stepper->means.careful &&
+                     SystemNeedsSolves(stepper->system) && !SystemHasMultipliers(stepper->system) &&
+                     StepperMayUsePencil(stepper));
+}
+
 PetscReal StepperMaxWork(Stepper stepper)
 {
   const Choice *choice = &stepper->choice;
   PhiType       type;
 
   if (!MayChoose(stepper) || stepper->means.rational || stepper->accepted) return INFINITY;
+  if (AwaitsPencil(stepper)) return WORTH * FEW_PRODUCTS;
   if (!PhiGetSettings(stepper->phi).solves) return Threshold(stepper, &type);
   return choice->h > 0 ? choice->work * PetscMax(stepper->h / choice->h, 1) : INFINITY;
 }
@@ -184,6 +196,15 @@ static PetscErrorCode ReviewSolves(Stepper stepper, const Verdict *last, PetscRe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A second-order problem begins with polynomials too, and keeps them while its steps are mild */
+static PetscBool PrefersFewProducts(Stepper stepper, const Verdict *last, PetscReal h)
+{
+  if (!stepper->reduction || SystemHasConstraints(stepper->system)) return PETSC_FALSE;
+  if (h == 0) return PETSC_TRUE;
+  return (PetscBool)(last->reason != TRIAL_EVALUATOR_FAILED &&
+                     (PetscReal)last->products * PetscMax(stepper->h / h, 1) <= FEW_PRODUCTS);
+}
+
 PetscErrorCode StepperChooseEvaluator(Stepper stepper, PetscBool *changed)
 {
   Choice         *choice = &stepper->choice;
@@ -194,13 +215,11 @@ PetscErrorCode StepperChooseEvaluator(Stepper stepper, PetscBool *changed)
   *changed       = PETSC_FALSE;
   choice->last_h = 0;
   if (!MayChoose(stepper) || stepper->means.rational) PetscFunctionReturn(PETSC_SUCCESS);
-  /* The pencil saves the solves in each product, but not for multipliers, where polynomials come first as usual */
-  const PetscBool multipliers = SystemHasMultipliers(stepper->system);
-
-  if (!solves && !choice->returns && !stepper->means.careful && SystemNeedsSolves(stepper->system) && !multipliers &&
-      StepperMayUsePencil(stepper))
+  if (AwaitsPencil(stepper)) {
+    if (PrefersFewProducts(stepper, &choice->last, h)) PetscFunctionReturn(PETSC_SUCCESS);
+    *changed = h > 0 ? PETSC_TRUE : PETSC_FALSE;
     PetscCall(Change(stepper, PHIGALERKIN));
-  else if (solves && multipliers && choice->h == 0) PetscCall(Change(stepper, PHIKRYLOV));
+  } else if (solves && SystemHasMultipliers(stepper->system) && choice->h == 0) PetscCall(Change(stepper, PHIKRYLOV));
   else if (h > 0) PetscCall((solves ? ReviewSolves : ReviewPolynomials)(stepper, &choice->last, h, changed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
