@@ -204,6 +204,8 @@ int main(int argc, char **argv)
   PetscCall(Check("geometric multigrid", (Sheet){.n = 33, .nonlinearity = 1}, MULTIGRID, 15, &run));
   PetscCall(Check("geometric multigrid on a Pmat", (Sheet){.n = 33, .nonlinearity = 1, .jacobian = JACOBIAN_SHELL},
                   MULTIGRID, 15, &run));
+  PetscCall(
+    Check("geometric multigrid with small boundary rows", (Sheet){.n = 65, .dirichlet = -1e-6}, MULTIGRID, 15, &run));
   PetscCall(CheckNamed(elements, "-ts_type lexpadams -pc_type jacobi"));
   PetscCall(CheckNamed(elements, "-ts_type lexpadams -pc_type gamg"));
   PetscCall(CheckNamed(elements, "-ts_type lexpadams -pc_type mg -pc_mg_levels 3"));

@@ -187,6 +187,7 @@ static PetscErrorCode Build(Preconditioner *pre, Phi phi, Vec like, PetscScalar 
     PetscCall(SetKind(pre, PRECONDITIONER_DIRECT, entries));
   pre->entries = entries;
   pre->uneven  = !entries && pre->kind != PRECONDITIONER_GIVEN ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(PreconditionerBalance(pre, phi->request.constraints.emphasis));
   PetscCall(SetOperators(pre));
   PetscCall(KSPGetPC(pre->ksp, &pc));
   PetscCall(PCSetReusePreconditioner(pc, PETSC_FALSE));
@@ -301,6 +302,7 @@ PetscErrorCode PreconditionerReset(Preconditioner *pre)
   else pre->kind = PRECONDITIONER_UNCHOSEN;
   PetscCall(MatDestroy(&pre->matrix));
   PetscCall(MatDestroy(&pre->blocked));
+  PetscCall(VecDestroy(&pre->balance));
   PetscCall(LoneRowsReset(&pre->lone));
   *pre = (Preconditioner){.ksp = pre->ksp, .kind = pre->kind, .entries = pre->entries, .factor_cost = pre->factor_cost};
   PetscFunctionReturn(PETSC_SUCCESS);

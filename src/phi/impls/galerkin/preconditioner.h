@@ -29,6 +29,7 @@ typedef struct {
   Mat                blocked; /* the matrix in block format, for factors of our own; or NULL */
   uint64_t           blocked_patterns, given_pattern;
   LoneRows           lone;
+  Vec balance; /* scales the matrix's rows, by powers of two so that a residual can be had back; or NULL */
   /* the matrix has entries; the PC is the program's; it is a factorization */
   PetscBool entries, shared, direct;
   /* where triangular solves are slow, or on the host, so factors are the last resort */
@@ -55,6 +56,8 @@ typedef struct {
   PetscReal plain, weighted, bound;
 } Sizes;
 
+/* Sets the balance, and scales the new matrix by it. The emphasis is that of a PhiRequest, and may be NULL. */
+PETSC_INTERN PetscErrorCode PreconditionerBalance(Preconditioner *, Vec emphasis);
 /* y = (M - gamma A) x */
 PETSC_INTERN PetscErrorCode PreconditionerMultiplyShifted(Phi, PetscScalar gamma, Vec x, Vec y);
 /* Before a trial that would like this gamma */

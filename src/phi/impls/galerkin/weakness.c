@@ -34,8 +34,10 @@ static PetscErrorCode ApplyOnce(Preconditioner *pre, Phi phi, Vec r, Vec x)
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(pre->ksp, &pc));
+  if (pre->balance) PetscCall(PhistepVecMultiply(r, r, pre->balance));
   PetscCall(PhistepPCApply(PCApply, pc, r, x));
   PetscCall(LoneRowsSolve(&pre->lone, r, x));
+  if (pre->balance) PetscCall(PhistepVecDivide(r, r, pre->balance));
   phi->iterations++;
   if (pre->scale != 1) PetscCall(VecScale(x, 1 / pre->scale));
   Spend(pre, phi, COST_RESIDUAL + pre->cost.apply);
@@ -145,8 +147,10 @@ PetscErrorCode PreconditionerApply(Preconditioner *pre, Phi phi, Vec r, Vec x, V
   if (reduction == 1 || bound <= enough || !PhistepIsFinite(bound)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPSetTolerances(pre->ksp, PetscMax(reduction, PETSC_SQRT_MACHINE_EPSILON), residual * enough / (2 * bound),
                              PETSC_DEFAULT, MAX_ITERATIONS));
+  if (pre->balance) PetscCall(PhistepVecMultiply(r, r, pre->balance));
   PetscCall(PhistepKSPSolve(pre->ksp, r, x, &phi->iterations));
   PetscCall(LoneRowsSolve(&pre->lone, r, x));
+  if (pre->balance) PetscCall(PhistepVecDivide(r, r, pre->balance));
   PetscCall(KSPGetResidualNorm(pre->ksp, &rest));
   PetscCall(KSPGetIterationNumber(pre->ksp, &iterations));
   if (pre->scale != 1) PetscCall(VecScale(x, 1 / pre->scale));
