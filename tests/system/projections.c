@@ -5,9 +5,10 @@
 #define TOLERANCE 1e-6
 
 typedef enum {
-  HEAT,    /* with Dirichlet rows */
-  MIXED,   /* u' = laplace w and w = -laplace u / 1000 */
-  BIDOMAIN /* u' = laplace (u + w) and w = laplace (u + 2 w) */
+  HEAT,     /* with Dirichlet rows */
+  MIXED,    /* u' = laplace w and w = -laplace u / 1000 */
+  BIDOMAIN, /* u' = laplace (u + w) and w = laplace (u + 2 w) */
+  LOPSIDED  /* the same with a thousand times the conductivity for u + w, a source, and w in larger units */
 } Equation;
 
 /* M u' + K u = sin^2(3 t) load */
@@ -60,9 +61,11 @@ static PetscErrorCode AssembleNode(const Square *square, MatStencil node)
     const PetscReal mass = m[0] * m[1], stiffness = s[0] * m[1] + m[0] * s[1];
 
     PetscCall(Put(square->M, node, 0, other, 0, mass));
-    const PetscReal blocks[][2][2] = {[HEAT]     = {{stiffness}},
-                                      [MIXED]    = {{0, stiffness}, {-stiffness / 1000, mass}},
-                                      [BIDOMAIN] = {{stiffness, stiffness}, {stiffness, 2 * stiffness + mass}}};
+    const PetscReal blocks[][2][2] = {
+      [HEAT]     = {{stiffness}},
+      [MIXED]    = {{0, stiffness}, {-stiffness / 1000, mass}},
+      [BIDOMAIN] = {{stiffness, stiffness}, {stiffness, 2 * stiffness + mass}},
+      [LOPSIDED] = {{1e3 * stiffness, 1e6 * stiffness}, {1e3 * stiffness, 1e3 * (1001 * stiffness + mass)}}};
 
     for (PetscInt b = 0; b < (square->equation == HEAT ? 1 : 4); b++)
       PetscCall(Put(square->K, node, b / 2, other, b % 2, blocks[square->equation][b / 2][b % 2]));
@@ -92,7 +95,8 @@ static PetscErrorCode Assemble(Square *square, DM da, Vec u)
         load[j][i][0] = 10 * PetscSinReal(PETSC_PI * y);
         PetscCall(Put(square->K, node, 0, node, 0, 1));
       } else {
-        values[j][i][0] = square->equation == BIDOMAIN ? front : x * PetscCosReal(13 * x * y);
+        values[j][i][0] = square->equation >= BIDOMAIN ? front : x * PetscCosReal(13 * x * y);
+        if (square->equation == LOPSIDED) load[j][i][0] = 10 * front / PetscSqr((PetscReal)square->n);
         PetscCall(AssembleNode(square, node));
       }
     }
@@ -212,6 +216,7 @@ int main(int argc, char **argv)
     {"an elliptic constraint", 65, BIDOMAIN, 1, .first_step = 1e-7, .end = 1e-4, .most_solves = 130},
     {"the same under incomplete factors", 65, BIDOMAIN, 1, .first_step = 1e-7, .end = 1e-4, .options = "-pc_type asm",
      .most_solves = 2000},
+    {"a constraint that magnifies small errors", 33, LOPSIDED, 1, .first_step = 1e-7, .end = 1e-2, .most_solves = 220},
     {"a graded mesh", 33, HEAT, 4, .first_step = 1e-5, .end = 1, .most_solves = 700},
   };
 

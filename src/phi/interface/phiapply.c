@@ -181,12 +181,13 @@ PetscErrorCode PhiApplyRequest(Phi phi, const PhiRequest *request, Vec b, PetscI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Given the weighted norm of b. A negligible correction takes its functions' values at 0, which keep its size. */
+/* Given the weighted norm of b. A negligible correction takes its functions' values at 0, which keep its size.
+   That would violate coupled constraints, and their correction may move the other unknowns far more. */
 PetscErrorCode PhiTakeIfNegligible(Phi phi, Vec b, PetscReal norm, PetscInt nterms, const PhiTerm terms[],
                                    PetscBool *taken)
 {
   PetscFunctionBegin;
-  *taken = phi->request.weights && !phi->request.token ? PETSC_TRUE : PETSC_FALSE;
+  *taken = (PetscBool)(phi->request.weights && !phi->request.token && !phi->request.constraints.coupled);
   for (PetscInt i = 0; i < nterms; i++)
     if (!(norm * PhiTermBound(&terms[i]) < NEGLIGIBLE_SHARE * phi->request.atol)) *taken = PETSC_FALSE;
   for (PetscInt i = 0; i < nterms && *taken; i++) PetscCall(VecAXPY(terms[i].y, PhiTermAtZero(&terms[i]), b));
