@@ -287,11 +287,13 @@ static PetscErrorCode Pack(Reduction reduction, Vec first, Vec second, Vec whole
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The tolerances hold for u and for v, as they do under TSALPHA2 */
+/* The tolerances hold for u and for v, as they do under TSALPHA2. But an error in v acts on u for the time
+   1 / omega at least, or to the end. So where that is long, the absolute one for v shrinks with it. */
 static PetscErrorCode ReadSettings(Reduction reduction)
 {
   const TS        ts = reduction->program, posed = reduction->posed;
-  const Vec       atol = ts->vatol ? ts->vatol : reduction->u;
+  const Vec       atol    = ts->vatol ? ts->vatol : reduction->u;
+  const PetscReal lasting = PetscMax(PetscMin(1 / reduction->omega, PetscAbsReal(ts->max_time)), 1);
   SystemSettings *from, *to;
 
   PetscFunctionBegin;
@@ -304,7 +306,8 @@ static PetscErrorCode ReadSettings(Reduction reduction)
   posed->rtol                = ts->rtol;
   posed->functiondomainerror = ts->functiondomainerror ? IsInside : NULL;
   if (!ts->vatol) PetscCall(VecSet(atol, ts->atol));
-  PetscCall(Pack(reduction, atol, atol, posed->vatol));
+  PetscCall(VecAXPBY(reduction->rate, 1 / lasting, 0, atol));
+  PetscCall(Pack(reduction, atol, reduction->rate, posed->vatol));
   if (ts->vrtol) PetscCall(PhistepVecEnsure(posed->vec_sol, &posed->vrtol));
   PetscCall(ts->vrtol ? PhistepVecJoin(ts->vrtol, ts->vrtol, posed->vrtol) : VecDestroy(&posed->vrtol));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -15,6 +15,7 @@ typedef struct {
   PetscInt    node;       /* which one; the first stands still */
   PetscReal   stiffening; /* by which share K is larger */
   PhiType     evaluator;  /* that it is to end on, or NULL */
+  PetscReal   slowing;    /* by which share time is stretched */
   const char *refusal;
   PetscInt    evaluations;
   Mat         M, K;
@@ -56,9 +57,10 @@ static PetscErrorCode AddForces(String *string, PetscReal sign, Vec U, Vec V, Ve
 
 static PetscErrorCode Exact(const String *string, PetscReal t, PetscInt derivative, Vec U)
 {
-  const PetscReal phase = string->frequency * t + 1 + (PetscReal)derivative * PETSC_PI / 2;
+  const PetscReal frequency = string->frequency / (1 + string->slowing);
+  const PetscReal phase     = frequency * t + 1 + (PetscReal)derivative * PETSC_PI / 2;
 
-  return VecAXPBY(U, PetscPowRealInt(string->frequency, derivative) * PetscSinReal(phase), 0, string->mode);
+  return VecAXPBY(U, PetscPowRealInt(frequency, derivative) * PetscSinReal(phase), 0, string->mode);
 }
 
 static PetscErrorCode StringFunction(TS ts, PetscReal t, Vec U, Vec V, Vec A, Vec R, void *ctx)
@@ -102,22 +104,23 @@ static PetscErrorCode Distance(const String *string, PetscReal t, PetscInt deriv
 
 static PetscErrorCode CheckSolution(const char name[], const String *string, TS ts)
 {
-  PetscReal errors[3], before;
-  PetscBool matrix_free, chosen;
-  Phi       phi;
-  TSType    type;
-  Vec       u, v;
+  const PetscReal end = END * (1 + string->slowing);
+  PetscReal       errors[3], before;
+  PetscBool       matrix_free, chosen;
+  Phi             phi;
+  TSType          type;
+  Vec             u, v;
 
   PetscFunctionBeginUser;
   PetscCall(TSGetType(ts, &type));
   PetscCall(TS2GetSolution(ts, &u, &v));
   PetscCall(TSPhistepIsMatrixFree(ts, &matrix_free));
-  PetscCall(Distance(string, END, 0, u, &errors[0]));
-  PetscCall(Distance(string, END, 1, v, &errors[1]));
+  PetscCall(Distance(string, end, 0, u, &errors[0]));
+  PetscCall(Distance(string, end, 1, v, &errors[1]));
   PetscCall(TSGetPrevTime(ts, &before));
   PetscCall(VecDuplicate(u, &v));
-  PetscCall(TSInterpolate(ts, (before + END) / 2, v));
-  PetscCall(Distance(string, (before + END) / 2, 0, v, &errors[2]));
+  PetscCall(TSInterpolate(ts, (before + end) / 2, v));
+  PetscCall(Distance(string, (before + end) / 2, 0, v, &errors[2]));
   /* Nothing damps the errors of the steps, so they add up */
   PetscCall(TapCheck(errors[0] < 30 * TOLERANCE && errors[1] < 30 * TOLERANCE && errors[2] < 30 * TOLERANCE,
                      "%s, %s: errors of %.1e in u, %.1e in u' and %.1e between steps, with %" PetscInt_FMT
@@ -143,6 +146,7 @@ static PetscErrorCode CheckString(const char name[], String string, TSType type)
   PetscFunctionBeginUser;
   PetscCall(CreateStencil(1 - 2 * string.coupling, string.coupling, &string.M));
   PetscCall(CreateStencil(2 / (dx * dx), -1 / (dx * dx), &string.K));
+  PetscCall(MatScale(string.M, PetscSqr(1 + string.slowing)));
   PetscCall(MatScale(string.K, 1 + string.stiffening));
   if (string.held) PetscCall(MatSetOption(string.M, MAT_KEEP_NONZERO_PATTERN, PETSC_TRUE));
   if (string.held) PetscCall(MatSetOption(string.K, MAT_KEEP_NONZERO_PATTERN, PETSC_TRUE));
@@ -164,7 +168,7 @@ static PetscErrorCode CheckString(const char name[], String string, TSType type)
   if (string.jacobian) PetscCall(TSSetI2Jacobian(ts, J, J, StringJacobian, &string));
   PetscCall(TS2SetSolution(ts, u, v));
   PetscCall(TSSetTolerances(ts, TOLERANCE, NULL, TOLERANCE, NULL));
-  PetscCall(TSSetMaxTime(ts, END));
+  PetscCall(TSSetMaxTime(ts, END * (1 + string.slowing)));
   PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
   PetscCall(TSSetFromOptions(ts));
   if (string.refusal) PetscCall(ExpectBegin());
@@ -283,6 +287,8 @@ int main(int argc, char **argv)
       (String){
         .coupling = 1. / 6, .damping = 0.3, .cubic = 2, .frequency = 2, .jacobian = PETSC_TRUE, .evaluator = PHIKRYLOV},
       types[i]));
+    PetscCall(CheckString("a slow one", (String){.cubic = 2, .frequency = 2, .slowing = 1e6, .jacobian = PETSC_TRUE},
+                          types[i]));
     PetscCall(CheckString("a stiff one with a mass matrix",
                           (String){.coupling   = 1. / 6,
                                    .damping    = 30,
