@@ -17,7 +17,8 @@ static PetscErrorCode RunSweep(Model *model, const char options[], PetscInt firs
   PetscFunctionBeginUser;
   *sweep = (Sweep){0};
   for (PetscInt i = first; i < end; i++) {
-    PetscCall(ModelRun(model, Tolerance(i), &sweep->runs[i], "%s", options));
+    /* Free assemblies, or lexpadams would trade them for products on the larger grids */
+    PetscCall(ModelRun(model, Tolerance(i), &sweep->runs[i], "%s -ts_phistep_costs 0,0", options));
     PetscCall(TSPhistepGetProducts(model->ts, &sweep->runs[i].cost.products));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
