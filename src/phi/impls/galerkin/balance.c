@@ -4,10 +4,12 @@
 */
 #include "phi/impls/galerkin/preconditioner.h"
 
-/* Rows without mass are a boundary up to this share of all. More are a field, whose rows must keep their proportions. */
+/* Rows without mass are a boundary up to this share of all. More are a field, whose rows must keep their
+   proportions. */
 #define BOUNDARY_SHARE 0.125
 
-/* The largest modulus of the diagonal in the rows with mass, with the sign of its sum; 0 if the others are no boundary */
+/* The largest modulus of the diagonal in the rows with mass, with the sign of its sum; 0 if the others are no
+   boundary */
 static PetscErrorCode InteriorSize(Vec diagonal, Vec emphasis, PetscReal *size)
 {
   const MPI_Comm     comm = PetscObjectComm((PetscObject)diagonal);

@@ -219,7 +219,8 @@ static PetscErrorCode Strengthen(Preconditioner *pre, Phi phi, Vec like, PetscSc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After a step that was too long for its oscillations. Incomplete factors do well on short ones, and multigrid badly. */
+/* After a step that was too long for its oscillations. Incomplete factors do well on short ones, and multigrid
+   badly. */
 static PetscErrorCode StartOver(Preconditioner *pre, Phi phi, Vec like, PetscScalar gamma)
 {
   PetscFunctionBegin;
