@@ -164,6 +164,7 @@ static PetscErrorCode CheckString(const char name[], String string, TSType type)
   PetscCall(Exact(&string, 0, 1, v));
   PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
   PetscCall(TSSetType(ts, type));
+  PetscCall(TSPhistepSetCosts(ts, 0, 0)); /* a busy machine must not change the choices */
   PetscCall(TSSetI2Function(ts, NULL, StringFunction, &string));
   if (string.jacobian) PetscCall(TSSetI2Jacobian(ts, J, J, StringJacobian, &string));
   PetscCall(TS2SetSolution(ts, u, v));
