@@ -387,6 +387,7 @@ PetscErrorCode StepperCheck(Stepper stepper, Measures *measures)
   PetscCall(PhistepVecEnsure(stepper->u, &stepper->defect));
   if (!PhistepIsFinite(measures->error)) StepperFail(stepper, TRIAL_NOT_FINITE);
   else PetscCall(CheckEvaluator(stepper, measures));
+  Count(stepper, TRIAL_TRUNCATION, verdict->displacement);
   stepper->family->ops->path(stepper, &path);
   if (StillGood(stepper) && path.inner > 0) PetscCall(CheckInside(stepper, &path));
   if (StillGood(stepper)) PetscCall(CheckResult(stepper, &path));

@@ -7,10 +7,13 @@
     the evaluator gave up     another one, as choice.c finds
     the tolerances shrank     requests in the tolerances of the result
     differences               of second order; a matrix by coloring, which is linear and whose errors the remainder sees
-    the constraints           errors measured after meeting them, which the result does anyway
+    the constraints           errors measured after meeting them; tighter requests, if meeting them moves the rest
     rounding                  scaled unknowns and precise products; the rational evaluator, whose solves can be refined
 */
 #include "ts/driver/tolerance.h"
+
+/* With more, the tolerance of a request would come near rounding */
+#define MAX_TIGHTENING 1e4
 
 /* The factors that bring every tolerance to about the largest. As powers of two they keep every invariant exactly. */
 static PetscErrorCode FindFactors(Stepper stepper, Vec state, Vec factors)
@@ -136,6 +139,18 @@ static PetscErrorCode ConsiderProjection(Stepper stepper, PetscBool *changed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The violation that the evaluator leaves is as large in a shorter step, so it must be more accurate instead */
+static PetscBool TightenRequests(Stepper stepper)
+{
+  const Verdict *verdict = &stepper->verdict;
+  Means         *means   = &stepper->means;
+
+  if (!(verdict->displacement > 1) || verdict->truncation > 1 || means->tightening >= MAX_TIGHTENING)
+    return PETSC_FALSE;
+  means->tightening = PetscMin(PetscMax(means->tightening, 1) * ALIKE * verdict->displacement, MAX_TIGHTENING);
+  return PETSC_TRUE;
+}
+
 static PetscErrorCode Remedy(Stepper stepper, const Measures *measures, PetscBool *changed)
 {
   const Verdict *verdict = &stepper->verdict;
@@ -162,6 +177,7 @@ static PetscErrorCode Remedy(Stepper stepper, const Measures *measures, PetscBoo
     stepper->means.exhausted = *changed ? PETSC_FALSE : PETSC_TRUE;
     break;
   default:
+    if (!StepperFailed(stepper)) *changed = TightenRequests(stepper);
     if (stepper->adaptive && !StepperFailed(stepper) && verdict->wlte <= 1)
       PetscCall(ForeseeRounding(stepper, measures, changed));
     if (stepper->adaptive && !StepperFailed(stepper) && !*changed) PetscCall(ConsiderProjection(stepper, changed));

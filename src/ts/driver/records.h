@@ -28,11 +28,12 @@ typedef enum {
 
 typedef struct {
   TrialReason reason;
-  PetscReal   truncation;  /* the method's own estimate, in tolerances */
-  PetscReal   wlte;        /* the largest of that and the errors that the checks have counted */
-  PetscReal   checked;     /* the largest of those */
-  PetscReal   largest;     /* the norm of stepper->largest */
-  PetscReal   differences; /* the error from differenced products */
+  PetscReal   truncation;   /* the method's own estimate, in tolerances */
+  PetscReal   wlte;         /* the largest of that and the errors that the checks have counted */
+  PetscReal   checked;      /* the largest of those */
+  PetscReal   largest;      /* the norm of stepper->largest */
+  PetscReal   differences;  /* the error from differenced products */
+  PetscReal   displacement; /* that from meeting the constraints */
   /* how far F strays from L, as the contraction of a further correction; negative unless measured */
   PetscReal drift;
   /* 2-norms in the evaluator's unknowns: of its rounding, and of its largest result */
@@ -64,6 +65,7 @@ typedef struct {
   PetscBool rational;     /* whatever it costs */
   PetscBool projected;    /* on the pencil, errors are measured as they are once the constraints are met again */
   PetscBool exhausted;    /* no means is left, so that rounding and differences limit the steps */
+  PetscReal tightening;   /* if above 1, the factor by which requests are more accurate for the constraints' sake */
   PetscInt  changes;      /* at this step size */
 } Means;
 

@@ -97,9 +97,24 @@ static PetscErrorCode Evaluate(Stepper stepper, PetscReal time, Vec U, Vec F)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Newton's method with the evaluator's preconditioner, given F at U. The other unknowns respond by less than the
-   tolerance. It goes on to rounding where it converges quickly, and else until a correction is small. F follows the
-   last one by its linearization. Roughly, it makes about two. */
+/* A correction also moves the unknowns with mass, as a violation would over the time gamma. That is an error of the
+   step, and under a strong coupling far larger than the violation. */
+static PetscErrorCode NoteDisplacement(Stepper stepper, Vec correction)
+{
+  SystemOperator op;
+  PetscReal      size;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetOperator(stepper->system, PETSC_TRUE, &op));
+  PetscCall(MatMult(op.M, correction, stepper->work));
+  PetscCall(PhistepVecDivide(stepper->work, stepper->work, op.rows));
+  PetscCall(PhistepVecNorms(1, &stepper->work, stepper->weights, NULL, &size));
+  stepper->verdict.displacement = PetscMax(stepper->verdict.displacement, size);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Newton's method with the evaluator's preconditioner, given F at U. It goes on to rounding where it converges quickly,
+   and else until a correction is small. F follows the last one by its linearization. Roughly, it makes about two. */
 static PetscErrorCode MeetConstraints(Stepper stepper, PetscReal time, Vec U, Vec F, PetscBool roughly)
 {
   PetscReal norms[2], weighted[2], sign, previous = INFINITY;
@@ -121,6 +136,8 @@ static PetscErrorCode MeetConstraints(Stepper stepper, PetscReal time, Vec U, Ve
     if (i) stepper->newton_rate = norms[0] > rounding ? norms[0] / previous : 0;
     const PetscBool stalls = norms[0] >= previous && norms[0] < PHISTEP_AGREEMENT * norms[1] ? PETSC_TRUE : PETSC_FALSE;
     if (norms[0] <= rounding || stalls) PetscFunctionReturn(PETSC_SUCCESS);
+    if (U == stepper->trial && stepper->adaptive && weighted[0] > 1)
+      PetscCall(NoteDisplacement(stepper, stepper->defect));
     PetscCall(VecAXPY(U, 1, stepper->defect));
     const PetscBool known = (PetscBool)(i || (stepper->since_restart > 1 && stepper->since_restart % MAX_INTERVAL));
     const PetscBool settled =
