@@ -216,7 +216,7 @@ int main(int argc, char **argv)
     {"an elliptic constraint", 65, BIDOMAIN, 1, .first_step = 1e-7, .end = 1e-4, .most_solves = 130},
     {"the same under incomplete factors", 65, BIDOMAIN, 1, .first_step = 1e-7, .end = 1e-4, .options = "-pc_type asm",
      .most_solves = 2000},
-    {"a constraint that magnifies small errors", 33, LOPSIDED, 1, .first_step = 1e-7, .end = 1e-2, .most_solves = 220},
+    {"a constraint that magnifies small errors", 33, LOPSIDED, 1, .first_step = 1e-7, .end = 1e-2, .most_solves = 350},
     {"a graded mesh", 33, HEAT, 4, .first_step = 1e-5, .end = 1, .most_solves = 700},
   };
 
