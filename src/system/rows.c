@@ -43,14 +43,14 @@ static PetscReal UsualStep(System system)
 }
 
 /* However the program writes those rows, a projection needs them with the sign of a decay, and as large as the
-   stiffest other row */
+   stiff rows among the others */
 static PetscErrorCode WeighMasslessRows(System system, Vec rows)
 {
   const Vec          stiffness = system->work[0];
   const PetscScalar *k, *massless;
   PetscScalar       *values, *emphasis;
   PetscBool          entries;
-  PetscReal          largest[] = {1 / UsualStep(system), system->mass.size / UsualStep(system)}; /* rate and entry */
+  PetscReal          fastest = 1 / UsualStep(system), sums[] = {0, 0}; /* of the rows with mass: sizes and count */
   PetscInt           n;
 
   PetscFunctionBegin;
@@ -65,18 +65,23 @@ static PetscErrorCode WeighMasslessRows(System system, Vec rows)
   PetscCall(VecGetArray(rows, &values));
   for (PetscInt i = 0; i < n; i++) {
     if (massless[i] != 0) continue;
-    largest[0] = PetscMax(largest[0], PetscRealPart(k[i] / values[i]));
-    largest[1] = PetscMax(largest[1], PetscRealPart(k[i]));
+    fastest = PetscMax(fastest, PetscRealPart(k[i] / values[i]));
+    sums[0] += PetscRealPart(k[i]);
+    sums[1] += 1;
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, largest, 2, MPIU_REAL, MPIU_MAX, SystemComm(system)));
-  /* On a graded mesh the largest mass at the fastest rate is far above any entry, and its rounding would drown them */
-  system->row_size = PetscMin(system->mass.size * largest[0], STIFFER * largest[1]);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &fastest, 1, MPIU_REAL, MPIU_MAX, SystemComm(system)));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPIU_REAL, MPIU_SUM, SystemComm(system)));
+  const PetscReal mean = PetscMax(sums[0] / PetscMax(sums[1], 1), system->mass.size / UsualStep(system));
+
+  /* On a graded mesh the fastest rate belongs to a few cells. At that weight the rounding of these rows would drown the
+     smooth part of a projection, which would then stall. */
+  system->row_size = PetscMin(system->mass.size * fastest, STIFFER * mean);
   if (system->coupled) system->row_size *= COUPLED_WEIGHT;
   PetscCall(VecGetArray(system->emphasis, &emphasis));
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal damping = PetscRealPart(emphasis[i]) * system->jacobian.sign > 0 ? -1 : 1;
 
-    if (massless[i] != 0) values[i] = k[i] == 0 ? massless[i] : k[i] / (STIFFER * largest[0]);
+    if (massless[i] != 0) values[i] = k[i] == 0 ? massless[i] : k[i] / (STIFFER * fastest);
     emphasis[i] = massless[i] == 0 ? 1 : damping * (k[i] == 0 ? 1. / STIFFER : system->row_size / k[i]);
   }
   PetscCall(VecRestoreArray(system->emphasis, &emphasis));
