@@ -12,6 +12,8 @@
 */
 #include "ts/driver/tolerance.h"
 
+/* Requests are tightened by this much more than a step asks for, since the next may ask for more */
+#define TIGHTENING_MARGIN 4
 /* With more, the tolerance of a request would come near rounding */
 #define MAX_TIGHTENING 1e4
 
@@ -139,15 +141,15 @@ static PetscErrorCode ConsiderProjection(Stepper stepper, PetscBool *changed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The violation that the evaluator leaves is as large in a shorter step, so it must be more accurate instead */
+/* The violation that the evaluator leaves is as large in a shorter step, so it must be more accurate instead. What
+   comes of it adds up over the steps, like its other errors. */
 static PetscBool TightenRequests(Stepper stepper)
 {
-  const Verdict *verdict = &stepper->verdict;
-  Means         *means   = &stepper->means;
+  const PetscReal excess = stepper->verdict.displacement / SYSTEMATIC_SHARE;
+  Means          *means  = &stepper->means;
 
-  if (!(verdict->displacement > 1) || verdict->truncation > 1 || means->tightening >= MAX_TIGHTENING)
-    return PETSC_FALSE;
-  means->tightening = PetscMin(PetscMax(means->tightening, 1) * ALIKE * verdict->displacement, MAX_TIGHTENING);
+  if (!(excess > 1) || stepper->verdict.truncation > 1 || means->tightening >= MAX_TIGHTENING) return PETSC_FALSE;
+  means->tightening = PetscMin(PetscMax(means->tightening, 1) * TIGHTENING_MARGIN * excess, MAX_TIGHTENING);
   return PETSC_TRUE;
 }
 
@@ -178,7 +180,7 @@ static PetscErrorCode Remedy(Stepper stepper, const Measures *measures, PetscBoo
     break;
   default:
     if (!StepperFailed(stepper)) *changed = TightenRequests(stepper);
-    if (stepper->adaptive && !StepperFailed(stepper) && verdict->wlte <= 1)
+    if (stepper->adaptive && !StepperFailed(stepper) && !*changed && verdict->wlte <= 1)
       PetscCall(ForeseeRounding(stepper, measures, changed));
     if (stepper->adaptive && !StepperFailed(stepper) && !*changed) PetscCall(ConsiderProjection(stepper, changed));
   }

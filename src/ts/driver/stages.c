@@ -136,7 +136,7 @@ static PetscErrorCode MeetConstraints(Stepper stepper, PetscReal time, Vec U, Ve
     if (i) stepper->newton_rate = norms[0] > rounding ? norms[0] / previous : 0;
     const PetscBool stalls = norms[0] >= previous && norms[0] < PHISTEP_AGREEMENT * norms[1] ? PETSC_TRUE : PETSC_FALSE;
     if (norms[0] <= rounding || stalls) PetscFunctionReturn(PETSC_SUCCESS);
-    if (U == stepper->trial && stepper->adaptive && weighted[0] > 1)
+    if (U == stepper->trial && stepper->adaptive && weighted[0] > SYSTEMATIC_SHARE)
       PetscCall(NoteDisplacement(stepper, stepper->defect));
     PetscCall(VecAXPY(U, 1, stepper->defect));
     const PetscBool known = (PetscBool)(i || (stepper->since_restart > 1 && stepper->since_restart % MAX_INTERVAL));
