@@ -194,18 +194,16 @@ static PetscErrorCode Run(const Draw *draw, PetscBool verbose, PetscBool in_deta
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Beyond the usual draws. In this one an old Jacobian damps a mode that has ceased to decay. */
-#define HARD_SEED 206
-
-static PetscErrorCode CheckHardDraw(void)
+static PetscErrorCode CheckHardDraw(const char type[], PetscInt seed, const char what[])
 {
-  Tally tally = {.type = TSLEXPADAMS};
+  Tally tally = {.type = type};
   Draw  draw;
 
   PetscFunctionBeginUser;
-  PetscCall(MakeDraw(HARD_SEED, &draw));
+  PetscCall(MakeDraw(seed, &draw));
   if (ComputeReference(&draw) == DRAW_USABLE) PetscCall(Run(&draw, PETSC_FALSE, PETSC_FALSE, &tally));
-  PetscCall(TapCheck(tally.converged && !tally.wrong, "lexpadams is right on seed %d", HARD_SEED));
+  PetscCall(
+    TapCheck(tally.converged && !tally.wrong, "%s is right on seed %" PetscInt_FMT ", where %s", type, seed, what));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -252,6 +250,7 @@ int main(int argc, char **argv)
                        "%s: %" PetscInt_FMT " of %" PetscInt_FMT " runs converge", tally->type, tally->converged,
                        tally->runs));
   }
-  PetscCall(CheckHardDraw());
+  PetscCall(CheckHardDraw(TSLEXPADAMS, 206, "an old Jacobian damps a mode that has ceased to decay"));
+  PetscCall(CheckHardDraw(TSEXPRB43, 2660, "a species catalyzes itself from nothing"));
   return TapEnd();
 }

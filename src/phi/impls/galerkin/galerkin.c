@@ -202,10 +202,13 @@ static PetscErrorCode PhiApplyJoined_Galerkin(Phi phi, PetscInt n, const Vec b[]
   PetscCall(ModesDestroy(&problem.modes));
   PetscCall(
     PetscFree6(problem.outputs, problem.B, problem.samples, problem.own_samples, problem.numbers, problem.vectors));
-  if (phi->reason) space->dim = space->nresults = 0;
-  /* A TS has cheaper remedies than a factorization, unless that is what we have anyway */
+  /* A growing mode stays, so that a shorter step does not overlook it */
+  if (phi->reason && !problem.grows) space->dim = space->nresults = 0;
+  /* A TS has cheaper remedies than a factorization, unless we have one anyway. Fast growth needs a shorter step. */
+  const PetscBool factored = galerkin->preconditioner.kind == PRECONDITIONER_DIRECT ? PETSC_TRUE : PETSC_FALSE;
+
   if (phi->reason && !GalerkinOverBudget(phi, PETSC_MAX_REAL) &&
-      (phi->request.standalone || !phi->request.weights || galerkin->preconditioner.kind == PRECONDITIONER_DIRECT))
+      (phi->request.standalone || !phi->request.weights || (factored && !problem.grows)))
     PetscCall(FallBack(phi, n, b, terms));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

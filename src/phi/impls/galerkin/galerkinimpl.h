@@ -64,13 +64,17 @@ typedef struct {
   PetscScalar   gamma;
   PetscComplex *theta, *X, *forcing; /* inv(M - gamma A) M X = X theta; the vectors b under inv(M - gamma A), in X */
   PetscBool     real;                /* the pencil and the vectors are */
-  PetscScalar  *work;
+  PetscScalar  *work;                /* its second matrix stays X as LAPACK gives it */
 } Modes;
 
 PETSC_INTERN PetscErrorCode ModesCreate(Modes *, PetscInt ld, PetscInt nb);
 PETSC_INTERN PetscErrorCode ModesDestroy(Modes *);
 PETSC_INTERN PetscErrorCode ModesCompute(Modes *, const Subspace *, PetscScalar gamma, PetscInt nb,
                                          const PetscScalar B[], PetscBool *ok);
+/* The factor by which an eigenvalue's error may exceed its residual. Collective on the owner. */
+PETSC_INTERN PetscErrorCode ModesCondition(const Modes *, PetscObject owner, PetscInt mode, PetscReal *);
+/* Whether a mode grows so fast over tau that it is taken for spurious, and only follows its forcing */
+PETSC_INTERN PetscBool ModesHoldBack(const Modes *, PetscInt mode, PetscScalar tau);
 /* Sets the output's coefficients, and gives the samples of its residual that inv(M - shift A) turns into errors.
    Each is a row of 2 dim + nb factors, for AV, MV and b. *growth is the most by which a mode that counts has grown. */
 PETSC_INTERN void ModesSolve(const Modes *, PetscInt nb, Output *, PetscReal shift, PetscScalar samples[],
@@ -96,7 +100,11 @@ typedef struct {
   PetscScalar *change;  /* of an output's coefficients */
   Vec         *vectors; /* AV, MV and b */
   Modes        modes;
+  PetscBool    grows; /* the operator has a mode that is too fast for the interval */
 } Problem;
+
+/* Sets the reason if the operator has a mode that the last projection has held back */
+PETSC_INTERN PetscErrorCode GalerkinCheckGrowth(Phi, Problem *);
 
 /* Extends the subspace until the coefficients of all outputs are good, or sets the reason */
 PETSC_INTERN PetscErrorCode GalerkinIterate(Phi, Problem *, PetscScalar gamma);

@@ -26,6 +26,12 @@
    must meet its tolerance. */
 #define MAX_HIDDEN 1e3
 
+/* Near rest a step's change is faint: the tolerance allows it more than this relative error. A growth could then go
+   unseen, and the step end on an unstable balance. So it is resolved to that error, but with few residuals, since in a
+   steady state it is noise that a weak preconditioner would never resolve. */
+#define FAINT_SHARE     0.01
+#define FAINT_RESIDUALS 8
+
 static PetscBool MayHideError(Phi phi, PetscReal residual, PetscReal unit)
 {
   const Preconditioner *pre = &((Phi_Galerkin *)phi->data)->preconditioner;
@@ -79,7 +85,8 @@ static PetscBool ShowsTrueOscillations(Phi phi)
 
 /* Solves the projected problem, and sums the samples of all outputs in units of what each may have. *unit is the least
    such error, and *settled tells whether every output has changed by less than the tolerance. */
-static PetscErrorCode Project(Phi phi, Problem *problem, PetscScalar gamma, PetscReal *unit, PetscBool *settled)
+static PetscErrorCode Project(Phi phi, Problem *problem, PetscScalar gamma, PetscBool faint, PetscReal *unit,
+                              PetscBool *settled)
 {
   Phi_Galerkin  *galerkin = (Phi_Galerkin *)phi->data;
   const PetscInt m = galerkin->space.dim, count = GALERKIN_SAMPLES * (2 * m + problem->nb);
@@ -108,8 +115,10 @@ static PetscErrorCode Project(Phi phi, Problem *problem, PetscScalar gamma, Pets
     PetscCall(PetscArraycpy(problem->change, output->coefficients, m));
     ModesSolve(&problem->modes, problem->nb, output, PetscAbsScalar(galerkin->preconditioner.gamma),
                problem->own_samples, &growth);
-    output->size    = SubspaceNorm(&galerkin->space, output->coefficients);
-    output->allowed = PetscMax(RelativeTolerance(phi) * output->size, absolute);
+    output->size        = SubspaceNorm(&galerkin->space, output->coefficients);
+    const PetscReal own = faint ? FAINT_SHARE * output->size : 0;
+
+    output->allowed = PetscMax(RelativeTolerance(phi) * output->size, own > 0 ? PetscMin(own, absolute) : absolute);
     for (PetscInt j = 0; j < m; j++) problem->change[j] -= output->coefficients[j];
     if (!(Aim(phi) * SubspaceNorm(&galerkin->space, problem->change) <= output->allowed)) *settled = PETSC_FALSE;
     phi->growth = PetscMax(phi->growth, growth);
@@ -234,7 +243,7 @@ static PetscErrorCode ReviewProjection(Phi phi, Problem *problem, PetscReal coun
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode GalerkinIterate(Phi phi, Problem *problem, PetscScalar gamma)
+static PetscErrorCode Converge(Phi phi, Problem *problem, PetscScalar gamma, PetscBool faint)
 {
   Phi_Galerkin   *galerkin = (Phi_Galerkin *)phi->data;
   Preconditioner *pre      = &galerkin->preconditioner;
@@ -244,7 +253,6 @@ PetscErrorCode GalerkinIterate(Phi phi, Problem *problem, PetscScalar gamma)
   PetscBool       good     = PETSC_FALSE; /* the last projection was */
 
   PetscFunctionBegin;
-  PetscCall(ProjectSides(phi, problem));
   for (PetscInt count = 1; !phi->reason; count++) {
     PetscReal                unit = 0, largest = 0;
     Sizes                    sizes;
@@ -252,11 +260,14 @@ PetscErrorCode GalerkinIterate(Phi phi, Problem *problem, PetscScalar gamma)
     PetscBool fit      = (PetscBool)(count % (PetscInt)(leniency * PATIENCE) && !PreconditionerIsRegretted(pre));
     PetscBool improved = PETSC_FALSE, grew = PETSC_FALSE, settled = PETSC_FALSE, blameless = PETSC_FALSE;
 
+    if (count > FAINT_RESIDUALS) faint = PETSC_FALSE;
     if (count == (PetscInt)(leniency * SLOW)) PetscCall(Acquit(phi, &blameless));
     if (blameless) count = 2; /* as if it had just begun */
     PetscCall(ReviewProjection(phi, problem, (PetscReal)count / leniency));
-    PetscCall(Project(phi, problem, gamma, &unit, &settled));
+    PetscCall(Project(phi, problem, gamma, faint, &unit, &settled));
     if (good && settled) break;
+    /* No subspace would get past a true growth that is held back, and a step can be shortened */
+    if (count % SLOW == 0 && phi->request.weights) PetscCall(GalerkinCheckGrowth(phi, problem));
     if (!phi->reason && fit && (pre->trusted <= 0 || pre->weakness == 0)) PetscCall(Measure(phi, problem, &fit));
     if (!fit) PetscCall(PreconditionerImprove(pre, phi, residual, galerkin->gamma, &improved));
     if (improved) {
@@ -271,8 +282,10 @@ PetscErrorCode GalerkinIterate(Phi phi, Problem *problem, PetscScalar gamma)
 
     PetscCall(PreconditionerApply(pre, phi, residual, direction, phi->request.weights, aim, &sizes));
     /* Nothing is known of a preconditioner before there is a result to try it on */
-    good = (PetscBool)(sizes.bound == 0 ||
-                       (Aim(phi) * sizes.bound <= aim && pre->weakness > 0 && !MayHideError(phi, largest, unit)));
+    const PetscBool judged = (PetscBool)(pre->weakness > 0 && (space->dim || !faint));
+
+    good =
+      (PetscBool)(sizes.bound == 0 || (Aim(phi) * sizes.bound <= aim && judged && !MayHideError(phi, largest, unit)));
     if (!PhistepIsFinite(sizes.bound + sizes.plain)) {
       PetscCall(PreconditionerImprove(pre, phi, residual, galerkin->gamma, &improved));
       if (!improved) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
@@ -286,9 +299,29 @@ PetscErrorCode GalerkinIterate(Phi phi, Problem *problem, PetscScalar gamma)
 
     if (room)
       PetscCall(SubspaceExtend(space, phi, direction, sizes.plain, problem->nb, galerkin->b, problem->B, &grew));
-    if (!grew && good) break;
-    if (!grew && room) space->stalled = PETSC_TRUE;
-    if (!grew) phi->reason = PHI_DIVERGED_WORK_LIMIT;
+    if (grew) continue;
+    if (good) break;
+    if (!faint && room) space->stalled = PETSC_TRUE;
+    if (!faint) phi->reason = PHI_DIVERGED_WORK_LIMIT;
+    faint = PETSC_FALSE; /* the tolerance will have to do */
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool IsFaint(Phi phi, const Problem *problem)
+{
+  for (const Output *output = problem->outputs; output < problem->outputs + problem->noutputs; output++)
+    if (FAINT_SHARE * output->size > output->allowed) return PETSC_FALSE;
+  return phi->request.token && phi->request.weights ? PETSC_TRUE : PETSC_FALSE;
+}
+
+PetscErrorCode GalerkinIterate(Phi phi, Problem *problem, PetscScalar gamma)
+{
+  PetscFunctionBegin;
+  PetscCall(ProjectSides(phi, problem));
+  PetscCall(Converge(phi, problem, gamma, PETSC_FALSE));
+  if (phi->reason || !IsFaint(phi, problem)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Converge(phi, problem, gamma, PETSC_TRUE));
+  PetscCall(GalerkinCheckGrowth(phi, problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -87,6 +87,23 @@ PetscErrorCode ModesCompute(Modes *modes, const Subspace *space, PetscScalar gam
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ModesCondition(const Modes *modes, PetscObject owner, PetscInt j, PetscReal *condition)
+{
+  const PetscInt     m    = modes->dim;
+  const PetscInt     n    = !PetscDefined(USE_COMPLEX) && PetscImaginaryPartComplex(modes->theta[j]) > 0 ? 2 : 1;
+  const PetscScalar *X    = modes->work + m * m;
+  PetscScalar       *copy = modes->work, *rows = modes->work + 2 * m * m; /* of inv(X) */
+  PetscBool          ok;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < m * m; i++) copy[i] = X[i % m * m + i / m];
+  for (PetscInt i = 0; i < n * m; i++) rows[i] = i % m == j + i / m ? 1 : 0;
+  PetscCall(SmallSolve(m, copy, n, rows, &ok));
+  *condition = ok ? SmallNorm(n * m, rows) * SmallNorm(n * m, &X[j * m]) / (PetscReal)n : INFINITY;
+  PetscCall(PhistepAgree(owner, 1, (PhistepBytes[]){PhistepArrayBytes(condition, 1)}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscComplex Sum(PetscInt p, const PetscComplex w[], const PetscComplex phis[])
 {
   PetscComplex sum = 0;
@@ -127,6 +144,19 @@ static void AddMode(const Modes *modes, PetscInt j, PetscComplex factor, PetscSc
   for (PetscInt i = 0; i < modes->dim; i++) y[i] += SmallToScalar(factor * modes->X[j * modes->dim + i]);
 }
 
+static PetscComplex Exponent(const Modes *modes, PetscInt j, PetscScalar tau)
+{
+  const PetscBool    infinite = PetscAbsComplex(modes->theta[j]) < PETSC_MACHINE_EPSILON ? PETSC_TRUE : PETSC_FALSE;
+  const PetscComplex ratio    = tau / modes->gamma;
+
+  return ratio * (1 - 1 / (infinite ? PETSC_MACHINE_EPSILON : modes->theta[j]));
+}
+
+PetscBool ModesHoldBack(const Modes *modes, PetscInt j, PetscScalar tau)
+{
+  return PetscRealPartComplex(Exponent(modes, j, tau)) > MAX_GROWTH_RATE ? PETSC_TRUE : PETSC_FALSE;
+}
+
 void ModesSolve(const Modes *modes, PetscInt nb, Output *output, PetscReal shift, PetscScalar samples[],
                 PetscReal *growth)
 {
@@ -153,10 +183,9 @@ void ModesSolve(const Modes *modes, PetscInt nb, Output *output, PetscReal shift
     }
 
   for (PetscInt j = 0; j < m; j++) {
-    const PetscBool    infinite = PetscAbsComplex(modes->theta[j]) < PETSC_MACHINE_EPSILON ? PETSC_TRUE : PETSC_FALSE;
-    const PetscComplex x        = ratio * (1 - 1 / (infinite ? PETSC_MACHINE_EPSILON : modes->theta[j]));
+    const PetscComplex x        = Exponent(modes, j, output->tau);
+    const PetscBool    spurious = ModesHoldBack(modes, j, output->tau);
 
-    const PetscBool spurious = PetscRealPartComplex(x) > MAX_GROWTH_RATE ? PETSC_TRUE : PETSC_FALSE;
     if (spurious) output->unstable = PETSC_TRUE;
     PetscComplex free_part = 0; /* z is a polynomial plus this times exp(x sigma) */
 
