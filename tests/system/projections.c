@@ -218,7 +218,7 @@ int main(int argc, char **argv)
      .most_solves = 2000},
     {"a constraint that magnifies small errors", 33, LOPSIDED, 1, .first_step = 1e-7, .end = 1e-2, .most_solves = 350},
     {"a graded mesh", 33, HEAT, 4, .first_step = 1e-5, .end = 1, .most_solves = 700},
-    {"cells a million times as long as wide", 33, HEAT, 4.5, .first_step = 1e-5, .end = 1, .most_solves = 1000},
+    {"cells far longer than wide", 41, HEAT, 4, .first_step = 1e-5, .end = 1, .most_solves = 1000},
   };
 
   PetscCall(TapBegin(&argc, &argv));
