@@ -1,6 +1,6 @@
 /* A weak source lights a fast reaction from rest. A step that leaps the ignition finds a balance of the two instead,
    which is within the tolerance of the start, and unstable. */
-#include "tap.h"
+#include "ring.h"
 
 #define NODES     400
 #define TOLERANCE 1e-4
@@ -14,70 +14,57 @@ typedef struct {
   PetscReal start; /* the initial state */
   Mat       M, K;
   Vec       source, work;
-} Ring;
-
-static PetscErrorCode Assemble(PetscScalar side, PetscScalar middle, Mat *A)
-{
-  PetscInt first, end;
-
-  PetscFunctionBeginUser;
-  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, NODES, NODES, 3, NULL, 2, NULL, A));
-  PetscCall(MatGetOwnershipRange(*A, &first, &end));
-  for (PetscInt i = first; i < end; i++)
-    PetscCall(MatSetValues(*A, 1, &i, 3, (PetscInt[]){(i + NODES - 1) % NODES, i, (i + 1) % NODES},
-                           (PetscScalar[]){side, middle, side}, INSERT_VALUES));
-  PetscCall(MatAssemblyBegin(*A, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(*A, MAT_FINAL_ASSEMBLY));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+} Reactor;
 
 static PetscErrorCode IFunction(TS ts, PetscReal t, Vec U, Vec Udot, Vec F, void *ctx)
 {
-  const Ring *ring = (const Ring *)ctx;
+  const Reactor *reactor = (const Reactor *)ctx;
 
   PetscFunctionBeginUser;
-  PetscCall(VecPointwiseMult(ring->work, U, U));
-  PetscCall(VecAXPBYPCZ(ring->work, 1, -ring->rate, ring->rate, Udot, U));
-  PetscCall(VecAXPY(ring->work, -1, ring->source));
-  PetscCall(MatMult(ring->M, ring->work, F));
-  PetscCall(MatMultAdd(ring->K, U, F, F));
+  PetscCall(VecPointwiseMult(reactor->work, U, U));
+  PetscCall(VecAXPBYPCZ(reactor->work, 1, -reactor->rate, reactor->rate, Udot, U));
+  PetscCall(VecAXPY(reactor->work, -1, reactor->source));
+  PetscCall(MatMult(reactor->M, reactor->work, F));
+  PetscCall(MatMultAdd(reactor->K, U, F, F));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode IJacobian(TS ts, PetscReal t, Vec U, Vec Udot, PetscReal shift, Mat A, Mat P, void *ctx)
 {
-  const Ring *ring = (const Ring *)ctx;
+  const Reactor *reactor = (const Reactor *)ctx;
 
   PetscFunctionBeginUser;
-  PetscCall(VecSet(ring->work, shift - ring->rate));
-  PetscCall(VecAXPY(ring->work, 2 * ring->rate, U));
-  PetscCall(MatCopy(ring->M, P, SAME_NONZERO_PATTERN));
-  PetscCall(MatDiagonalScale(P, NULL, ring->work));
-  PetscCall(MatAXPY(P, 1, ring->K, SAME_NONZERO_PATTERN));
+  PetscCall(VecSet(reactor->work, shift - reactor->rate));
+  PetscCall(VecAXPY(reactor->work, 2 * reactor->rate, U));
+  PetscCall(MatCopy(reactor->M, P, SAME_NONZERO_PATTERN));
+  PetscCall(MatDiagonalScale(P, NULL, reactor->work));
+  PetscCall(MatAXPY(P, 1, reactor->K, SAME_NONZERO_PATTERN));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The source would balance the reaction at a hundredth of the tolerance, and moves the burnt state from 1 by as much */
-static PetscErrorCode SetUp(Ring *ring)
+static PetscErrorCode SetUp(Reactor *reactor)
 {
-  PetscInt first, end;
+  PetscInt    first, end;
+  PetscMPIInt ranks;
 
   PetscFunctionBeginUser;
-  PetscCall(Assemble(1. / 6, 4. / 6, &ring->M));
-  PetscCall(Assemble(-ring->diffusion, 2 * ring->diffusion, &ring->K));
-  PetscCall(MatCreateVecs(ring->M, &ring->source, &ring->work));
-  PetscCall(VecGetOwnershipRange(ring->source, &first, &end));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+  PetscCall(RingMatrix(NODES / ranks, 4. / 6, 1. / 6, MATAIJ, &reactor->M));
+  PetscCall(RingMatrix(NODES / ranks, 2 * reactor->diffusion, -reactor->diffusion, MATAIJ, &reactor->K));
+  PetscCall(MatCreateVecs(reactor->M, &reactor->source, &reactor->work));
+  PetscCall(VecGetOwnershipRange(reactor->source, &first, &end));
   for (PetscInt i = first; i < end; i++) {
-    const PetscReal shape = PetscExpReal(-PetscSqr(((PetscReal)i - NODES / 3.) / ring->width));
+    const PetscReal shape = PetscExpReal(-PetscSqr(((PetscReal)i - NODES / 3.) / reactor->width));
 
-    PetscCall(VecSetValue(ring->source, i, ring->rate * TOLERANCE / 100 * shape, INSERT_VALUES));
+    PetscCall(VecSetValue(reactor->source, i, reactor->rate * TOLERANCE / 100 * shape, INSERT_VALUES));
   }
-  PetscCall(VecAssemblyBegin(ring->source));
-  PetscCall(VecAssemblyEnd(ring->source));
+  PetscCall(VecAssemblyBegin(reactor->source));
+  PetscCall(VecAssemblyEnd(reactor->source));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Check(TSType type, Ring ring)
+static PetscErrorCode Check(TSType type, Reactor reactor)
 {
   PetscReal error;
   PetscInt  solves;
@@ -86,14 +73,14 @@ static PetscErrorCode Check(TSType type, Ring ring)
   TS        ts;
 
   PetscFunctionBeginUser;
-  PetscCall(SetUp(&ring));
-  PetscCall(MatDuplicate(ring.M, MAT_COPY_VALUES, &J));
-  PetscCall(VecDuplicate(ring.source, &u));
-  PetscCall(VecSet(u, ring.start));
+  PetscCall(SetUp(&reactor));
+  PetscCall(MatDuplicate(reactor.M, MAT_COPY_VALUES, &J));
+  PetscCall(VecDuplicate(reactor.source, &u));
+  PetscCall(VecSet(u, reactor.start));
   PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
   PetscCall(TSSetType(ts, type));
-  PetscCall(TSSetIFunction(ts, NULL, IFunction, &ring));
-  PetscCall(TSSetIJacobian(ts, J, J, IJacobian, &ring));
+  PetscCall(TSSetIFunction(ts, NULL, IFunction, &reactor));
+  PetscCall(TSSetIJacobian(ts, J, J, IJacobian, &reactor));
   PetscCall(TSSetTolerances(ts, TOLERANCE, NULL, TOLERANCE, NULL));
   PetscCall(TSSetTimeStep(ts, 0.1));
   PetscCall(TSSetMaxTime(ts, 1));
@@ -105,20 +92,20 @@ static PetscErrorCode Check(TSType type, Ring ring)
   PetscCall(VecNorm(u, NORM_INFINITY, &error));
   PetscCall(TapCheck(error < TOLERANCE && solves < MAX_SOLVES,
                      "%s, rate %g, from %g: all has burnt, to %.1e in %" PetscInt_FMT " solves", type,
-                     (double)ring.rate, (double)ring.start, (double)error, solves));
+                     (double)reactor.rate, (double)reactor.start, (double)error, solves));
   PetscCall(TSDestroy(&ts));
   PetscCall(VecDestroy(&u));
-  PetscCall(VecDestroy(&ring.source));
-  PetscCall(VecDestroy(&ring.work));
+  PetscCall(VecDestroy(&reactor.source));
+  PetscCall(VecDestroy(&reactor.work));
   PetscCall(MatDestroy(&J));
-  PetscCall(MatDestroy(&ring.M));
-  PetscCall(MatDestroy(&ring.K));
+  PetscCall(MatDestroy(&reactor.M));
+  PetscCall(MatDestroy(&reactor.K));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 int main(int argc, char **argv)
 {
-  const Ring rings[] = {
+  const Reactor reactors[] = {
     {.rate = 1e3, .diffusion = 1e5, .width = 1e3},
     {.rate = 1e3, .diffusion = 1e7, .width = 3},
     {.rate = 1e6, .diffusion = 1e10, .width = 20},
@@ -127,9 +114,9 @@ int main(int argc, char **argv)
   };
 
   PetscCall(TapBegin(&argc, &argv));
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(rings); i++) {
-    PetscCall(Check(TSEXPRB43, rings[i]));
-    PetscCall(Check(TSLEXPADAMS, rings[i]));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(reactors); i++) {
+    PetscCall(Check(TSEXPRB43, reactors[i]));
+    PetscCall(Check(TSLEXPADAMS, reactors[i]));
   }
   return TapEnd();
 }
