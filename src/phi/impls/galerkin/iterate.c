@@ -266,8 +266,10 @@ static PetscErrorCode Converge(Phi phi, Problem *problem, PetscScalar gamma, Pet
     PetscCall(ReviewProjection(phi, problem, (PetscReal)count / leniency));
     PetscCall(Project(phi, problem, gamma, faint, &unit, &settled));
     if (good && settled) break;
-    /* No subspace would get past a true growth that is held back, and a step can be shortened */
-    if (count % SLOW == 0 && phi->request.weights) PetscCall(GalerkinCheckGrowth(phi, problem));
+    /* No subspace would get past a true growth, and a step can be shortened. Coupled constraints bring so many spurious
+       modes that testing them would cost more than it saves. */
+    if (count % SLOW == 0 && phi->request.weights && !phi->request.constraints.coupled)
+      PetscCall(GalerkinCheckGrowth(phi, problem));
     if (!phi->reason && fit && (pre->trusted <= 0 || pre->weakness == 0)) PetscCall(Measure(phi, problem, &fit));
     if (!fit) PetscCall(PreconditionerImprove(pre, phi, residual, galerkin->gamma, &improved));
     if (improved) {
