@@ -127,9 +127,6 @@ static PetscErrorCode MultDifferences(Mat shell, Vec v, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The share of the state's size that an unknown is given at least, unless it has an absolute tolerance of its own */
-#define LEAST_SIZE 1e-3
-
 /* For want of a pointwise minimum, vectors of tolerances give a least size of 1 / (rtol / atol + 1 / size) */
 static PetscErrorCode SetWeightsOnDevice(System system, PetscReal mean)
 {

@@ -12,6 +12,10 @@
 
 #include "sys/kernels.h"
 
+/* For differences: the share of the state's size that an unknown is given at least, unless it has an absolute
+   tolerance of its own */
+#define LEAST_SIZE 1e-3
+
 typedef struct _n_System *System;
 
 /* What the program chose through TSPhistepSet...(). They belong to the TS and not to its type. */

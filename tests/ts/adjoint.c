@@ -397,6 +397,7 @@ int main(int argc, char **argv)
     {.name = "a singular mass matrix", .form = SINGULAR, .options = "-ts_type exprb43"},
     {.name = "no Jacobian", .form = NO_JACOBIAN, .options = "-ts_type exprb43"},
     {.name = "a shell", .form = SHELL, .options = "-ts_type exprb43"},
+    {.name = "a dear assembly", .options = "-ts_type lexpadams -ts_phistep_costs 128,0.5"},
     {.name = "lexpadams", .serial = PETSC_TRUE, .options = "-ts_type lexpadams"},
     {.name    = "steps that are too long for the replay",
      .serial  = PETSC_TRUE,

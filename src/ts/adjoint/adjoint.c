@@ -37,6 +37,7 @@ static PetscErrorCode Create(Stepper stepper)
   PetscCall(PetscNew(&adjoint));
   stepper->adjoint        = adjoint;
   adjoint->differences    = stepper->plan.differences;
+  adjoint->kept           = stepper->plan.old;
   adjoint->track.capacity = TRACK_CAPACITY;
   /* A polynomial needs tolerances to be held to, for the unknowns of constraints too */
   adjoint->interpolates =
@@ -57,7 +58,7 @@ static PetscErrorCode Create(Stepper stepper)
   ts->data                        = stepper;
   ts->default_adapt_type          = stepper->family->adaptor;
   PetscCall(PhiSetFromOptions(adjoint->replay->phi));
-  PetscCall(CoefficientsCreate(adjoint->replay, &adjoint->backward.coefficients));
+  PetscCall(CoefficientsCreate(stepper->system, adjoint->replay, &adjoint->backward.coefficients));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -69,7 +70,7 @@ static PetscErrorCode Reset(TS ts)
   PetscFunctionBegin;
   if (!adjoint) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(BackwardDestroy(&adjoint->backward));
-  PetscCall(TrackDestroy(&adjoint->track));
+  PetscCall(TrackReset(&adjoint->track));
   PetscCall(TSAdaptDestroy(&adjoint->adapt));
   ts->data = adjoint->replay;
   PetscCall(ts->ops->destroy(ts));

@@ -56,29 +56,67 @@ typedef struct {
   Vec       joint; /* for a step: the state to take at its end, or NULL if the solution jumps there */
 } Stretch;
 
-/* Of a matrix that changes in time */
+/* The step of the stretch's track that holds a time in the stretch, or before it */
+static inline PetscInt StretchStepAt(const Stretch *stretch, PetscReal t)
+{
+  PetscInt k = stretch->step;
+
+  while (t < TrackGet(stretch->track, k)->t) k++;
+  return k;
+}
+
+/* Of a matrix that changes in time: G_u over the sign */
 typedef struct {
-  Mat       A; /* the first, but for its moving entries */
-  uint64_t  pattern;
-  PetscInt *places, nplaces; /* of those, on this rank */
-  PetscInt  room;            /* for their values in these vectors: */
-  Vec       moving;          /* one for any use, */
-  Track     track;           /* and one for each sample */
+  Mat        A; /* the first, but for its moving entries, which mean nothing until SamplesFill() */
+  PetscReal  sign;
+  uint64_t   pattern;
+  PetscInt  *places, nplaces; /* of those, on this rank */
+  PetscInt64 total;           /* their number on all ranks */
+  PetscBool  foreign;         /* some lie in the columns of another rank */
+  PetscInt   room;            /* for their values in these vectors: */
+  Vec        moving;          /* one for the time at hand, */
+  Track      track;           /* and one for each sample */
 } Samples;
+
+/* That matrix as a fixed part and a list of the moving entries */
+typedef struct {
+  Mat        fixed; /* transposed; NULL if it is not taken apart */
+  Phi        phi;   /* for its products */
+  PetscInt  *rows, *columns, count;
+  PetscInt64 total; /* as in the samples, when it was last brought up to date */
+  PetscInt64 version;
+} Parts;
+
+/* The most colors. An assembly that is dearer than so many differences is rare, and each takes three vectors. */
+#define MOST_COLORS 8
+/* Of a difference */
+#define MOST_POINTS 3
+
+/* For the moving entries by differences. The last direction is the probe. Its owner sets the first field. */
+typedef struct {
+  SystemCosts costs; /* of the program's callbacks; 0 if its Jacobian is not to be replaced */
+  PetscBool   on;
+  PetscInt    n; /* negative if no colors pay */
+  PetscInt64  version;
+  Vec         directions[MOST_COLORS + 1], images[MOST_COLORS + 1]; /* the latter under the fixed part */
+  Vec         slopes[MOST_COLORS + 1], state, values[MOST_POINTS];
+  Vec         rows;        /* as in SystemOperator */
+  PetscInt    pause, wait; /* twice the tries that the next failure will skip, and those still to be skipped */
+} Colors;
 
 /* Of G_u. Its owner sets the first four fields. */
 typedef struct {
-  PetscErrorCode (*assemble)(void *ctx, PetscReal t, SystemOperator *);
+  PetscErrorCode (*take)(void *ctx, PetscReal t, PetscBool *taken); /* sets the moving entries */
   void     *ctx;
   PetscReal allowed; /* error of an entry, times the time for which it lasts; 0 for no samples */
   PetscReal gap;     /* the longest time between two */
 
   Samples   samples;
-  PetscReal sign;          /* of G_u in them */
-  PetscReal stride, taken; /* forward steps from one to the next: as wanted, and as it was for the last */
-  PetscInt  judged;        /* intervals between them */
-  PetscInt  debt;          /* assemblies that they have taken, less those that they have spared */
-  PetscInt  pause, wait;   /* backward steps without samples, and how many of those remain */
+  PetscReal stride;                      /* forward steps that are wanted from one to the next */
+  PetscReal positions[TRACK_MOST_NODES]; /* of the latest, in forward steps */
+  PetscInt  judged;                      /* intervals between them */
+  PetscInt  debt;                        /* Jacobians that they have taken, less those that they have spared */
+  PetscInt  pause, wait;                 /* backward steps without samples, and how many of those remain */
 } Sampling;
 
 /* The coefficients of the adjoint equations at one time */
@@ -91,7 +129,9 @@ typedef struct {
   PetscBool      events; /* may change the equations between two steps */
   Vec            u, rate;
   Sampling       sampling;
-  PetscBool      sampled; /* op.A is from there */
+  PetscBool      sampled; /* op.A is the matrix of its samples */
+  Parts          parts;
+  Colors         colors;
   SystemOperator op;
   Vec            massless; /* as in SystemGetPencil() */
   Mat            P;        /* G_p = sign P; NULL without parameters. It is owned. */
@@ -104,13 +144,14 @@ typedef struct Backward Backward;
 /* For one cost: a TS in the time -t, whose state is y followed by the change of mu over its scale. It goes on from step
    to step. */
 typedef struct {
-  Backward *backward;
-  PetscInt  cost;
-  TS        ts;
-  Vec       z;
-  Vec       lambda, change; /* as they were handed out last */
-  PetscReal rtol, scale;    /* 0 before the first step */
-  PetscReal shell_time;     /* of its Jacobian, if that has no entries */
+  Backward     *backward;
+  PetscInt      cost;
+  TS            ts;
+  Vec           z;
+  Vec           lambda, change; /* as they were handed out last */
+  PetscReal     rtol, scale;    /* 0 before the first step */
+  PetscReal     shell_time;     /* of its Jacobian, if that has no entries */
+  PetscObjectId source;         /* of the matrix whose transpose that is, if it can be refilled from there; else 0 */
 } Sweep;
 
 struct Backward {
@@ -127,6 +168,7 @@ struct _n_Adjoint {
   Backward  backward;
   Track     track;
   PetscBool differences;     /* the forward solve found them cheaper than the Jacobian, which one step cannot tell */
+  PetscBool kept;            /* or it kept a Jacobian for several steps */
   PetscBool interpolates;    /* polynomials may serve */
   PetscInt  judged, crossed; /* steps of the track */
   PetscInt  fitted, check;   /* those with a polynomial, and the count at which one is next checked */
@@ -136,7 +178,9 @@ struct _n_Adjoint {
 
 /* track.c */
 PETSC_INTERN PetscErrorCode TrackAdd(Track *, PetscReal t, Vec u);
-PETSC_INTERN PetscErrorCode TrackDestroy(Track *);
+PETSC_INTERN PetscErrorCode TrackReset(Track *);
+/* The maximum norm, which is infinite for a NaN on any rank. PETSc's reduction may lose that. */
+PETSC_INTERN PetscErrorCode LargestEntry(Vec, PetscReal *);
 /* Sets the stencil of step k, for the allowed error in the weighted norm, or without weights in any entry. *error,
    unless NULL, is that of the best polynomial over the allowed one. */
 PETSC_INTERN PetscErrorCode TrackFit(Track *, PetscInt k, Vec weights, PetscReal allowed, Vec work, PetscReal *error);
@@ -149,25 +193,39 @@ PETSC_INTERN PetscErrorCode StretchStateAt(const Stretch *, PetscReal t, Vec U);
 PETSC_INTERN PetscErrorCode RetraceTrack(Adjoint, PetscBool may_wait);
 
 /* samples.c */
-/* It takes none that has no entries, another pattern, or too many that move */
-PETSC_INTERN PetscErrorCode SamplesAdd(Samples *, PetscReal t, Mat, PetscBool *added);
-/* Sets A by the polynomial of the track's step k */
-PETSC_INTERN PetscErrorCode SamplesInterpolate(Samples *, PetscInt k, PetscReal t);
+/* Takes the moving entries from a matrix, unless it has no entries, another pattern or sign, or too many that move */
+PETSC_INTERN PetscErrorCode SamplesRead(Samples *, const SystemOperator *, PetscBool *taken);
+/* Puts them into A */
+PETSC_INTERN PetscErrorCode SamplesFill(const Samples *);
 PETSC_INTERN PetscErrorCode SamplesReset(Samples *);
 
 /* sampling.c */
 PETSC_INTERN PetscErrorCode SamplingEnter(Sampling *, const Stretch *);
-/* The Jacobian at a time in the stretch, or NULL if samples do not give it */
-PETSC_INTERN PetscErrorCode SamplingTake(Sampling *, const Stretch *, PetscReal t, Mat *);
+/* Sets the moving entries for a time in the stretch, if samples give them */
+PETSC_INTERN PetscErrorCode SamplingTake(Sampling *, const Stretch *, PetscReal t, PetscBool *taken);
+
+/* parts.c */
+/* After the samples have changed. It takes apart only a matrix for standard vectors, without foreign moving entries. */
+PETSC_INTERN PetscErrorCode PartsUpdate(Parts *, const Samples *, Vec like);
+PETSC_INTERN PetscErrorCode PartsMultTranspose(const Parts *, Vec moving, Vec x, Vec y);
+PETSC_INTERN PetscErrorCode PartsReset(Parts *);
+
+/* colors.c */
+PETSC_INTERN PetscErrorCode ColorsAllow(Coefficients *);
+/* Sets the moving entries for the coefficients' state, if that leaves no entry off by more than is allowed */
+PETSC_INTERN PetscErrorCode ColorsTake(Coefficients *, PetscReal t, PetscReal allowed, PetscBool *taken);
+PETSC_INTERN PetscErrorCode ColorsDestroy(Colors *);
 
 /* coefficients.c */
-PETSC_INTERN PetscErrorCode CoefficientsCreate(Stepper replay, Coefficients *);
+PETSC_INTERN PetscErrorCode CoefficientsCreate(System forward, Stepper replay, Coefficients *);
 PETSC_INTERN PetscErrorCode CoefficientsDestroy(Coefficients *);
-/* From now on the Jacobian may come from samples, which are at most that gap apart */
+/* From now on the Jacobian may come from differences, and from samples that are at most that gap apart */
 PETSC_INTERN PetscErrorCode CoefficientsAllowSamples(Coefficients *, PetscReal rtol, PetscReal gap);
 /* Takes them at the end of the stretch, and tells whether they may differ from those that the last one left there */
 PETSC_INTERN PetscErrorCode CoefficientsEnter(Coefficients *, const Stretch *, PetscBool *changed);
 PETSC_INTERN PetscErrorCode CoefficientsTake(Coefficients *, PetscReal t);
+/* Makes the entries of op.A those of that time */
+PETSC_INTERN PetscErrorCode CoefficientsAssemble(const Coefficients *);
 /* The right-hand sides for one cost, or their linear part for NO_COST. Without parameters dmu is NULL. */
 #define NO_COST (-1)
 PETSC_INTERN PetscErrorCode CoefficientsApply(const Coefficients *, PetscInt cost, Vec y, Vec dy, Vec dmu);

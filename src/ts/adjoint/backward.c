@@ -93,12 +93,22 @@ static PetscErrorCode Assemble(Backward *backward, Mat A, PetscReal factor, Pets
 
 static PetscErrorCode Jacobian(TS ts, PetscReal s, Vec Z, Mat J, Mat P, void *ctx)
 {
-  const Sweep *sweep    = (Sweep *)ctx;
-  Backward    *backward = sweep->backward;
+  Sweep                *sweep        = (Sweep *)ctx;
+  Backward             *backward     = sweep->backward;
+  Coefficients         *coefficients = &backward->coefficients;
+  const SystemOperator *op           = &coefficients->op;
+  PetscObjectId         source       = 0;
 
   PetscFunctionBegin;
-  PetscCall(CoefficientsTake(&backward->coefficients, -s));
-  PetscCall(Assemble(backward, backward->coefficients.op.A, backward->coefficients.op.sign, 1 / sweep->scale, 0, J));
+  PetscCall(CoefficientsTake(coefficients, -s));
+  PetscCall(CoefficientsAssemble(coefficients));
+  /* The samples' matrix keeps its pattern, and most of a transposition is the new memory */
+  if (coefficients->sampled && !backward->dmu) PetscCall(PetscObjectGetId((PetscObject)op->A, &source));
+  if (source && source == sweep->source) {
+    PetscCall(MatTranspose(op->A, MAT_REUSE_MATRIX, &J));
+    PetscCall(MatScale(J, op->sign));
+  } else PetscCall(Assemble(backward, op->A, op->sign, 1 / sweep->scale, 0, J));
+  sweep->source = source;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

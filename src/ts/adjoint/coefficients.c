@@ -3,14 +3,18 @@
 */
 #include "ts/adjoint/adjoint.h"
 
-PetscErrorCode CoefficientsCreate(Stepper replay, Coefficients *coefficients)
+PetscErrorCode CoefficientsCreate(System forward, Stepper replay, Coefficients *coefficients)
 {
+  TSPhistepJacobianSource source;
+
   PetscFunctionBegin;
+  PetscCall(TSPhistepGetJacobianSource(replay->ts, &source));
+  if (source == TS_PHISTEP_JACOBIAN_AUTO && SystemHasJacobian(forward) && !SystemHasApproximation(forward))
+    PetscCall(SystemGetCosts(forward, &coefficients->colors.costs));
   coefficients->replay = replay;
   coefficients->events = replay->ts->event ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(SystemCreate(replay->ts, replay->u, &coefficients->system));
   PetscCall(VecDuplicate(replay->u, &coefficients->u));
-  SystemShareJacobian(replay->system);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -22,6 +26,8 @@ PetscErrorCode CoefficientsDestroy(Coefficients *coefficients)
   PetscCall(VecDestroy(&coefficients->rate));
   PetscCall(MatDestroy(&coefficients->P));
   PetscCall(SamplesReset(&coefficients->sampling.samples));
+  PetscCall(PartsReset(&coefficients->parts));
+  PetscCall(ColorsDestroy(&coefficients->colors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -102,8 +108,39 @@ static PetscErrorCode Linearize(Coefficients *coefficients, PetscReal t)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The moving entries at coefficients->u. Their error may last for the longest backward step. */
+static PetscErrorCode TakeDifferences(Coefficients *coefficients, PetscReal t, PetscBool *taken)
+{
+  const Stretch *stretch = &coefficients->stretch;
+  PetscReal      longest = stretch->end - stretch->start;
+
+  PetscFunctionBegin;
+  if (stretch->track) {
+    const PetscInt k = StretchStepAt(stretch, PetscMax(t, TrackGet(stretch->track, stretch->track->count - 1)->t));
+
+    longest = TRACK_SPAN * (TrackGet(stretch->track, k - 1)->t - TrackGet(stretch->track, k)->t);
+  }
+  PetscCall(ColorsTake(coefficients, t, coefficients->sampling.allowed / longest, taken));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The moving entries from the system's Jacobian */
+static PetscErrorCode Read(Coefficients *coefficients, PetscBool *taken)
+{
+  Samples       *samples = &coefficients->sampling.samples;
+  SystemOperator op;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetPencil(coefficients->system, &op, NULL));
+  PetscCall(SamplesRead(samples, &op, taken));
+  if (!*taken) PetscCall(SamplesReset(samples));
+  PetscCall(PartsUpdate(&coefficients->parts, samples, coefficients->u));
+  if (!coefficients->parts.fixed) coefficients->colors.on = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* At a time on the stretch's track, which may lie beyond the stretch */
-static PetscErrorCode AssembleSample(void *ctx, PetscReal t, SystemOperator *op)
+static PetscErrorCode TakeSample(void *ctx, PetscReal t, PetscBool *taken)
 {
   Coefficients *coefficients = (Coefficients *)ctx;
   Stretch       onward       = coefficients->stretch;
@@ -112,9 +149,24 @@ static PetscErrorCode AssembleSample(void *ctx, PetscReal t, SystemOperator *op)
   onward.start = PetscMin(onward.start, t);
   if (t != coefficients->linearized) {
     PetscCall(StretchStateAt(&onward, t, coefficients->u));
+    PetscCall(TakeDifferences(coefficients, t, taken));
+    if (*taken) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(Linearize(coefficients, t));
   }
-  PetscCall(SystemGetPencil(coefficients->system, op, NULL));
+  PetscCall(Read(coefficients, taken));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* At coefficients->u, where no samples serve. Differences that are about to be tried again get the latest entries. */
+static PetscErrorCode TakeUnsampled(Coefficients *coefficients, PetscReal t, PetscBool *by_differences)
+{
+  PetscBool read;
+
+  PetscFunctionBegin;
+  PetscCall(TakeDifferences(coefficients, t, by_differences));
+  if (*by_differences) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Linearize(coefficients, t));
+  if (coefficients->colors.on && !coefficients->colors.wait) PetscCall(Read(coefficients, &read));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -131,8 +183,10 @@ PetscErrorCode CoefficientsAllowSamples(Coefficients *coefficients, PetscReal rt
     PetscCall(PhistepMatRowSizes(coefficients->op.M, sizes));
     PetscCall(VecMin(sizes, NULL, &mass));
   }
-  coefficients->sampling =
-    (Sampling){.assemble = AssembleSample, .ctx = coefficients, .allowed = rtol * mass, .gap = gap};
+  coefficients->sampling = (Sampling){.take = TakeSample, .ctx = coefficients, .allowed = rtol * mass, .gap = gap};
+  if (mass > 0 && !coefficients->events) PetscCall(ColorsAllow(coefficients));
+  /* The sweeps' first Jacobian is to be a sample already, so that later ones can refill it */
+  if (mass > 0 && coefficients->stretch.track) coefficients->current = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -140,7 +194,7 @@ PetscErrorCode CoefficientsTake(Coefficients *coefficients, PetscReal t)
 {
   const System system = coefficients->system;
   const TS     ts     = coefficients->replay->ts;
-  Mat          sampled;
+  PetscBool    sampled;
 
   PetscFunctionBegin;
   if (coefficients->current && PetscAbsReal(t - coefficients->t) <= 2 * PETSC_MACHINE_EPSILON * PetscAbsReal(t))
@@ -149,16 +203,17 @@ PetscErrorCode CoefficientsTake(Coefficients *coefficients, PetscReal t)
              "TS type %s has no adjoint for a problem of index 2. Reduce the index, or use -ts_type theta",
              ((PetscObject)ts)->type_name);
   PetscCall(SamplingTake(&coefficients->sampling, &coefficients->stretch, t, &sampled));
-  coefficients->t       = t;
-  coefficients->sampled = sampled ? PETSC_TRUE : PETSC_FALSE;
+  coefficients->t = t;
   if (!sampled || ts->vecs_sensip || ts->quadraturets) PetscCall(TakeState(coefficients, t));
-  if (!sampled) PetscCall(Linearize(coefficients, t));
+  if (!sampled) PetscCall(TakeUnsampled(coefficients, t, &sampled));
   else if (ts->vecs_sensip || ts->quadraturets) PetscCall(SystemAnnounce(system, t));
+  coefficients->sampled = sampled;
   if (ts->vecs_sensip) PetscCall(TakeParameters(coefficients));
   if (ts->quadraturets) PetscCall(TakeIntegrands(coefficients));
   if (sampled) {
-    coefficients->op.A    = sampled;
-    coefficients->op.sign = coefficients->sampling.sign;
+    coefficients->op.A    = coefficients->sampling.samples.A;
+    coefficients->op.sign = coefficients->sampling.samples.sign;
+    if (!coefficients->parts.fixed) PetscCall(CoefficientsAssemble(coefficients));
   } else PetscCall(SystemGetPencil(system, &coefficients->op, &coefficients->massless));
   PetscCall(RequireTranspose(ts, coefficients->op.A, "Jacobian"));
   PetscCall(RequireTranspose(ts, coefficients->op.M, "mass matrix"));
@@ -177,7 +232,6 @@ PetscErrorCode CoefficientsEnter(Coefficients *coefficients, const Stretch *stre
   if (!entries || coefficients->events || !(stretch->track || stretch->joint)) coefficients->current = PETSC_FALSE;
   *changed = coefficients->current ? PETSC_FALSE : PETSC_TRUE;
   PetscCall(SamplingEnter(&coefficients->sampling, stretch));
-  if (coefficients->sampled && !coefficients->sampling.samples.A) coefficients->current = PETSC_FALSE;
   /* a replay may have overwritten the Jacobian */
   if (coefficients->current && !coefficients->sampled)
     PetscCall(SystemGetPencil(coefficients->system, &coefficients->op, NULL));
@@ -185,14 +239,20 @@ PetscErrorCode CoefficientsEnter(Coefficients *coefficients, const Stretch *stre
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* out = sign A^T y + a column of the source, which PETSc has dense, with the local rows of out */
-static PetscErrorCode Transposed(Mat A, PetscReal sign, Vec y, Mat source, PetscInt cost, Vec out)
+PetscErrorCode CoefficientsAssemble(const Coefficients *coefficients)
+{
+  PetscFunctionBegin;
+  if (coefficients->sampled) PetscCall(SamplesFill(&coefficients->sampling.samples));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* out = sign out + a column of the source, which PETSc has dense, with the local rows of out */
+static PetscErrorCode AddSource(PetscReal sign, Mat source, PetscInt cost, Vec out)
 {
   PetscScalar *column, *values;
   PetscInt     n;
 
   PetscFunctionBegin;
-  PetscCall(MatMultTranspose(A, y, out));
   PetscCall(VecScale(out, sign));
   if (!source || cost == NO_COST) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetLocalSize(out, &n));
@@ -207,8 +267,13 @@ static PetscErrorCode Transposed(Mat A, PetscReal sign, Vec y, Mat source, Petsc
 PetscErrorCode CoefficientsApply(const Coefficients *coefficients, PetscInt cost, Vec y, Vec dy, Vec dmu)
 {
   PetscFunctionBegin;
-  PetscCall(Transposed(coefficients->op.A, coefficients->op.sign, y, coefficients->r_u, cost, dy));
-  if (dmu) PetscCall(Transposed(coefficients->P, coefficients->sign, y, coefficients->r_p, cost, dmu));
+  if (coefficients->sampled && coefficients->parts.fixed)
+    PetscCall(PartsMultTranspose(&coefficients->parts, coefficients->sampling.samples.moving, y, dy));
+  else PetscCall(MatMultTranspose(coefficients->op.A, y, dy));
+  PetscCall(AddSource(coefficients->op.sign, coefficients->r_u, cost, dy));
+  if (!dmu) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatMultTranspose(coefficients->P, y, dmu));
+  PetscCall(AddSource(coefficients->sign, coefficients->r_p, cost, dmu));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

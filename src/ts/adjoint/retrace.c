@@ -15,6 +15,15 @@
 /* The first backward step is of low order, so it is this share of the forward one there */
 #define FIRST_SHARE 0.125
 
+/* A forward solve that kept its Jacobian does not tell what is best for a single step. The last replay does. */
+static PetscBool PrefersDifferences(Adjoint adjoint)
+{
+  const SystemCosts costs       = adjoint->backward.coefficients.colors.costs;
+  const PetscReal   differences = (PetscReal)adjoint->replay->verdict.products * (costs.evaluation + COST_DIFFERENCE);
+
+  return adjoint->differences || (adjoint->kept && WORTH * differences < costs.assembly) ? PETSC_TRUE : PETSC_FALSE;
+}
+
 /* Makes a step from u at t, which ends at the given time or, after a rejection, before it */
 static PetscErrorCode Replay(Adjoint adjoint, PetscReal t, Vec u, PetscReal end)
 {
@@ -26,7 +35,7 @@ static PetscErrorCode Replay(Adjoint adjoint, PetscReal t, Vec u, PetscReal end)
   ts->ptime                = t;
   ts->time_step            = end - t;
   ts->steprestart          = PETSC_TRUE;
-  replay->plan.differences = adjoint->differences;
+  replay->plan.differences = PrefersDifferences(adjoint);
   PetscCall(StepperStep(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -66,6 +75,7 @@ static PetscErrorCode CrossByReplay(Adjoint adjoint, PetscReal t, Vec u, Vec las
   Vec           reached = NULL;
 
   PetscFunctionBegin;
+  SystemShareJacobian(replay->system); /* the coefficients are assembled while its interpolant is in use */
   while (adjoint->t > t && !ts->reason) {
     PetscCall(Replay(adjoint, t, u, adjoint->t));
     if (ts->reason) break;

@@ -1,5 +1,5 @@
 /*
-  The Jacobian between samples of it, since assembling it for every backward step would be most of a gradient's cost.
+  Samples of the Jacobian, since assembling it for every backward step would be most of a gradient's cost.
 
   The entries that have moved since the first sample are kept as vectors on a track, and its polynomials give them at
   other times. That is linear in the samples, so it keeps what they all conserve.
@@ -83,7 +83,7 @@ PHISTEP_VECTORIZED static PetscInt CountDifferences(PetscInt n, const PetscScala
   return count;
 }
 
-/* Appends the places at which the matrix differs from ours */
+/* Appends the places at which the matrix differs from ours. Whether any is foreign is left for this rank alone. */
 static PetscErrorCode FindPlaces(Samples *samples, Mat aij)
 {
   Entries theirs, ours;
@@ -94,6 +94,7 @@ static PetscErrorCode FindPlaces(Samples *samples, Mat aij)
   for (PetscInt b = 0; b < 2 && ours.values[b] && theirs.values[b]; b++) {
     const PetscInt total = samples->nplaces + CountDifferences(ours.counts[b], ours.values[b], theirs.values[b]);
 
+    if (b && total > samples->nplaces) samples->foreign = PETSC_TRUE;
     if (total > samples->nplaces) PetscCall(PetscRealloc(sizeof(PetscInt) * (size_t)total, &samples->places));
     for (PetscInt i = 0; samples->nplaces < total; i++)
       if (ours.values[b][i] != theirs.values[b][i]) samples->places[samples->nplaces++] = b * ours.counts[0] + i;
@@ -134,13 +135,15 @@ static PetscErrorCode Widen(Samples *samples, Mat aij, PetscBool *few)
   PetscInt       N;
 
   PetscFunctionBegin;
-  PetscCall(Transfer(samples, 0, samples->A, samples->moving, SCATTER_REVERSE));
+  PetscCall(SamplesFill(samples));
   PetscCall(FindPlaces(samples, aij));
-  PetscInt64 sums[] = {samples->nplaces, samples->nplaces > samples->room};
+  PetscInt64 sums[] = {samples->nplaces, samples->nplaces > samples->room, samples->foreign};
 
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPIU_INT64, MPI_SUM, PetscObjectComm((PetscObject)aij)));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 3, MPIU_INT64, MPI_SUM, PetscObjectComm((PetscObject)aij)));
   PetscCall(MatGetSize(aij, &N, NULL));
-  *few = sums[0] <= MOST_MOVING * (PetscInt64)N ? PETSC_TRUE : PETSC_FALSE;
+  samples->total   = sums[0];
+  samples->foreign = sums[2] ? PETSC_TRUE : PETSC_FALSE;
+  *few             = sums[0] <= MOST_MOVING * (PetscInt64)N ? PETSC_TRUE : PETSC_FALSE;
   if (!*few) PetscFunctionReturn(PETSC_SUCCESS);
   if (sums[1]) samples->room = PetscMax(samples->room, (PetscInt)(ROOM * (PetscReal)samples->nplaces));
   if (sums[1]) PetscCall(Lengthen(samples, &samples->moving));
@@ -154,42 +157,39 @@ static PetscErrorCode Widen(Samples *samples, Mat aij, PetscBool *few)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SamplesAdd(Samples *samples, PetscReal t, Mat J, PetscBool *added)
+PetscErrorCode SamplesRead(Samples *samples, const SystemOperator *op, PetscBool *taken)
 {
   PetscBool changed;
   Mat       aij;
 
   PetscFunctionBegin;
-  PetscCall(PhistepMatHasEntries(J, added));
-  if (!*added) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PhistepMatAsAIJ(J, &aij));
+  PetscCall(PhistepMatHasEntries(op->A, taken));
+  if (!*taken) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhistepMatAsAIJ(op->A, &aij));
   PetscCall(PhistepMatComparePatterns(aij, NULL, &samples->pattern, &changed));
   if (!samples->A) {
+    samples->sign           = op->sign;
     samples->track.capacity = TRACK_MOST_NODES + 1;
     PetscCall(PhistepMatCopyAsAIJ(aij, &samples->A));
     PetscCall(Lengthen(samples, &samples->moving));
-  } else if (changed) *added = PETSC_FALSE;
+  } else if (changed || op->sign != samples->sign) *taken = PETSC_FALSE;
   else {
     PetscCall(Transfer(samples, 0, aij, samples->moving, SCATTER_FORWARD));
-    PetscCall(Widen(samples, aij, added));
+    PetscCall(Widen(samples, aij, taken));
   }
-  if (*added) PetscCall(TrackAdd(&samples->track, t, samples->moving));
   PetscCall(MatDestroy(&aij));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SamplesInterpolate(Samples *samples, PetscInt k, PetscReal t)
+PetscErrorCode SamplesFill(const Samples *samples)
 {
-  PetscFunctionBegin;
-  PetscCall(TrackEvaluate(&samples->track, k, t, samples->moving));
-  PetscCall(Transfer(samples, 0, samples->A, samples->moving, SCATTER_REVERSE));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return Transfer(samples, 0, samples->A, samples->moving, SCATTER_REVERSE);
 }
 
 PetscErrorCode SamplesReset(Samples *samples)
 {
   PetscFunctionBegin;
-  PetscCall(TrackDestroy(&samples->track));
+  PetscCall(TrackReset(&samples->track));
   PetscCall(MatDestroy(&samples->A));
   PetscCall(VecDestroy(&samples->moving));
   PetscCall(PetscFree(samples->places));

@@ -12,11 +12,10 @@
 #define TERM_SLACK 16
 /* An interval that misses that costs an assembly for each backward step, so the spacing is sized for this share */
 #define SAMPLING_AIM 0.1
-/* The first stride is short, since the first polynomials are one-sided. Strides change by at most the second factor. */
+/* The first stride is short, since the first polynomials are one-sided. Strides change by at most the second factor,
+   and so do their times at most grow, since the last forward steps may be short only to meet the final time. */
 #define FIRST_STRIDE  0.5
 #define STRIDE_GROWTH 1.3
-/* An error is known only some samples after its stride was chosen, so a third of the change that it asks for is made */
-#define STRIDE_GAIN (1. / (3 * TRACK_MOST_NODES))
 /* Equal gaps could each be whole periods of a coefficient, so the longest are shortened by up to this share */
 #define SCATTER 0.1
 /* The samples that the first polynomial waits for */
@@ -29,7 +28,7 @@
 static PetscErrorCode Pause(Sampling *sampling)
 {
   PetscFunctionBegin;
-  PetscCall(SamplesReset(&sampling->samples));
+  PetscCall(TrackReset(&sampling->samples.track));
   sampling->wait = sampling->pause = PAUSE_GROWTH * PetscMax(sampling->pause, MOST_DEBT);
   sampling->debt                   = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -38,9 +37,7 @@ static PetscErrorCode Pause(Sampling *sampling)
 /* In forward steps from the track's first node, for a time on the stretch or beyond it */
 static PetscReal Position(const Stretch *stretch, PetscReal t)
 {
-  PetscInt k = stretch->step;
-
-  while (t < TrackGet(stretch->track, k)->t) k++;
+  const PetscInt  k     = StretchStepAt(stretch, t);
   const PetscReal start = TrackGet(stretch->track, k)->t, end = TrackGet(stretch->track, k - 1)->t;
 
   return (PetscReal)k - (t - start) / (end - start);
@@ -54,17 +51,19 @@ static PetscReal TimeAt(Track *track, PetscReal position)
   return start + ((PetscReal)k - position) * (TrackGet(track, k - 1)->t - start);
 }
 
-/* The time of the sample after one at t; or t if that had better wait for more states. It leaves no sliver before the
-   last state that a polynomial gives. */
-static PetscReal NextTime(const Sampling *sampling, const Stretch *stretch, PetscReal t, PetscBool needed)
+/* The time of the sample after the last, at t; or t if that had better wait for more states. It leaves no sliver before
+   the last state that a polynomial gives. */
+static PetscReal NextTime(Sampling *sampling, const Stretch *stretch, PetscReal t, PetscBool needed)
 {
-  Track   *track = stretch->track;
-  PetscInt last  = stretch->step;
+  Track   *track = stretch->track, *taken = &sampling->samples.track;
+  PetscInt last = stretch->step;
 
   while (last + 1 < track->count && TrackGet(track, last + 1)->stencil.n) last++;
   const PetscReal from = Position(stretch, t), rest = (PetscReal)last - from;
-  const PetscReal share  = 1 - SCATTER * PetscFmodReal(GOLDEN_SECTION * (PetscReal)sampling->samples.track.count, 1);
-  const PetscReal stride = PetscMin(sampling->stride, share * TRACK_SPAN), gap = share * sampling->gap;
+  const PetscReal share  = 1 - SCATTER * PetscFmodReal(GOLDEN_SECTION * (PetscReal)taken->count, 1);
+  const PetscReal stride = PetscMin(sampling->stride, share * TRACK_SPAN);
+  const PetscReal before = taken->count > 1 ? TrackGet(taken, taken->count - 2)->t - t : INFINITY;
+  const PetscReal gap    = PetscMin(share * sampling->gap, STRIDE_GROWTH * before);
 
   if (!(rest > 0) || (rest < stride && !needed)) return t;
   const PetscReal next = TimeAt(track, rest <= stride ? (PetscReal)last : from + PetscMin(stride, rest / 2));
@@ -72,16 +71,16 @@ static PetscReal NextTime(const Sampling *sampling, const Stretch *stretch, Pets
   return t - next <= gap ? next : t - PetscMin(gap, (t - TrackGet(track, last)->t) / 2);
 }
 
-static PetscErrorCode Sample(Sampling *sampling, PetscReal t)
+static PetscErrorCode Sample(Sampling *sampling, const Stretch *stretch, PetscReal t)
 {
-  SystemOperator op;
-  PetscBool      added = PETSC_FALSE;
+  Samples  *samples = &sampling->samples;
+  PetscBool taken;
 
   PetscFunctionBegin;
-  PetscCall(sampling->assemble(sampling->ctx, t, &op));
-  if (!sampling->samples.A) sampling->sign = op.sign;
-  if (op.sign == sampling->sign) PetscCall(SamplesAdd(&sampling->samples, t, op.A, &added));
-  if (!added || ++sampling->debt > MOST_DEBT) PetscCall(Pause(sampling));
+  PetscCall(sampling->take(sampling->ctx, t, &taken));
+  sampling->positions[samples->track.count % TRACK_MOST_NODES] = Position(stretch, t);
+  if (taken) PetscCall(TrackAdd(&samples->track, t, samples->moving));
+  if (!taken || ++sampling->debt > MOST_DEBT) PetscCall(Pause(sampling));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -99,11 +98,19 @@ static PetscErrorCode SampleAhead(Sampling *sampling, const Stretch *stretch, Pe
       if (needed) PetscCall(Pause(sampling)); /* the times are too close to tell apart */
       break;
     }
-    sampling->taken = Position(stretch, next) - Position(stretch, t);
     if (k == 1) sampling->stride *= STRIDE_GROWTH;
-    PetscCall(Sample(sampling, next));
+    PetscCall(Sample(sampling, stretch, next));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The mean of the last n strides, or of all if they are fewer */
+static PetscReal MeanStride(const Sampling *sampling, PetscInt n)
+{
+  const PetscInt last = sampling->samples.track.count - 1, first = PetscMax(last - n, 0);
+
+  return (sampling->positions[last % TRACK_MOST_NODES] - sampling->positions[first % TRACK_MOST_NODES]) /
+         (PetscReal)(last - first);
 }
 
 static PetscErrorCode JudgeNextInterval(Sampling *sampling, const Stretch *stretch)
@@ -118,10 +125,12 @@ static PetscErrorCode JudgeNextInterval(Sampling *sampling, const Stretch *stret
   const PetscReal h = TrackGet(track, k - 1)->t - TrackGet(track, k)->t;
 
   PetscCall(TrackFit(track, k, NULL, TERM_SLACK * sampling->allowed / h, sampling->samples.moving, &error));
-  const PetscReal growth = PetscPowReal(SAMPLING_AIM / PetscMax(error, PETSC_MACHINE_EPSILON), STRIDE_GAIN);
+  /* The error is that of all the strides under the polynomial, and not of the latest */
+  const PetscReal wanted = MeanStride(sampling, TRACK_MOST_NODES - 1) *
+                           PetscPowReal(SAMPLING_AIM / PetscMax(error, PETSC_MACHINE_EPSILON), 1. / TRACK_MOST_NODES);
 
-  sampling->stride *= PetscClipInterval(growth, 1 / STRIDE_GROWTH, STRIDE_GROWTH);
-  sampling->stride = PetscMin(sampling->stride, STRIDE_GROWTH * sampling->taken);
+  sampling->stride = PetscClipInterval(wanted, sampling->stride / STRIDE_GROWTH, sampling->stride * STRIDE_GROWTH);
+  sampling->stride = PetscMin(sampling->stride, STRIDE_GROWTH * MeanStride(sampling, 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -132,22 +141,22 @@ PetscErrorCode SamplingEnter(Sampling *sampling, const Stretch *stretch)
   PetscFunctionBegin;
   if (sampling->wait) sampling->wait--;
   if (track->count && (!stretch->track || TrackGet(track, track->count - 1)->t > stretch->end))
-    PetscCall(SamplesReset(&sampling->samples));
+    PetscCall(TrackReset(track));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SamplingTake(Sampling *sampling, const Stretch *stretch, PetscReal t, Mat *J)
+PetscErrorCode SamplingTake(Sampling *sampling, const Stretch *stretch, PetscReal t, PetscBool *taken)
 {
   Track *track = &sampling->samples.track;
 
   PetscFunctionBegin;
-  *J = NULL;
+  *taken = PETSC_FALSE;
   if (!stretch->track || sampling->wait || !(sampling->allowed > 0)) PetscFunctionReturn(PETSC_SUCCESS);
   t = PetscClipInterval(t, stretch->start, stretch->end);
   if (!track->count) {
     sampling->judged = 0;
     sampling->stride = FIRST_STRIDE;
-    PetscCall(Sample(sampling, stretch->end));
+    PetscCall(Sample(sampling, stretch, stretch->end));
   }
   while (!sampling->wait && (!sampling->judged || t < TrackGet(track, sampling->judged)->t))
     PetscCall(JudgeNextInterval(sampling, stretch));
@@ -160,8 +169,8 @@ PetscErrorCode SamplingTake(Sampling *sampling, const Stretch *stretch, PetscRea
   const Stencil stencil = TrackGet(track, k)->stencil;
 
   if (!stencil.n || stencil.first < oldest || t > TrackGet(track, k - 1)->t) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SamplesInterpolate(&sampling->samples, k, t));
-  *J             = sampling->samples.A;
+  PetscCall(TrackEvaluate(track, k, t, sampling->samples.moving));
+  *taken         = PETSC_TRUE;
   sampling->debt = PetscMax(sampling->debt - 1, -MOST_DEBT);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -25,10 +25,39 @@ PetscErrorCode TrackAdd(Track *track, PetscReal t, Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode TrackDestroy(Track *track)
+PetscErrorCode TrackReset(Track *track)
 {
   PetscFunctionBegin;
   for (PetscInt i = 0; i < TRACK_CAPACITY; i++) PetscCall(VecDestroy(&track->nodes[i].u));
+  track->count = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PHISTEP_VECTORIZED static PetscReal LargestOf(PetscInt n, const PetscScalar x[])
+{
+  PetscReal largest = 0, sum = 0; /* which keeps a NaN */
+
+#pragma omp simd reduction(max : largest) reduction(+ : sum)
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal size = PhistepAbs(x[i]);
+
+    largest = PetscMax(largest, size);
+    sum += size;
+  }
+  return PhistepIsFinite(sum) ? largest : INFINITY;
+}
+
+PetscErrorCode LargestEntry(Vec v, PetscReal *largest)
+{
+  const PetscScalar *x;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(v, &n));
+  PetscCall(VecGetArrayRead(v, &x));
+  *largest = LargestOf(n, x);
+  PetscCall(VecRestoreArrayRead(v, &x));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, largest, 1, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)v)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -85,7 +114,7 @@ PetscErrorCode TrackFit(Track *track, PetscInt k, Vec weights, PetscReal allowed
   /* A smaller stencil may keep clear of a kink */
   for (PetscInt n = GrowStencils(track, k, middle, stencils); n >= LEAST_NODES - 1 && !node->stencil.n; n--) {
     PetscCall(Evaluate(track, stencils[n], stencils[n - 1], middle, work));
-    PetscCall(weights ? PhistepVecNorms(1, &work, weights, NULL, &term) : VecNorm(work, NORM_INFINITY, &term));
+    PetscCall(weights ? PhistepVecNorms(1, &work, weights, NULL, &term) : LargestEntry(work, &term));
     if (!PhistepIsFinite(term)) term = INFINITY;
     least = PetscMin(least, PetscMax(above, term / EARLIER_TERM_SLACK));
     if (least <= allowed) node->stencil = stencils[n + 1];
@@ -103,13 +132,10 @@ PetscErrorCode TrackEvaluate(Track *track, PetscInt k, PetscReal t, Vec U)
 PetscErrorCode StretchStateAt(const Stretch *stretch, PetscReal t, Vec U)
 {
   const Stepper stepper = stretch->stepper;
-  PetscInt      k       = stretch->step;
 
   PetscFunctionBegin;
   t = PetscClipInterval(t, stretch->start, stretch->end);
-  if (stretch->track) {
-    while (t < TrackGet(stretch->track, k)->t) k++;
-    PetscCall(TrackEvaluate(stretch->track, k, t, U));
-  } else PetscCall(stepper->ts->ops->interpolate(stepper->ts, t, U));
+  if (stretch->track) PetscCall(TrackEvaluate(stretch->track, StretchStepAt(stretch, t), t, U));
+  else PetscCall(stepper->ts->ops->interpolate(stepper->ts, t, U));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
