@@ -36,6 +36,15 @@ ends_on() {
   solve ours 1 "$@" -ts_view ascii:view -dll_append "$BUILD/lib/libphistep.so" && grep "type: $evaluator" "$SCRATCH/view"
 }
 
+# solves_at_most COUNT OPTION...: at a loose tolerance
+solves_at_most() {
+  local most=$1
+  shift
+  solve ours 1 "$@" -ts_rtol 1e-3 -ts_atol 1e-3 -log_view ascii:log -dll_append "$BUILD/lib/libphistep.so" &&
+    awk -v most="$most" '$1 == "PCApply" { count += $2 } END { print count; exit !(count > 0 && count <= most) }' \
+      "$SCRATCH/log"
+}
+
 fails() {
   echo "$1"
   return 1
@@ -86,10 +95,17 @@ fi
 tutorial ex25.c 1 "$implicit -snes_fd" -ts_max_time 2
 tutorial ex26.c 1 "$implicit -ts_dt 1e-6 -ts_adapt_dt_min 1e-6" -da_grid_x 9 -da_grid_y 9 -lidvelocity 10 -ts_max_time 1
 # Its constraint has the wrong sign and size for a plain Galerkin projection.
-tutorial phasefield/biharmonic2.c 1 "$implicit -ts_dt 1e-12" -da_refine 6 -kappa .00001 -cahn-hillard -ts_max_time 1e-4
+phases=(-da_refine 6 -kappa .00001 -cahn-hillard)
+if tutorial phasefield/biharmonic2.c 1 "$implicit -ts_dt 1e-12" "${phases[@]}" -ts_max_time 1e-4; then
+  # Requests that are tightened for the constraint's curvature take over 5000.
+  tap_check "a curved constraint costs few solves" solves_at_most 3000 -ts_type lexpadams "${phases[@]}" -ts_max_time 0.02
+fi
 tutorial ex40.c 1 "-ts_type rosw -ts_adapt_dt_max 0.01" -ts_max_time 8 -ts_event_tol 1e-9
-tutorial ex45.c 1 "$implicit" -dm_plex_simplex 0 -dm_plex_box_faces 3,3 -temp_petscspace_degree 1 \
-  -sol_type trig_trig -ts_max_time 0.5
+heat=(-dm_plex_simplex 0 -sol_type trig_trig -ts_max_time 0.5)
+if tutorial ex45.c 1 "$implicit" "${heat[@]}" -dm_plex_box_faces 3,3 -temp_petscspace_degree 1; then
+  tap_check "incomplete factors that are poor give way at once" solves_at_most 40 -ts_type lexpadams "${heat[@]}" \
+    -dm_plex_box_faces 24,24 -temp_petscspace_degree 2 -ts_phistep_costs 1000,100
+fi
 
 # A singular mass matrix, second order, and index 2, whose pressure an implicit type must not adapt to.
 equal="-ts_adapt_type none -ts_dt"

@@ -256,9 +256,9 @@ static PetscErrorCode Converge(Phi phi, Problem *problem, PetscScalar gamma, Pet
   for (PetscInt count = 1; !phi->reason; count++) {
     PetscReal                unit = 0, largest = 0;
     Sizes                    sizes;
-    const PreconditionerKind kind = pre->kind;
-    PetscBool fit      = (PetscBool)(count % (PetscInt)(leniency * PATIENCE) && !PreconditionerIsRegretted(pre));
-    PetscBool improved = PETSC_FALSE, grew = PETSC_FALSE, settled = PETSC_FALSE, blameless = PETSC_FALSE;
+    const PreconditionerKind kind     = pre->kind;
+    PetscBool                fit      = count % (PetscInt)(leniency * PATIENCE) ? PETSC_TRUE : PETSC_FALSE;
+    PetscBool                improved = PETSC_FALSE, grew = PETSC_FALSE, settled = PETSC_FALSE, blameless = PETSC_FALSE;
 
     if (count > FAINT_RESIDUALS) faint = PETSC_FALSE;
     if (count == (PetscInt)(leniency * SLOW)) PetscCall(Acquit(phi, &blameless));
@@ -271,7 +271,8 @@ static PetscErrorCode Converge(Phi phi, Problem *problem, PetscScalar gamma, Pet
     if (count % SLOW == 0 && phi->request.weights && !phi->request.constraints.coupled)
       PetscCall(GalerkinCheckGrowth(phi, problem));
     if (!phi->reason && fit && (pre->trusted <= 0 || pre->weakness == 0)) PetscCall(Measure(phi, problem, &fit));
-    if (!fit) PetscCall(PreconditionerImprove(pre, phi, residual, galerkin->gamma, &improved));
+    if (!fit || PreconditionerIsRegretted(pre))
+      PetscCall(PreconditionerImprove(pre, phi, residual, galerkin->gamma, &improved));
     if (improved) {
       if (kind != pre->kind) PetscCall(DropResiduals(phi, problem));
       count = 0;

@@ -92,6 +92,7 @@ static PetscErrorCode SetKind(Preconditioner *pre, PreconditionerKind kind, Pets
   PetscCall(KSPGetPC(pre->ksp, &pc));
   pre->kind     = kind;
   pre->weakness = 0;
+  pre->poor     = PETSC_FALSE;
   if (!entries) PetscCall(PCSetType(pc, PCNONE));
   else if (kind == PRECONDITIONER_DIRECT) PetscCall(PhistepPCSetDirect(pc, pre->matrix));
   else if (kind == PRECONDITIONER_MULTIGRID) PetscCall(PCSetType(pc, PCGAMG));
@@ -278,7 +279,7 @@ PetscBool PreconditionerIsStrong(const Preconditioner *pre)
 PetscBool PreconditionerIsRegretted(const Preconditioner *pre)
 {
   return (PetscBool)(pre->kind == PRECONDITIONER_INCOMPLETE && pre->factor_cost <= MAX_FACTOR_COST &&
-                     pre->spent > WORTH * CostDirect(pre->factor_cost).build);
+                     (pre->poor || pre->spent > WORTH * CostDirect(pre->factor_cost).build));
 }
 
 PetscErrorCode PreconditionerImprove(Preconditioner *pre, Phi phi, Vec like, PetscScalar gamma, PetscBool *improved)

@@ -39,6 +39,7 @@ typedef struct {
   PetscInt64  version, builds;
   PetscReal   weakness; /* the factor by which it falls short on a smooth vector; 0 until that is measured */
 
+  PetscBool poor;           /* that measure foretells many iterations */
   PetscBool uneven;         /* whatever its weakness, requests converge slowly with it */
   PetscInt  trust, trusted; /* steps for which that measure stands, and how many of them remain */
 
@@ -65,7 +66,8 @@ PETSC_INTERN PetscErrorCode PreconditionerUpdate(Preconditioner *, Phi, Vec like
                                                  PetscBool new_step);
 /* Whether it has been measured, and was nearly exact */
 PETSC_INTERN PetscBool PreconditionerIsStrong(const Preconditioner *);
-/* Whether incomplete factors have cost more in this step alone than a factorization would */
+/* Whether incomplete factors have cost more in this step alone than a factorization would, or are so weak that they
+   soon will */
 PETSC_INTERN PetscBool PreconditionerIsRegretted(const Preconditioner *);
 /* When it does not do: builds it anew, or a stronger one, if it can */
 PETSC_INTERN PetscErrorCode PreconditionerImprove(Preconditioner *, Phi, Vec like, PetscScalar gamma,

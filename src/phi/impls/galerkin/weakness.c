@@ -82,6 +82,8 @@ static PetscErrorCode TryOn(Preconditioner *pre, Phi phi, const char what[], Vec
   const PetscReal along = PetscRealPart(dots[1] / dots[0]), length = PetscSqrtReal(PetscRealPart(dots[3] / dots[0]));
 
   pre->weakness = PetscMax(pre->weakness, Weakness(along, length));
+  /* What comes back is farther from y than 0 is */
+  if (pre->weakness >= ITERATE_WEAKNESS || !(PetscSqr(length) < 2 * along)) pre->poor = PETSC_TRUE;
   if (!(pre->weakness < MAX_WEAKNESS && length < MAX_WEAKNESS)) *fit = PETSC_FALSE;
   PetscCall(PetscInfo(phi, "The preconditioner gives back %g of %s, in a vector of length %g\n", (double)along, what,
                       (double)length));
@@ -95,6 +97,7 @@ PetscErrorCode PreconditionerMeasure(Preconditioner *pre, Phi phi, Vec y, Vec im
 
   PetscFunctionBegin;
   pre->weakness = 0;
+  pre->poor     = PETSC_FALSE;
   *fit          = PETSC_TRUE;
   PetscCall(TryOn(pre, phi, "a result", y, image, work, fit));
   /* No mass bounds the smooth error of an elliptic constraint, and a result that lacks the mode cannot show it */
