@@ -88,6 +88,9 @@ static PetscErrorCode TrySupplied(System system, PetscBool *taken)
   if (source == TS_PHISTEP_JACOBIAN_SUPPLIED || jacobian->needs.fixed || jacobian->distrusted || !CheckIsDue(system))
     PetscFunctionReturn(PETSC_SUCCESS);
 
+  /* For a linear problem this takes the place of the comparison, and of the driver's look for curvature */
+  if (!jacobian->count) PetscCall(SteadyExplainsFunction(system, &jacobian->steady.affine));
+  if (jacobian->steady.affine) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Compare(system, PETSC_SQRT_MACHINE_EPSILON, &jacobian->mismatch));
   if (jacobian->mismatch == 0) {
     /* checks are too rare to hold vectors for */
@@ -182,6 +185,7 @@ PetscErrorCode JacobianCompute(System system)
     steady->left--;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  steady->affine = PETSC_FALSE;
   PetscCall(Choose(system));
   PetscCall(VecDestroy(&system->jacobian.response));
   system->jacobian.count++;

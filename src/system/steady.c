@@ -46,14 +46,18 @@ PetscErrorCode SteadyCompare(System system, Mat K, PetscBool *same)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether G(t,u + v) - G(t,u) - sign K v, over the sizes of the rows, is mere rounding */
-static PetscErrorCode ExplainsFunction(System system, PetscBool *explains)
+/* It is so if G(t,u + v) - G(t,u) - sign K v, over the sizes of the rows, is mere rounding */
+PetscErrorCode SteadyExplainsFunction(System system, PetscBool *explains)
 {
-  const Jacobian *jacobian = &system->jacobian;
-  const Vec       v = system->work[0], rest = system->work[1];
-  PetscReal       largest;
+  const Jacobian  *jacobian = &system->jacobian;
+  const Vec        v = system->work[0], rest = system->work[1];
+  PetscReal        largest;
+  PetscObjectState state;
 
   PetscFunctionBegin;
+  PetscCall(PhistepMatHasEntries(jacobian->K, explains));
+  if (SystemOnDevice(system)) *explains = PETSC_FALSE;
+  if (!*explains) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DifferencesPrepare(system));
   PetscCall(DifferencesSetMoves(system));
   PetscCall(SystemSetProbe(system, 0, 0, v));
@@ -67,30 +71,26 @@ static PetscErrorCode ExplainsFunction(System system, PetscBool *explains)
   PetscCall(VecShift(v, PetscSqrtReal(PETSC_REAL_MIN))); /* an empty row explains nothing */
   PetscCall(VecPointwiseDivide(rest, rest, v));
   PetscCall(VecNorm(rest, NORM_INFINITY, &largest));
-  *explains = largest <= LINEAR_ROUNDING * system->differences.size ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(PetscObjectStateGet((PetscObject)jacobian->K, &state)); /* the function may have filled it anew */
+  *explains =
+    largest <= LINEAR_ROUNDING * system->differences.size && state == jacobian->state ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(DifferencesReset(&system->differences));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SteadyForesee(System system)
 {
-  Jacobian        *jacobian = &system->jacobian;
-  Steady          *steady   = &jacobian->steady;
-  SystemCosts      costs;
-  PetscBool        entries;
-  PetscObjectState state;
+  Jacobian   *jacobian = &system->jacobian;
+  Steady     *steady   = &jacobian->steady;
+  SystemCosts costs;
 
   PetscFunctionBegin;
   if (steady->compared || !jacobian->witness.known || jacobian->needs.fixed || jacobian->needs.afresh ||
-      jacobian->needs.differences || SystemOnDevice(system))
+      jacobian->needs.differences)
     PetscFunctionReturn(PETSC_SUCCESS);
   steady->compared = PETSC_TRUE;
-  PetscCall(PhistepMatHasEntries(jacobian->K, &entries));
   PetscCall(SystemGetCosts(system, &costs));
-  if (!entries || !(costs.assembly > WORTH * PROBE_EVALUATIONS * costs.evaluation)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ExplainsFunction(system, &steady->holds));
-  PetscCall(PetscObjectStateGet((PetscObject)jacobian->K, &state));
-  if (state != jacobian->state) steady->holds = PETSC_FALSE; /* the function has filled it anew */
+  if (costs.assembly > PROBE_EVALUATIONS * costs.evaluation) PetscCall(SteadyExplainsFunction(system, &steady->holds));
   if (steady->holds) steady->pause = steady->left = BACKOFF;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -98,6 +98,11 @@ PetscErrorCode SteadyForesee(System system)
 PetscBool SystemIsLinear(System system)
 {
   return system->jacobian.steady.holds && !system->jacobian.distrusted ? PETSC_TRUE : PETSC_FALSE;
+}
+
+PetscBool SystemIsAffine(System system)
+{
+  return system->jacobian.steady.affine;
 }
 
 PetscBool SystemIsConstant(System system)

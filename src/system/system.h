@@ -100,6 +100,8 @@ PETSC_INTERN PetscBool SystemOnPencil(System);
 /* Whether the Jacobian has not been changing; whether the last linearization has relied on that */
 PETSC_INTERN PetscBool SystemIsLinear(System);
 PETSC_INTERN PetscBool SystemKeptOperator(System);
+/* Whether a probe at the first linearization has found the function linear in u */
+PETSC_INTERN PetscBool SystemIsAffine(System);
 /* Whether taking the operator again might leave it as it is, unseen */
 PETSC_INTERN PetscBool SystemIsConstant(System);
 PETSC_INTERN PetscBool SystemIsMatrixFree(System);

@@ -109,6 +109,7 @@ typedef struct {
 
 typedef struct {
   PetscBool compared;    /* at a second point, since the start */
+  PetscBool affine;      /* the last assembly was the first, and has explained the function */
   PetscBool holds;       /* the last two assemblies were the same */
   PetscInt  pause, left; /* linearizations without assembly, and how many remain */
   PetscReal t;           /* of the last assembly */
@@ -281,6 +282,8 @@ PETSC_INTERN PetscErrorCode MassReset(Mass *);
 PETSC_INTERN PetscErrorCode SteadyLook(System, Mat, PetscBool *same);
 /* The same for a matrix that the program has just filled, unless it has been changing anyway */
 PETSC_INTERN PetscErrorCode SteadyCompare(System, Mat, PetscBool *same);
+/* Whether one evaluation shows the function to be linear in u, with K as its matrix */
+PETSC_INTERN PetscErrorCode SteadyExplainsFunction(System, PetscBool *);
 /* Before the first assembly that would be compared: finds a Jacobian steady if the function is linear with it */
 PETSC_INTERN PetscErrorCode SteadyForesee(System);
 

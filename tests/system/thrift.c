@@ -30,6 +30,21 @@ static PetscErrorCode CheckLinear(const char type[], PetscReal each, PetscInt ja
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* One evaluation shows that the Jacobian is right and that F has no curvature */
+static PetscErrorCode CheckLinearStart(void)
+{
+  const char *options = "-ts_type lexpadams -ts_max_steps 1 -ts_dt 1e-7 -ts_phistep_samples 0";
+  SheetRun    linear, curved;
+
+  PetscFunctionBeginUser;
+  PetscCall(SheetSolve(&linear, (Sheet){.n = 9}, options));
+  PetscCall(SheetSolve(&curved, (Sheet){.n = 9, .nonlinearity = 1e-3}, options));
+  PetscCall(TapCheck(linear.steps == 1 && linear.functions + 3 <= curved.functions,
+                     "the first step takes %" PetscInt_FMT " evaluations if F is linear, and %" PetscInt_FMT " if not",
+                     linear.functions, curved.functions));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* It has passed for linear by then, so its Jacobian is old, and some values of F have followed from that */
 static PetscErrorCode CheckLateNonlinearity(const char options[])
 {
@@ -134,6 +149,7 @@ int main(int argc, char **argv)
   PetscCall(TapBegin(&argc, &argv));
   PetscCall(CheckLinear("exprb43", 6.5, 4));   /* two stages, the result, dF/dt twice, and a look inside */
   PetscCall(CheckLinear("lexpadams", 2.2, 2)); /* both for the mass */
+  PetscCall(CheckLinearStart());
   PetscCall(CheckLateNonlinearity("-ts_type lexpadams -ts_phistep_costs 1000,100"));
   PetscCall(
     CheckDear("-ts_type lexpadams", "-ts_type lexpadams -ts_phistep_costs 500,20", "a dear Jacobian is kept", 1));

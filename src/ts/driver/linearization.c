@@ -99,8 +99,8 @@ PetscErrorCode StepperLinearize(Stepper stepper)
     PetscCall(TakeTimeDerivative(stepper));
   stepper->F_known = PETSC_TRUE;
   if (first && StepperFollowsTolerances(stepper) && stepper->since_restart % (2 * MAX_INTERVAL) == 0) {
-    /* as far as the evaluator's error may reach */
-    PetscCall(StepperMeasureCurvature(stepper, MAX_SHARE, &stepper->curvature));
+    if (!stepper->since_restart && SystemIsAffine(stepper->system)) stepper->curvature = 0;
+    else PetscCall(StepperMeasureCurvature(stepper, MAX_SHARE, &stepper->curvature)); /* the evaluator's reach */
     if (!PhistepIsFinite(stepper->curvature)) stepper->curvature = 0;
     stepper->curvature_sure = PETSC_FALSE;
   }
