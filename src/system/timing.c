@@ -9,6 +9,8 @@
 /* Many ranks make the calls short, but no cheaper beside the rest. From about so many unknowns on, one rank would have
    timed an assembly, which is therefore not counted as free. */
 #define LEAST_FOR_ASSEMBLY 12000
+/* The same for finite elements, which a general mass matrix shows, and whose assembly is some ten times dearer */
+#define LEAST_FOR_ELEMENTS 1000
 
 void TimingNote(PetscLogDouble *least, PetscLogDouble start)
 {
@@ -44,7 +46,9 @@ static PetscErrorCode Measure(System system)
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, seconds, 3, MPI_DOUBLE, MPI_MAX, SystemComm(system)));
   PetscCall(VecGetSize(system->jacobian.u, &N));
-  if (seconds[0] > 0 && N >= LEAST_FOR_ASSEMBLY) timing->costs[0] = COST_ASSEMBLY;
+  const PetscInt least = system->mass.kind == MASS_GENERAL ? LEAST_FOR_ELEMENTS : LEAST_FOR_ASSEMBLY;
+
+  if (seconds[0] > 0 && N >= least) timing->costs[0] = COST_ASSEMBLY;
   if (PetscMax(seconds[0], seconds[1]) < SHORTEST_TIMED || !(seconds[2] > 0)) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt i = 0; i < 2; i++)
     timing->costs[i] = seconds[i] > 0 ? PhistepPowerOfTwo((PetscReal)(seconds[i] / seconds[2]) / PETSC_SQRT2) : 0;

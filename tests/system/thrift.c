@@ -77,6 +77,19 @@ static PetscErrorCode CheckDear(const char cheap_options[], const char dear_opti
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether or not it is quick enough to go untimed */
+static PetscErrorCode CheckElements(void)
+{
+  SheetRun run;
+
+  PetscFunctionBeginUser;
+  PetscCall(SheetSolve(&run, (Sheet){.n = 33, .nonlinearity = 0.3}, "-ts_type lexpadams -ts_phistep_costs -1,-1"));
+  PetscCall(TapCheck(2 * run.jacobians < run.steps && run.error < ALLOWED_ERROR,
+                     "an assembly of elements is not free: %" PetscInt_FMT " in %" PetscInt_FMT " steps, error %.1e",
+                     run.jacobians, run.steps, (double)run.error));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CheckColored(SheetJacobian jacobian)
 {
   const Sheet sheet = {.n = 25, .lumped = PETSC_TRUE, .nonlinearity = 0.3, .conductivity = 4, .jacobian = jacobian};
@@ -155,6 +168,7 @@ int main(int argc, char **argv)
     CheckDear("-ts_type lexpadams", "-ts_type lexpadams -ts_phistep_costs 500,20", "a dear Jacobian is kept", 1));
   PetscCall(
     CheckDear("-ts_type exprb43", "-ts_type exprb43 -ts_phistep_costs 500,1", "or gives way to differences", 10));
+  PetscCall(CheckElements());
   PetscCall(CheckColored(JACOBIAN_NONE));
   PetscCall(CheckColored(JACOBIAN_WRONG));
   PetscCall(CheckRepeat());
