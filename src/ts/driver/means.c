@@ -142,14 +142,22 @@ static PetscErrorCode ConsiderProjection(Stepper stepper, PetscBool *changed)
 }
 
 /* The violation that the evaluator leaves is as large in a shorter step, so it must be more accurate instead. What
-   comes of it adds up over the steps, like its other errors. */
+   comes of it adds up over the steps, like its other errors. One that stays as it was has come from the corrector on a
+   curved constraint. That is part of the truncation error, and the tightening is taken back. */
 static PetscBool TightenRequests(Stepper stepper)
 {
-  const PetscReal excess = stepper->verdict.displacement / SYSTEMATIC_SHARE;
-  Means          *means  = &stepper->means;
+  const PetscReal displacement = stepper->verdict.displacement;
+  Tightening     *tightening   = &stepper->means.tightening;
 
-  if (!(excess > 1) || stepper->verdict.truncation > 1 || means->tightening >= MAX_TIGHTENING) return PETSC_FALSE;
-  means->tightening = PetscMin(PetscMax(means->tightening, 1) * TIGHTENING_MARGIN * excess, MAX_TIGHTENING);
+  if (stepper->means.changes && PetscAbsReal(displacement - tightening->cause) < tightening->cause / ALIKE)
+    *tightening = (Tightening){.factor = tightening->earlier, .inherent = RESTRAINT * displacement};
+  const PetscReal excess = displacement / PetscMax(SYSTEMATIC_SHARE, tightening->inherent);
+
+  tightening->cause = 0;
+  if (!(excess > 1) || stepper->verdict.truncation > 1 || tightening->factor >= MAX_TIGHTENING) return PETSC_FALSE;
+  tightening->cause   = displacement;
+  tightening->earlier = tightening->factor;
+  tightening->factor  = PetscMin(PetscMax(tightening->factor, 1) * TIGHTENING_MARGIN * excess, MAX_TIGHTENING);
   return PETSC_TRUE;
 }
 

@@ -56,6 +56,13 @@ typedef struct {
   PetscBool forced;     /* we have said that steps are accepted above the tolerance */
 } Controller;
 
+/* Of the requests, for the constraints' sake */
+typedef struct {
+  PetscReal factor, earlier; /* if above 1, by how much they are more accurate; and before the last change */
+  PetscReal cause;           /* the displacement for which the trial is being made again, or 0 */
+  PetscReal inherent;        /* a displacement that tighter requests would not lessen */
+} Tightening;
+
 /* What trials have shown that they need; see means.c */
 typedef struct {
   PetscBool confined;     /* entries that stray across zero, out of F's domain, are put back */
@@ -65,8 +72,9 @@ typedef struct {
   PetscBool rational;     /* whatever it costs */
   PetscBool projected;    /* on the pencil, errors are measured as they are once the constraints are met again */
   PetscBool exhausted;    /* no means is left, so that rounding and differences limit the steps */
-  PetscReal tightening;   /* if above 1, the factor by which requests are more accurate for the constraints' sake */
   PetscInt  changes;      /* at this step size */
+
+  Tightening tightening;
 } Means;
 
 /* What the choice of the evaluator rests on; see choice.c */

@@ -33,7 +33,7 @@ PetscReal StepperRequestTolerance(Stepper stepper)
   const PetscReal share = PetscClipInterval(TOTAL_SHARE / ExpectedSteps(stepper), MIN_SHARE, MAX_SHARE);
 
   return share * (stepper->means.careful ? CAREFUL_SHARE : CurvatureFactor(stepper)) /
-         PetscMax(stepper->means.tightening, 1);
+         PetscMax(stepper->means.tightening.factor, 1);
 }
 
 /* Without b, the vectors are those of the batch */
