@@ -190,7 +190,7 @@ static PetscErrorCode ReviewSolves(Stepper stepper, const Verdict *last, PetscRe
   if (SystemOnPencil(stepper->system) && stepper->rejections < 2 * PATIENCE) PetscFunctionReturn(PETSC_SUCCESS);
   if (!failed && !(choice->h > 0 && work > choice->work * PetscMax(h / choice->h, 1)))
     PetscFunctionReturn(PETSC_SUCCESS);
-  choice->returns++;
+  if (failed || last->truncation <= 1) choice->returns++; /* a step that was too long anyway shows little */
   *changed = choice->h > 0 ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(Change(stepper, PHIKRYLOV));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -45,6 +45,12 @@ typedef struct {
   PetscReal assembly, derivative, differences;
 } Costs;
 
+/* A mean over the last few steps */
+static PetscReal Follow(Stepper stepper, PetscReal mean, PetscReal value)
+{
+  return mean + (value - mean) / (PetscReal)PetscMin(stepper->since_restart + 1, MAX_INTERVAL / 2);
+}
+
 static PetscErrorCode MeasureStiffness(Stepper stepper, PetscReal *stiffness)
 {
   const Vec v    = stepper->defect;
@@ -75,13 +81,14 @@ static PetscErrorCode ReviewStiffness(Stepper stepper, const Costs *costs)
 
   PetscCall(VecGetSize(stepper->u, &N));
   const PetscBool steady =
-    (PetscBool)(stepper->h < RESTRAINT * plan->reviewed_h && plan->reviewed_h < RESTRAINT * stepper->h);
+    (PetscBool)(plan->usual_h < RESTRAINT * plan->reviewed_h && plan->reviewed_h < RESTRAINT * plan->usual_h);
   if ((steady || stepper->means.second_order) && (PetscReal)N * (PetscReal)stepper->since_restart > TRIFLING_WORK &&
       costs->products < 2 * DEAR_STEP && !PhiGetSettings(stepper->phi).solves)
     PetscCall(MeasureStiffness(stepper, &stiffness));
   plan->mild       = stiffness < EXPLICIT_RADIUS && !SystemNeedsSolves(stepper->system) ? PETSC_TRUE : PETSC_FALSE;
   plan->reviewed   = stepper->since_restart;
-  plan->reviewed_h = stepper->h;
+  plan->reviewed_h = plan->usual_h;
+  if (plan->mild && plan->lost) plan->time = 0; /* a race that was lost in a few steps is run again */
   if (!before || !plan->mild || plan->said_mild || plan->reviewed < STEPS_BEFORE_NOTICE)
     PetscFunctionReturn(PETSC_SUCCESS);
   plan->said_mild = PETSC_TRUE;
@@ -105,27 +112,29 @@ static PetscErrorCode ReviewMakeshift(Stepper stepper, const SystemCosts *progra
     (PetscBool)(evaluations > DEAR_STEP && !plan->colored && SystemHasApproximation(stepper->system));
 
   PetscFunctionBegin;
+  plan->usual_work = Follow(stepper, plan->usual_work, work);
   if (plan->makeshift) {
     plan->work += work;
     plan->time += stepper->h;
-    plan->lost =
-      (PetscBool)(plan->work > RESTRAINT * plan->true_work && plan->work * plan->true_h > plan->true_work * plan->time);
+    /* It must be some steps behind, since a few of them show little */
+    plan->lost = plan->work > (plan->time / plan->true_h + RESTRAINT) * plan->true_work ? PETSC_TRUE : PETSC_FALSE;
     /* Many more steps might be cheaper, but would run into the program's limit on them */
-    if (plan->makeshift == MAKESHIFT_ZERO && MAX_MORE_STEPS * stepper->h < plan->longest && growth < COST_MARGIN)
+    if (plan->makeshift == MAKESHIFT_ZERO && MAX_MORE_STEPS * plan->usual_h < plan->longest && growth < COST_MARGIN)
       plan->lost = PETSC_TRUE;
     if (plan->lost && plan->makeshift == MAKESHIFT_ZERO) plan->mild = PETSC_FALSE;
     if (plan->work > plan->budget || plan->lost) plan->makeshift = MAKESHIFT_NO;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  plan->longest = PetscMax(plan->longest, stepper->h);
+  plan->longest = PetscMax(plan->longest, plan->usual_h);
   if (!(spare || wrong) ||
       (plan->time > 0 && !(spare && stepper->means.entries) && growth >= (spare ? COST_MARGIN : RESTRAINT)))
     PetscFunctionReturn(PETSC_SUCCESS);
-  if (plan->time > 0) plan->lost = work * plan->time <= plan->work * stepper->h ? PETSC_TRUE : PETSC_FALSE;
+  if (plan->time > 0)
+    plan->lost = plan->usual_work * plan->time <= plan->work * plan->usual_h ? PETSC_TRUE : PETSC_FALSE;
   else plan->lost = !spare && saving < WORTH * COST_KRYLOV_VECTOR * evaluations + assembly ? PETSC_TRUE : PETSC_FALSE;
   if (!plan->lost) {
-    plan->true_work = work;
-    plan->true_h    = stepper->h;
+    plan->true_work = plan->usual_work;
+    plan->true_h    = plan->usual_h;
     PetscCall(PetscInfo(stepper->ts, "Going on %s after step %" PetscInt_FMT "\n",
                         spare ? "without an operator" : "with the program's Jacobian as an approximation",
                         stepper->ts->steps));
@@ -250,6 +259,7 @@ PetscErrorCode StepperPlanOperator(Stepper stepper, PetscReal proposed, PetscRea
   costs.differences = (costs.products + CHECK_PRODUCTS) * (program.evaluation + COST_DIFFERENCE);
   if (PhiGetSettings(stepper->phi).joins && program.assembly > 0)
     costs.spared = (1 - GROWING_SHARE) * stepper->verdict.work;
+  plan->usual_h = Follow(stepper, plan->usual_h, stepper->h);
   PetscCall(ReviewStiffness(stepper, &costs));
   PetscCall(ReviewDamping(stepper));
   if (!plan->makeshift) PetscCall(Choose(stepper, &program, &costs));

@@ -109,11 +109,12 @@ typedef struct {
   PetscInt  damping_reviewed; /* the step at which that was measured */
 
   Makeshift makeshift;
-  PetscReal work, time;        /* since the change to it */
-  PetscReal budget;            /* the work after which the true operator gets another try */
-  PetscReal true_work, true_h; /* of the last step before the change */
-  PetscReal longest;           /* of all true steps */
-  PetscBool lost;              /* it was the dearer */
+  PetscReal work, time;          /* since the change to it */
+  PetscReal budget;              /* the work after which the true operator gets another try */
+  PetscReal usual_work, usual_h; /* running means, since single steps scatter where F has kinks */
+  PetscReal true_work, true_h;   /* those before the change */
+  PetscReal longest;             /* of all true steps, on that mean */
+  PetscBool lost;                /* it was the dearer */
 
   PetscBool mild, said_mild; /* the problem is not stiff */
   PetscInt  reviewed;        /* the step at which that was last looked into, */
