@@ -252,5 +252,7 @@ int main(int argc, char **argv)
   }
   PetscCall(CheckHardDraw(TSLEXPADAMS, 206, "an old Jacobian damps a mode that has ceased to decay"));
   PetscCall(CheckHardDraw(TSEXPRB43, 2660, "a species catalyzes itself from nothing"));
+  PetscCall(CheckHardDraw(TSEXPRB43, 2796, "the first step outlasts the damping of a product"));
+  PetscCall(CheckHardDraw(TSLEXPADAMS, 2796, "the first step outlasts the damping of a product"));
   return TapEnd();
 }

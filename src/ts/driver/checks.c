@@ -108,17 +108,25 @@ static PetscReal DefectGrowth(Stepper stepper)
   return 2 * PetscSqr(lengthening) * (1 + stepper->h * stepper->curvature);
 }
 
+/* The stage at the end of the step, of which the result is a correction; or NULL */
+static Vec NodeAtEnd(Stepper stepper, const Path *path)
+{
+  Vec node = NULL;
+
+  for (PetscInt j = 0; j < path->n; j++)
+    if (path->theta[j] == 1 && path->u[j] != stepper->trial) node = path->u[j];
+  return node;
+}
+
 /* A defect at a node that was far from mattering is measured again only when it might matter */
 static PetscErrorCode CheckResult(Stepper stepper, const Path *path)
 {
   const PetscReal harmless = Harmless(stepper);
   PhiTerm         term     = Quadratic(stepper);
   PetscReal       error, correction;
-  Vec             node = NULL;
+  const Vec       node = NodeAtEnd(stepper, path);
 
   PetscFunctionBegin;
-  for (PetscInt j = 0; j < path->n; j++)
-    if (path->theta[j] == 1 && path->u[j] != stepper->trial) node = path->u[j];
   const PetscBool watched = node && StepperWatchesDrift(stepper) ? PETSC_TRUE : PETSC_FALSE;
   if (node && !watched && !stepper->rejections && stepper->controller.h > 0) {
     stepper->final_defect *= DefectGrowth(stepper);
@@ -143,16 +151,16 @@ static PetscErrorCode CheckResult(Stepper stepper, const Path *path)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The same along the error estimate, where F is so curved that an error of that size may matter */
-static PetscErrorCode CheckAlongError(Stepper stepper)
+/* The same along a change of the result that has the given size, where F is so curved that this may matter */
+static PetscErrorCode CheckAlong(Stepper stepper, Vec change, PetscReal size)
 {
-  const PetscReal truncation = stepper->verdict.truncation, share = 1. / ALIKE;
+  const PetscReal share = 1. / ALIKE;
   PetscReal       further;
 
   PetscFunctionBegin;
-  if (truncation < NEGLIGIBLE_ERROR || stepper->h * stepper->curvature * truncation < MAX_CONTRACTION)
+  if (size < NEGLIGIBLE_ERROR || stepper->h * stepper->curvature * size < MAX_CONTRACTION)
     PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecWAXPY(stepper->sample, -share, stepper->error, stepper->trial));
+  PetscCall(VecWAXPY(stepper->sample, -share, change, stepper->trial));
   PetscCall(StepperEvaluateInside(stepper, 1, stepper->sample, stepper->defect));
   const Remainders difference = {.n       = 2,
                                  .weights = (PetscReal[]){1 / share, -1 / share},
@@ -160,8 +168,27 @@ static PetscErrorCode CheckAlongError(Stepper stepper)
                                  .U       = (Vec[]){stepper->trial, stepper->sample},
                                  .F       = (Vec[]){stepper->trial_F, stepper->defect}};
   PetscCall(StepperSumRemainders(stepper, &difference, stepper->defect));
-  PetscCall(WeighDefect(stepper, "defect", Quadratic(stepper), Harmless(stepper), &further));
-  CountContraction(stepper, truncation, further);
+  PetscCall(
+    WeighDefect(stepper, "defect", Quadratic(stepper), PetscMax(NEGLIGIBLE_ERROR, MAX_CONTRACTION * size), &further));
+  CountContraction(stepper, size, further);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A first step may outlast a reactant whose damping of another unknown makes all estimates small. So its last
+   correction is magnified, to see whether it still contracts at the result. */
+static PetscErrorCode CheckFirstStep(Stepper stepper, const Path *path)
+{
+  const Vec node = NodeAtEnd(stepper, path);
+  PetscReal correction;
+
+  PetscFunctionBegin;
+  if (stepper->controller.h > 0 || !node || stepper->h * stepper->curvature * MAX_SHARE < MAX_CONTRACTION)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecWAXPY(stepper->defect, -1, node, stepper->trial));
+  PetscCall(PhistepVecNorms(1, &stepper->defect, stepper->trial_weights, NULL, &correction));
+  if (!(correction > PETSC_MACHINE_EPSILON && correction < MAX_SHARE)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecScale(stepper->defect, MAX_SHARE / correction));
+  PetscCall(CheckAlong(stepper, stepper->defect, MAX_SHARE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -391,7 +418,8 @@ PetscErrorCode StepperCheck(Stepper stepper, Measures *measures)
   stepper->family->ops->path(stepper, &path);
   if (StillGood(stepper) && path.inner > 0) PetscCall(CheckInside(stepper, &path));
   if (StillGood(stepper)) PetscCall(CheckResult(stepper, &path));
-  if (StillGood(stepper)) PetscCall(CheckAlongError(stepper));
+  if (StillGood(stepper)) PetscCall(CheckAlong(stepper, stepper->error, verdict->truncation));
+  if (StillGood(stepper)) PetscCall(CheckFirstStep(stepper, &path));
   if (StillGood(stepper)) PetscCall(CheckBetweenNodes(stepper, &path));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
