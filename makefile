@@ -86,7 +86,8 @@ MODEL_SRC    := $(wildcard tests/problems/programs/*.c)
 EXAMPLE_SRC  := $(wildcard examples/*.c)
 HARNESS_SRC  := $(wildcard tests/harness/*.c tests/phi/support/*.c)
 OPTIMIZE_SRC := $(if $(NLOPT_LIBS),$(wildcard src/tools/mts-optimize/*.c))
-TEST_SRC     := $(filter %.c,$(shell TESTS=$(call quote,$(TESTS)) tests/run --list))
+SELECTION    := TESTS=$(call quote,$(TESTS)) SKIP_TESTS=$(call quote,$(SKIP_TESTS))
+TEST_SRC     := $(filter %.c,$(shell $(SELECTION) tests/run --list))
 
 # $(call objects,sources) names the objects of any C files of the tree.
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
@@ -147,7 +148,7 @@ $(EXAMPLES): $(BUILD)/%: $(BUILD)/obj/%.o $(LIBPHISTEP)
 $(MODELS): $(BUILD)/examples/%: $(BUILD)/obj/tests/problems/programs/%.o $(PROGRAM_DEPS)
 	$(LINK_PROGRAM)
 $(BUILD)/tests/sys/unlike: PROGRAM_LIBS = -ldl
-$(TEST_PROGRAMS): $(BUILD)/%: $(BUILD)/obj/%.o $(LIBHARNESS) $(PROGRAM_DEPS)
+$(sort $(TEST_PROGRAMS) $(BUILD)/tests/ts/stiffsets): $(BUILD)/%: $(BUILD)/obj/%.o $(LIBHARNESS) $(PROGRAM_DEPS)
 	$(LINK_PROGRAM)
 
 # It shares the order conditions and the test of stability, which the library does not export.
@@ -167,9 +168,9 @@ $(BUILD)/test.env: FORCE
 	@$(call update,printf '%s\n' $(foreach v,$(TEST_VARIABLES),$(call quote,$(v)=$(call quote,$(strip $($(v)))))))
 
 test: tests
-	@BUILD=$(BUILD) TESTS=$(call quote,$(TESTS)) tests/run
+	@BUILD=$(BUILD) $(SELECTION) tests/run
 
-test-install: all $(BUILD)/test.env
+test-install: all $(BUILD)/test.env $(BUILD)/tests/ts/stiffsets
 	@BUILD=$(BUILD) tests/run tests/*/slow/*.sh
 
 demo: $(BUILD)/examples/adr

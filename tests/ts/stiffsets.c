@@ -3,7 +3,7 @@
   bdf.
 
   -problem NAME, -tolerance X, -method TYPE and -jacobian 0|1 select runs. TS options reach the method under test; bdf's
-  have the prefix bdf_.
+  have the prefix bdf_. exprb43 takes minutes at the last tolerance, and runs there only by name; see slow/stiffsets.sh.
 */
 #include "stiffsets.h"
 #include "tap.h"
@@ -301,6 +301,7 @@ static PetscErrorCode CheckTolerance(const Case *test, PetscReal rtol, const Sel
 
     /* exprb43 takes 2,000 steps at the first tolerance and 10,000 at the second, which is too long for a test */
     if (test->problem == &StiffTransamp && (level > 0 || ranks > 1) && !only->method[0] && i == 0) continue;
+    if (tightest && !only->method[0] && i == 0) continue;
     if (only->jacobian != 0) PetscCall(CheckMethod(test->problem, rtol, type, PETSC_TRUE, &bdf));
     if (only->jacobian != 1) PetscCall(CheckMethod(test->problem, rtol, type, PETSC_FALSE, &bdf));
   }
