@@ -416,3 +416,43 @@ PetscErrorCode PhistepVecNorms(PetscInt n, const Vec X[], Vec weights, PetscReal
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PHISTEP_VECTORIZED static void LargestOfRows(PetscInt n, const PetscScalar x[], PetscReal *largest, PetscReal *total)
+{
+  PetscReal most = 0, sum = 0;
+
+#pragma omp simd reduction(max : most) reduction(+ : sum)
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal size = PhistepAbs(x[i]);
+
+    most = PetscMax(most, size);
+    sum += size;
+  }
+  *largest = most;
+  *total   = sum;
+}
+
+/* A maximum may lose a NaN, and a sum keeps it */
+PetscErrorCode PhistepVecLargest(Vec v, PetscReal *largest)
+{
+  const PetscScalar *x;
+  PetscReal          found[2], total;
+  PetscInt           rows;
+  PetscBool          fuse;
+
+  PetscFunctionBegin;
+  PetscCall(CanFuse(v, &fuse));
+  if (!fuse) {
+    PetscCall(VecNorm(v, NORM_1, largest));
+    if (!PetscIsNanReal(*largest)) PetscCall(VecNorm(v, NORM_INFINITY, largest));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(VecGetLocalSize(v, &rows));
+  PetscCall(VecGetArrayRead(v, &x));
+  LargestOfRows(rows, x, &found[0], &total);
+  PetscCall(VecRestoreArrayRead(v, &x));
+  found[1] = PetscIsNanReal(total) ? 1 : 0;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, found, 2, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)v)));
+  *largest = found[1] > 0 ? NAN : found[0];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

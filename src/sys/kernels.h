@@ -45,6 +45,8 @@ PETSC_INTERN PetscErrorCode PhistepVecGram(Vec w, Vec q, Vec p, PhistepGram *gra
 /* The 2-norms of X[j], and of their pointwise products with the weights, which may be NULL */
 PETSC_INTERN PetscErrorCode PhistepVecNorms(PetscInt n, const Vec X[], Vec weights, PetscReal plain[],
                                             PetscReal weighted[]);
+/* The maximum norm, which is NaN on all ranks if an entry is. That of VecNorm() may then differ between the ranks. */
+PETSC_INTERN PetscErrorCode PhistepVecLargest(Vec, PetscReal *);
 
 static inline PetscReal PhistepSquare(PetscScalar x)
 {

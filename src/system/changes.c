@@ -82,7 +82,7 @@ static PetscErrorCode VerifyByFunction(System system, PetscReal t, Vec u, PetscB
     PetscCall(VecCopy(jacobian->witness.image, jacobian->response));
     PetscCall(VecScale(jacobian->response, jacobian->sign));
   }
-  PetscCall(VecNorm(u, NORM_INFINITY, &size));
+  PetscCall(PhistepVecLargest(u, &size));
   const PetscReal distance = SECOND_ORDER_STEP * (size > 0 ? size : 1);
 
   PetscCall(VecAYPX(moved, distance, u));
@@ -91,9 +91,9 @@ static PetscErrorCode VerifyByFunction(System system, PetscReal t, Vec u, PetscB
   PetscCall(SystemComputeG(system, t, moved, jacobian->implicit_only, response));
   PetscCall(SystemComputeG(system, t, u, jacobian->implicit_only, moved));
   PetscCall(VecAXPBY(response, -1 / distance, 1 / distance, moved));
-  PetscCall(VecNorm(jacobian->response, NORM_INFINITY, &before));
+  PetscCall(PhistepVecLargest(jacobian->response, &before));
   PetscCall(VecAXPY(jacobian->response, -1, response));
-  PetscCall(VecNorm(jacobian->response, NORM_INFINITY, &change));
+  PetscCall(PhistepVecLargest(jacobian->response, &change));
   PetscCall(VecCopy(response, jacobian->response));
   /* Less than the mass over a step upsets no method */
   if (change > ABRUPT * before && change * jacobian->h > (system->mass.probe ? system->mass.size : 1))

@@ -17,7 +17,7 @@ static PetscErrorCode ColoredFunction(PETSC_UNUSED void *unused, Vec X, Vec G, v
 
   PetscFunctionBegin;
   PetscCall(VecZeroEntries(G));
-  PetscCall(VecNorm(X, NORM_INFINITY, &norm));
+  PetscCall(PhistepVecLargest(X, &norm));
   if (norm == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecCopy(X, move));
   PetscCall(VecPointwiseMult(move, move, differences->moves));

@@ -27,7 +27,7 @@ PetscErrorCode ConstraintsCreate(System system)
   PetscCall(VecDuplicate(system->zero, &constraints->weights));
   PetscCall(VecPointwiseMult(constraints->along, mass->massless, mass->probe));
   PetscCall(MatMult(mass->M, constraints->along, constraints->image));
-  PetscCall(VecNorm(constraints->image, NORM_INFINITY, &coupling));
+  PetscCall(PhistepVecLargest(constraints->image, &coupling));
   constraints->coupled = mass->kind == MASS_GENERAL && coupling > 0 ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(VecWhichGreaterThan(constraints->coupled ? mass->probe : mass->massless, system->zero, &rows));
   PetscCall(PhistepCreateSubset(system->zero, rows, &constraints->rows, &constraints->residual));
@@ -209,7 +209,7 @@ static PetscErrorCode FindUpdate(System system, PetscReal t, Vec U, PetscReal *u
   PetscCall(SystemComputeG(system, t, U, PETSC_FALSE, system->G));
   PetscCall(Respond(system, system->G, U, PETSC_FALSE, update));
   if (*update == 0 || !PhistepIsFinite(*update)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecNorm(U, NORM_INFINITY, &state));
+  PetscCall(PhistepVecLargest(U, &state));
   PetscCall(VecGetLocalSize(U, &n));
   PetscCall(VecGetArrayRead(U, &u));
   PetscCall(VecGetArrayRead(system->constraints.along, &along));

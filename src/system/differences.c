@@ -207,8 +207,8 @@ PetscErrorCode DifferencesPrepare(System system)
   /* A fixed operator outlives any stored value of G, and Newton's method on constraints needs the digits */
   differences->second_order = (PetscBool)(jacobian->needs.precise || jacobian->needs.fixed || system->constraints.rows);
   PetscCall(SystemComputeG(system, jacobian->t, jacobian->u, jacobian->implicit_only, differences->G));
-  PetscCall(VecNorm(jacobian->u, NORM_INFINITY, &state));
-  PetscCall(VecNorm(differences->G, NORM_INFINITY, &rate));
+  PetscCall(PhistepVecLargest(jacobian->u, &state));
+  PetscCall(PhistepVecLargest(differences->G, &rate));
   if (system->mass.kind != MASS_IDENTITY) rate = system->mass.size > 0 ? rate / system->mass.size : 0;
   differences->size = TypicalSize(state, rate, jacobian->h);
   if (!(differences->size > 0)) differences->size = 1;

@@ -25,7 +25,7 @@ static PetscErrorCode AgreeOnDevice(PetscReal factor, Vec a, Vec b, PetscReal to
   PetscCall(PhistepVecInvert(floor / tolerance, allowed, allowed));
   PetscCall(VecWAXPY(difference, -factor, a, b));
   PetscCall(VecPointwiseMult(difference, allowed, difference));
-  PetscCall(VecNorm(difference, NORM_INFINITY, &excess));
+  PetscCall(PhistepVecLargest(difference, &excess));
   *agree = excess > tolerance ? PETSC_FALSE : PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -79,7 +79,7 @@ static PetscErrorCode MultByProbe(Mat shell, Vec x, Vec y)
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(shell, &system));
-  PetscCall(VecNorm(x, NORM_INFINITY, &norm));
+  PetscCall(PhistepVecLargest(x, &norm));
   if (norm > PetscSqrtReal(PETSC_REAL_MIN)) PetscCall(MassProbe(system, x, norm, y));
   else PetscCall(VecAXPBY(y, 0, 0, x));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -124,7 +124,7 @@ static PetscErrorCode CheckLinear(System system, PetscReal h, PetscReal state_te
   PetscFunctionBegin;
   if (system->rhs_function) PetscCall(SystemComputeG(system, mass->t, mass->u, PETSC_FALSE, system->work[0]));
   PetscCall(VecNorm(system->rhs_function ? system->work[0] : mass->offset, NORM_2, &force));
-  PetscCall(VecNorm(mass->u, NORM_INFINITY, &state));
+  PetscCall(PhistepVecLargest(mass->u, &state));
   PetscCall(VecNorm(mass->offset, NORM_2, &offset));
   PetscCall(VecNorm(mass->image, NORM_2, &image));
   const PetscReal rates[]  = {image > 0 ? force / image : 0, state > 0 ? state / h : 1, PetscSqrtReal(mass->amplitude)};
@@ -162,7 +162,7 @@ static PetscErrorCode FindMasslessRows(Mass *mass)
   for (PetscInt i = 0; i < n; i++) massless[i] = image[i] == 0 ? mass->size : 0;
   PetscCall(VecRestoreArrayWrite(mass->massless, &massless));
   PetscCall(VecRestoreArrayRead(mass->image, &image));
-  PetscCall(VecNorm(mass->massless, NORM_INFINITY, &norm));
+  PetscCall(PhistepVecLargest(mass->massless, &norm));
   if (norm == 0) PetscCall(VecDestroy(&mass->massless));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -287,7 +287,7 @@ PetscErrorCode MassDetect(System system, PetscReal t, Vec u, PetscReal h)
   }
   PetscCall(PhistepVecSetProbe(mass->probe, 0));
   PetscCall(MassProbe(system, mass->probe, 1, mass->image));
-  PetscCall(VecNorm(mass->image, NORM_INFINITY, &mass->size));
+  PetscCall(PhistepVecLargest(mass->image, &mass->size));
   PetscCall(VecPointwiseDivide(diagonal, mass->image, mass->probe));
   PetscCall(Agree(system, 1, mass->image, mass->probe, MASS_AGREEMENT, &agree));
   PetscCall(VecScale(mass->probe, mass->amplitude));

@@ -31,7 +31,7 @@ PetscErrorCode MassAssemble(System system, PetscReal state_terms, Mat *M)
   *M = NULL;
   /* it knows no mass but the identity */
   if (system->implicit_jacobian == TSComputeIJacobianConstant) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecNorm(mass->u, NORM_INFINITY, &state));
+  PetscCall(PhistepVecLargest(mass->u, &state));
   const PetscReal shift = PhistepPowerOfTwo(SHIFT_MARGIN * PetscMax(state_terms / ((1 + state) * mass->size), 1));
 
   if (PhistepIsFinite(shift)) PetscCall(SystemImplicitMatrix(system, mass->t, mass->u, shift, &J));

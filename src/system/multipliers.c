@@ -43,7 +43,7 @@ static PetscErrorCode ActAlike(System system, PetscReal t, Vec u, PetscBool anew
   PetscReal    size, rounding, norms[2];
 
   PetscFunctionBegin;
-  PetscCall(VecNorm(u, NORM_INFINITY, &size));
+  PetscCall(PhistepVecLargest(u, &size));
   const PetscReal distance = multipliers->leverage * PetscMax(size, 1);
 
   if (anew) PetscCall(Push(system, t, u, 2 * distance, multipliers->push, &multipliers->rounding));
@@ -174,7 +174,7 @@ PetscErrorCode MultipliersSetUpSolver(System system, PetscBool *solves)
   if (multipliers->witness && multipliers->sign == system->jacobian.sign) {
     PetscCall(VecWAXPY(probe, -1, multipliers->witness, image));
     PetscCall(VecPointwiseMult(probe, probe, multipliers->fixed.rows));
-    PetscCall(VecNorm(probe, NORM_INFINITY, &change));
+    PetscCall(PhistepVecLargest(probe, &change));
   }
   multipliers->linear = change <= PETSC_SQRT_MACHINE_EPSILON ? PETSC_TRUE : PETSC_FALSE;
   if (multipliers->linear) PetscFunctionReturn(PETSC_SUCCESS);

@@ -220,7 +220,7 @@ static PetscErrorCode FindHeldNodes(Reduction reduction, Vec probe, Vec base)
   PetscCall(VecMin(mask, NULL, &least));
   PetscCall(HeldPart(mask, probe, reduction->u));
   if (least == 0) PetscCall(Respond(reduction, reduction->program->vec_dot, reduction->u, base));
-  PetscCall(VecNorm(reduction->residual, NORM_INFINITY, &coupling));
+  PetscCall(PhistepVecLargest(reduction->residual, &coupling));
   if (least == 0 && coupling > 0) reduction->moving = mask;
   else PetscCall(VecDestroy(&mask));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -235,8 +235,8 @@ static PetscErrorCode CheckHeldNodes(Reduction reduction)
   PetscFunctionBegin;
   PetscCall(HeldPart(reduction->moving, ts->vec_dot, reduction->rate));
   PetscCall(VecAXPY(reduction->rate, -1, reduction->held_velocity));
-  PetscCall(VecNorm(reduction->rate, NORM_INFINITY, &change));
-  PetscCall(VecNorm(ts->vec_dot, NORM_INFINITY, &size));
+  PetscCall(PhistepVecLargest(reduction->rate, &change));
+  PetscCall(PhistepVecLargest(ts->vec_dot, &size));
   PetscCheck(!(change > ts->atol + PetscMax(ts->rtol, PETSC_SQRT_MACHINE_EPSILON) * size),
              PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
              "TS type %s cannot follow a prescribed node that accelerates and has mass in other rows, as one does at t "
@@ -258,8 +258,8 @@ static PetscErrorCode FindFrequency(Reduction reduction)
   PetscCall(VecShift(probe, -PHISTEP_PROBE_MEAN));
   PetscCall(VecZeroEntries(reduction->acceleration));
   PetscCall(TSComputeI2Function(ts, ts->ptime, ts->vec_sol, ts->vec_dot, reduction->acceleration, base));
-  PetscCall(VecNorm(base, NORM_INFINITY, &force));
-  PetscCall(VecNorm(ts->vec_sol, NORM_INFINITY, &size));
+  PetscCall(PhistepVecLargest(base, &force));
+  PetscCall(PhistepVecLargest(ts->vec_sol, &size));
   const PetscReal change = PETSC_SQRT_MACHINE_EPSILON * (size > 0 ? size : 1), acceleration = 1 + force;
 
   PetscCall(VecWAXPY(reduction->u, change, probe, ts->vec_sol));

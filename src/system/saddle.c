@@ -93,7 +93,7 @@ static PetscErrorCode Form(System system, PetscReal gamma, Saddle *saddle, Mat *
   PetscCall(PhistepVecEnsure(multipliers->work, &saddle->rows));
   PetscCall(PhistepMatRowSizes(rest, saddle->rows));
   PetscCall(VecPointwiseMult(saddle->rows, saddle->rows, multipliers->massive));
-  PetscCall(VecNorm(saddle->rows, NORM_INFINITY, &beside));
+  PetscCall(PhistepVecLargest(saddle->rows, &beside));
   saddle->columns = own > 0 && beside > 0 ? PhistepPowerOfTwo(beside / own) : 1;
   PetscCall(PhistepMatAdd(&rest, saddle->columns, C));
   PetscCall(PhistepMatDropZeros(rest, A));
@@ -214,10 +214,10 @@ PetscErrorCode SaddleTry(System system, Saddle *saddle, PetscBool *solves)
     PetscCall(PhistepVecNorms(1, &missed, NULL, &size, NULL));
     if (!PhistepIsFinite(size)) break;
     PetscCall(Deflate(missed, saddle->nullity, saddle->right, &removed));
-    PetscCall(VecNorm(missed, NORM_INFINITY, &size));
+    PetscCall(PhistepVecLargest(missed, &size));
     if (size < MISSED) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(VecPointwiseMult(b, missed, system->multipliers.others));
-    PetscCall(VecNorm(b, NORM_INFINITY, &others));
+    PetscCall(PhistepVecLargest(b, &others));
     if (others > MISSED * size || saddle->nullity == MAX_NULL_VECTORS) break;
     PetscCall(VecDuplicate(missed, &saddle->right[saddle->nullity]));
     PetscCall(VecDuplicate(missed, &saddle->left[saddle->nullity]));

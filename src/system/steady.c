@@ -70,7 +70,7 @@ PetscErrorCode SteadyExplainsFunction(System system, PetscBool *explains)
   PetscCall(PhistepMatRowSizes(jacobian->K, v));
   PetscCall(VecShift(v, PetscSqrtReal(PETSC_REAL_MIN))); /* an empty row explains nothing */
   PetscCall(VecPointwiseDivide(rest, rest, v));
-  PetscCall(VecNorm(rest, NORM_INFINITY, &largest));
+  PetscCall(PhistepVecLargest(rest, &largest));
   PetscCall(PetscObjectStateGet((PetscObject)jacobian->K, &state)); /* the function may have filled it anew */
   *explains =
     largest <= LINEAR_ROUNDING * system->differences.size && state == jacobian->state ? PETSC_TRUE : PETSC_FALSE;

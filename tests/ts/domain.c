@@ -1,4 +1,4 @@
-/* Functions that are NaN for a negative unknown, with solutions that start at zero */
+/* Functions that are NaN outside their domain, with solutions that start on its edge */
 #include "trial.h"
 
 /* Complex scalars would have a root everywhere */
@@ -100,11 +100,46 @@ static PetscErrorCode Intermediate(Method method)
   return CheckInside(method, &ode, "an intermediate that is consumed at order 0.5");
 }
 
+/* Linear, and the unknown whose index is the rate starts on the edge of the domain */
+static void Edge(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar f[])
+{
+  for (PetscInt i = 0; i < ode->n; i++) f[i] = i == (PetscInt)ode->rate && PetscRealPart(u[i]) < 1 ? NAN : u[i];
+}
+
+static void EdgeJacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+{
+  for (PetscInt i = 0; i < ode->n; i++) J[i][i] = 1;
+}
+
+/* A probe then finds NaN on one rank alone, and it must not matter which */
+static PetscErrorCode OnEdge(Method method)
+{
+  const PetscReal e   = PetscExpReal(1);
+  Ode             ode = {2, Edge, EdgeJacobian, OdeAtEnd, .end = 1, .step = 0.1, .initial = {1, 1}, .final = {e, e}};
+  PetscInt        evaluations[2];
+
+  PetscFunctionBeginUser;
+  for (PetscInt i = 0; i < ode.n; i++) {
+    Trial trial;
+
+    ode.rate = (PetscReal)i;
+    PetscCall(TrialCreate(&trial, &ode, "%s " TRIAL_USUAL, method.options));
+    PetscCall(TSSolve(trial.ts, trial.u));
+    evaluations[i] = trial.functions;
+    PetscCall(TrialFinishWithin(&trial, TRIAL_DIGIT, "an unknown starts on the edge of the domain"));
+  }
+  PetscCall(TapCheck(evaluations[0] == evaluations[1],
+                     "%s: %" PetscInt_FMT " evaluations if that is the first, and %" PetscInt_FMT " if the last",
+                     method.options, evaluations[0], evaluations[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(TapBegin(&argc, &argv));
   PetscCall(PoseFront());
   PetscCall(ForEachMethod(METHODS_ADAPTIVE | ALSO_NO_JACOBIAN, Front));
   PetscCall(ForEachMethod(METHODS_ADAPTIVE | WITH_REFRESH | ALSO_COPIES | ALSO_NO_JACOBIAN, Intermediate));
+  PetscCall(ForEachMethod(METHODS_ADAPTIVE | ONLY_LINEARIZED, OnEdge));
   return TapEnd();
 }

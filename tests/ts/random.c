@@ -3,6 +3,7 @@
 
     -first_seed <s>, -draws <n>   which networks
     -method <type>                one TS type, in place of exprb43 and lexpadams
+    -no_jacobian <bool>           in place of the draw's own choice
     -verbose                      a line for each run; for a single draw the network and the result too
 
   The options of TS reach the solver, and replace the tolerances and the limit on steps.
@@ -83,6 +84,7 @@ static PetscErrorCode MakeDraw(PetscInt number, Draw *draw)
   draw->atol        = draw->rtol * PetscPowRealInt(0.01, DrawIndex(&seed, 3));
   draw->many        = (PetscBool)DrawIndex(&seed, 2);
   draw->no_jacobian = DrawIndex(&seed, 3) ? PETSC_FALSE : PETSC_TRUE;
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-no_jacobian", &draw->no_jacobian, NULL));
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-ts_rtol", &draw->rtol, NULL));
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-ts_atol", &draw->atol, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);

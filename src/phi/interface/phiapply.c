@@ -151,7 +151,7 @@ static PetscErrorCode Watch(Phi phi, PetscInt nb, const Vec b[], PetscInt nterms
   for (PetscInt k = 0; k < nb && norm == 0 && PhiTermsLongest(nterms, terms) != 0; k++) {
     if (!b[k]) continue;
     PetscCall(PhistepVecNorms(1, &b[k], NULL, &norm, NULL));
-    if (norm == 0) PetscCall(VecNorm(b[k], NORM_INFINITY, &norm)); /* its squares may have underflowed */
+    if (norm == 0) PetscCall(PhistepVecLargest(b[k], &norm)); /* its squares may have underflowed */
     phi->cost.reductions++;
     if (norm != 0) PetscCall(PhiWatchOperator(phi, b[k]));
   }

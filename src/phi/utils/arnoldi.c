@@ -94,7 +94,7 @@ PetscErrorCode ArnoldiStart(Arnoldi *arnoldi, Vec b, const PetscScalar tail[], V
   arnoldi->cost->reductions++;
   /* the squares left the range of the numbers */
   if (norm < PetscSqrtReal(PETSC_REAL_MIN) / PETSC_MACHINE_EPSILON || norm > PETSC_MAX_REAL) {
-    PetscCall(VecNorm(b, NORM_INFINITY, &norm));
+    PetscCall(PhistepVecLargest(b, &norm));
     arnoldi->cost->reductions++;
     if (norm < PETSC_REAL_MIN) norm = 0;
     if (weighted && !weights) *weighted = norm * PetscSqrtReal((PetscReal)arnoldi->limit);

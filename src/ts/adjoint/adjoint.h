@@ -179,8 +179,6 @@ struct _n_Adjoint {
 /* track.c */
 PETSC_INTERN PetscErrorCode TrackAdd(Track *, PetscReal t, Vec u);
 PETSC_INTERN PetscErrorCode TrackReset(Track *);
-/* The maximum norm, which is infinite for a NaN on any rank. PETSc's reduction may lose that. */
-PETSC_INTERN PetscErrorCode LargestEntry(Vec, PetscReal *);
 /* Sets the stencil of step k, for the allowed error in the weighted norm, or without weights in any entry. *error,
    unless NULL, is that of the best polynomial over the allowed one. */
 PETSC_INTERN PetscErrorCode TrackFit(Track *, PetscInt k, Vec weights, PetscReal allowed, Vec work, PetscReal *error);

@@ -337,7 +337,7 @@ PetscErrorCode CoefficientsMeasure(const Coefficients *coefficients, Vec y, Pets
 
   PetscFunctionBegin;
   if (coefficients->massless) {
-    PetscCall(VecNorm(coefficients->massless, NORM_INFINITY, &size));
+    PetscCall(PhistepVecLargest(coefficients->massless, &size));
     PetscCall(VecPointwiseMult(part, y, coefficients->massless));
     PetscCall(VecAYPX(part, -1 / size, y));
   }

@@ -164,13 +164,13 @@ static PetscErrorCode Try(Coefficients *coefficients, PetscReal t, PetscReal *er
   if (colors->version != coefficients->parts.version) PetscCall(Update(colors, &coefficients->parts, coefficients->u));
   if (colors->n < 0) colors->on = PETSC_FALSE;
   if (!colors->on) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(LargestEntry(coefficients->u, &largest));
+  PetscCall(PhistepVecLargest(coefficients->u, &largest));
   const PetscReal step = Step(coefficients->replay->ts, largest);
 
   for (PetscInt c = 0; c <= colors->n; c++)
     PetscCall(Differentiate(coefficients, t, c < colors->n ? &central : &one_sided, step, c));
   PetscCall(Gather(colors, &coefficients->parts, coefficients->sampling.samples.moving));
-  PetscCall(LargestEntry(colors->slopes[colors->n], error));
+  PetscCall(PhistepVecLargest(colors->slopes[colors->n], error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -33,34 +33,6 @@ PetscErrorCode TrackReset(Track *track)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PHISTEP_VECTORIZED static PetscReal LargestOf(PetscInt n, const PetscScalar x[])
-{
-  PetscReal largest = 0, sum = 0; /* which keeps a NaN */
-
-#pragma omp simd reduction(max : largest) reduction(+ : sum)
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal size = PhistepAbs(x[i]);
-
-    largest = PetscMax(largest, size);
-    sum += size;
-  }
-  return PhistepIsFinite(sum) ? largest : INFINITY;
-}
-
-PetscErrorCode LargestEntry(Vec v, PetscReal *largest)
-{
-  const PetscScalar *x;
-  PetscInt           n;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(v, &n));
-  PetscCall(VecGetArrayRead(v, &x));
-  *largest = LargestOf(n, x);
-  PetscCall(VecRestoreArrayRead(v, &x));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, largest, 1, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)v)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* U = the polynomial on a stencil at t, less that on a part of it, which may be empty */
 static PetscErrorCode Evaluate(Track *track, Stencil whole, Stencil part, PetscReal t, Vec U)
 {
@@ -114,7 +86,7 @@ PetscErrorCode TrackFit(Track *track, PetscInt k, Vec weights, PetscReal allowed
   /* A smaller stencil may keep clear of a kink */
   for (PetscInt n = GrowStencils(track, k, middle, stencils); n >= LEAST_NODES - 1 && !node->stencil.n; n--) {
     PetscCall(Evaluate(track, stencils[n], stencils[n - 1], middle, work));
-    PetscCall(weights ? PhistepVecNorms(1, &work, weights, NULL, &term) : LargestEntry(work, &term));
+    PetscCall(weights ? PhistepVecNorms(1, &work, weights, NULL, &term) : PhistepVecLargest(work, &term));
     if (!PhistepIsFinite(term)) term = INFINITY;
     least = PetscMin(least, PetscMax(above, term / EARLIER_TERM_SLACK));
     if (least <= allowed) node->stencil = stencils[n + 1];

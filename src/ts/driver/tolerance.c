@@ -44,7 +44,7 @@ PetscErrorCode StepperPerturb(Stepper stepper, PetscReal share, Vec U)
 
   PetscFunctionBegin;
   PetscCall(VecCopy(stepper->u, U)); /* a vector allocates room for its norms, and u is another one in each step */
-  PetscCall(VecNorm(U, NORM_INFINITY, &largest));
+  PetscCall(PhistepVecLargest(U, &largest));
   if (largest == 0) largest = PETSC_MAX_REAL;
   if (SystemOnDevice(stepper->system)) {
     PetscCall(StepperPerturbOnDevice(stepper, share, largest, U));

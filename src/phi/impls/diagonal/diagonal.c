@@ -51,7 +51,7 @@ static PetscErrorCode Load(Phi phi, Vec like)
   /* doubling would lose the digits of an exponential that has decayed, which no TS asks for */
   if (phi->request.standalone) on_device = PETSC_FALSE;
   PetscCall(on_device ? PhistepVecEnsure(like, &data->work) : VecDestroy(&data->work));
-  if (on_device) PetscCall(VecNorm(data->diagonal, NORM_INFINITY, &data->norm));
+  if (on_device) PetscCall(PhistepVecLargest(data->diagonal, &data->norm));
   data->cache.size = on_device ? 0 : (size_t)n;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

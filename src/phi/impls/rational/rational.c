@@ -151,7 +151,7 @@ static PetscErrorCode Iterate(Phi phi, Vec b, PetscInt nterms, const PhiTerm ter
   PetscCall(PhistepVecNorms(1, &b, phi->request.weights, &size, &weighted));
   phi->cost.reductions++;
   /* the squares may have left the range of the numbers */
-  if (!(size > 0 && PhistepIsFinite(size))) PetscCall(VecNorm(b, NORM_INFINITY, &size));
+  if (!(size > 0 && PhistepIsFinite(size))) PetscCall(PhistepVecLargest(b, &size));
   if (PetscIsNanReal(weighted) || !PhistepIsFinite(size)) phi->reason = PHI_DIVERGED_NANORINF;
   if (phi->reason || size == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhiTakeIfNegligible(phi, b, weighted, nterms, terms, &taken));
