@@ -170,6 +170,7 @@ static PetscErrorCode Choose(System system)
   if (taken && jacobian->needs.assembled) PetscCall(PhistepMatHasEntries(jacobian->K, &taken));
   if (taken) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DifferencesPrepare(system));
+  if (jacobian->needs.entries && MayColor(system)) PetscCall(PatternReview(system));
   if (jacobian->needs.entries && MayColor(system)) PetscCall(TryColoring(system, &taken));
   if (!taken) PetscCall(JacobianHold(system, ROUTE_DIFFERENCES, system->differences.shell));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -9,6 +9,8 @@
 #define CHEAP_COLUMNS 200
 /* The share of their typical sizes by which probes move the unknowns: far, so that weak couplings outlast rounding */
 #define PROBE_STEP 1e-3
+/* The evaluations between two probes, over those of a probe at first and then over those of the last wait */
+#define WAIT_GROWTH 4
 
 PetscErrorCode PatternTakeGiven(System system, PetscReal t, Vec u, Mat *pattern)
 {
@@ -107,9 +109,22 @@ PetscErrorCode PatternProbe(System system)
   } else jacobian->no_coloring = PETSC_TRUE;
   PetscCall(MatFDColoringDestroy(&jacobian->coloring));
   PetscCall(MatDestroy(&jacobian->colored));
-  jacobian->colored = found;
+  jacobian->colored     = found;
+  jacobian->probed.at   = system->evaluations;
+  jacobian->probed.wait = WAIT_GROWTH * PetscMax(jacobian->probed.wait, N);
   PetscCall(MatDestroy(&marks));
   PetscCall(VecDestroyVecs(3, &v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A slow coupling is lost in the rounding of a fast transient, and no comparison shows that it is missing */
+PetscErrorCode PatternReview(System system)
+{
+  const Jacobian *jacobian = &system->jacobian;
+
+  PetscFunctionBegin;
+  if (jacobian->colored && jacobian->probed.wait && system->evaluations > jacobian->probed.at + jacobian->probed.wait)
+    PetscCall(PatternProbe(system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -132,6 +132,9 @@ typedef struct {
   PetscBool     supplied; /* the program's was taken when last wanted */
   PetscInt      colors;   /* exactly, or by estimate, or 0 */
   struct {
+    PetscInt64 at, wait; /* in evaluations */
+  } probed;              /* of the pattern; 0 if it has not been */
+  struct {
     Mat              matrix;
     PetscObjectState state;
   } left; /* the IJacobian at the first point, as finding the mass has left it; not owned */
@@ -250,6 +253,8 @@ PETSC_INTERN PetscErrorCode DifferencesReset(Differences *);
 PETSC_INTERN PetscErrorCode PatternEnsure(System);
 /* Adds the entries that the function shows now to the pattern */
 PETSC_INTERN PetscErrorCode PatternProbe(System);
+/* The same for a pattern that has been probed before, ever more rarely */
+PETSC_INTERN PetscErrorCode PatternReview(System);
 PETSC_INTERN PetscErrorCode ColoringCompute(System);
 
 /* A copy of the DM's matrix or of the program's, if there is one; this needs no preparation */

@@ -256,5 +256,7 @@ int main(int argc, char **argv)
   PetscCall(CheckHardDraw(TSEXPRB43, 2660, "a species catalyzes itself from nothing"));
   PetscCall(CheckHardDraw(TSEXPRB43, 2796, "the first step outlasts the damping of a product"));
   PetscCall(CheckHardDraw(TSLEXPADAMS, 2796, "the first step outlasts the damping of a product"));
+  PetscCall(CheckHardDraw(TSEXPRB43, 2769, "a transient hides a slow coupling from the probe of the pattern"));
+  PetscCall(CheckHardDraw(TSLEXPADAMS, 2392, "a transient hides a slow coupling from the probe of the pattern"));
   return TapEnd();
 }
