@@ -209,18 +209,30 @@ static PetscErrorCode CheckHardDraw(const char type[], PetscInt seed, const char
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CheckHardDraws(void)
+{
+  PetscFunctionBeginUser;
+  PetscCall(CheckHardDraw(TSLEXPADAMS, 206, "an old Jacobian damps a mode that has ceased to decay"));
+  PetscCall(CheckHardDraw(TSEXPRB43, 2660, "a species catalyzes itself from nothing"));
+  PetscCall(CheckHardDraw(TSEXPRB43, 2796, "the first step outlasts the damping of a product"));
+  PetscCall(CheckHardDraw(TSLEXPADAMS, 2796, "the first step outlasts the damping of a product"));
+  PetscCall(CheckHardDraw(TSEXPRB43, 2769, "a transient hides a slow coupling from the probe of the pattern"));
+  PetscCall(CheckHardDraw(TSLEXPADAMS, 2392, "a transient hides a slow coupling from the probe of the pattern"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   char        method[128];
   Tally       tallies[]  = {{.type = TSEXPRB43}, {.type = TSLEXPADAMS}};
   PetscInt    first_seed = 0, draws = 32, verdicts[DRAW_VERDICTS] = {0};
-  PetscBool   one_method, verbose = PETSC_FALSE;
+  PetscBool   chosen, one_method, verbose = PETSC_FALSE;
   PetscMPIInt ranks;
 
   PetscCall(TapBegin(&argc, &argv));
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
   if (ranks > 1) draws /= 2;
-  PetscCall(PetscOptionsGetInt(NULL, NULL, "-first_seed", &first_seed, NULL));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-first_seed", &first_seed, &chosen));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-draws", &draws, NULL));
   PetscCall(PetscOptionsGetString(NULL, NULL, "-method", method, sizeof(method), &one_method));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-verbose", &verbose, NULL));
@@ -252,11 +264,6 @@ int main(int argc, char **argv)
                        "%s: %" PetscInt_FMT " of %" PetscInt_FMT " runs converge", tally->type, tally->converged,
                        tally->runs));
   }
-  PetscCall(CheckHardDraw(TSLEXPADAMS, 206, "an old Jacobian damps a mode that has ceased to decay"));
-  PetscCall(CheckHardDraw(TSEXPRB43, 2660, "a species catalyzes itself from nothing"));
-  PetscCall(CheckHardDraw(TSEXPRB43, 2796, "the first step outlasts the damping of a product"));
-  PetscCall(CheckHardDraw(TSLEXPADAMS, 2796, "the first step outlasts the damping of a product"));
-  PetscCall(CheckHardDraw(TSEXPRB43, 2769, "a transient hides a slow coupling from the probe of the pattern"));
-  PetscCall(CheckHardDraw(TSLEXPADAMS, 2392, "a transient hides a slow coupling from the probe of the pattern"));
+  if (!chosen) PetscCall(CheckHardDraws());
   return TapEnd();
 }
