@@ -220,6 +220,11 @@ PetscBool SystemTakesDifferences(System system)
                      system->settings->jacobian_source == TS_PHISTEP_JACOBIAN_AUTO);
 }
 
+PetscReal SystemEntryError(System system)
+{
+  return PETSC_MACHINE_EPSILON / (system->jacobian.route == ROUTE_COLORING ? SECOND_ORDER_STEP : 1);
+}
+
 PetscErrorCode SystemColoringEvaluations(System system, PetscInt *evaluations)
 {
   Jacobian *jacobian = &system->jacobian;

@@ -105,6 +105,8 @@ PETSC_INTERN PetscBool SystemIsAffine(System);
 /* Whether taking the operator again might leave it as it is, unseen */
 PETSC_INTERN PetscBool SystemIsConstant(System);
 PETSC_INTERN PetscBool SystemIsMatrixFree(System);
+/* The relative error of the operator's entries, if all is well */
+PETSC_INTERN PetscReal SystemEntryError(System);
 /* Whether the operator comes from differences, as products or colored, and we may choose so */
 PETSC_INTERN PetscBool SystemTakesDifferences(System);
 /* Whether the program has a Jacobian that we take, or would but for its cost */

@@ -272,12 +272,22 @@ static PetscErrorCode CheckGap(Stepper stepper, const Path *path, PetscReal from
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The first time that can matter, given the weighted norm of F. By the time s the state has moved by rate s, whose
-   remainder curvature (rate s)^2 leaves an error of about s times that. This is where that reaches MAX_SHARE. */
+/* By the time s the state has moved by rate s, where rate is the weighted norm of F. Its remainder curvature (rate s)^2
+   leaves an error of about s times that. This is where that reaches MAX_SHARE. */
+static PetscReal CurvedTime(Stepper stepper, PetscReal rate)
+{
+  if (!(stepper->curvature > 0)) return INFINITY;
+  return PetscMax(PetscCbrtReal(MAX_SHARE / stepper->curvature) * PetscSqr(PetscCbrtReal(1 / rate)),
+                  stepper->controller.h);
+}
+
+/* The first time that can matter. The errors of L's entries leave a remainder too, which is their share of F. They may
+   give L a fast mode in place of a conserved quantity, and that ends on another equilibrium. */
 static PetscReal FirstLook(Stepper stepper, PetscReal rate)
 {
-  return PetscMax(PetscCbrtReal(MAX_SHARE / stepper->curvature) * PetscSqr(PetscCbrtReal(1 / rate)),
-                  PetscMax(stepper->controller.h, PETSC_REAL_MIN));
+  const PetscReal inexact = MAX_SHARE / (SystemEntryError(stepper->system) * rate);
+
+  return PetscMax(PetscMin(CurvedTime(stepper, rate), inexact), PetscMax(stepper->controller.h, PETSC_REAL_MIN));
 }
 
 /* The rounding of a stiff F passes for curvature. It does not grow with the change, so a wider difference drops it. */
@@ -303,11 +313,11 @@ static PetscErrorCode CheckTransient(Stepper stepper, PetscReal first_node)
   PetscReal       norms[2], error;
 
   PetscFunctionBegin;
-  if (!(stepper->controller.h < last && stepper->curvature > 0)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!(stepper->controller.h < last)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecWAXPY(stepper->work, -1, stepper->u, stepper->trial));
   PetscCall(PhistepVecNorms(2, (Vec[]){stepper->F, stepper->work}, stepper->trial_weights, NULL, norms));
   if (!(last * norms[0] > norms[1])) PetscFunctionReturn(PETSC_SUCCESS);
-  if (FirstLook(stepper, norms[0]) * TRANSIENT_RATIO * TRANSIENT_RATIO < last) PetscCall(ConfirmCurvature(stepper));
+  if (CurvedTime(stepper, norms[0]) * TRANSIENT_RATIO * TRANSIENT_RATIO < last) PetscCall(ConfirmCurvature(stepper));
   for (PetscReal time = FirstLook(stepper, norms[0]); time < last && StillGood(stepper); time *= TRANSIENT_RATIO) {
     PetscCall(Sample(stepper, NULL, time / h, time, &error));
     if (!(error <= 1)) Count(stepper, TRIAL_TRANSIENT, PetscMax(error, ErrorForShortening(stepper, h / time)));
