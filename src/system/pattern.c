@@ -34,7 +34,6 @@ PetscErrorCode PatternTakeGiven(System system, PetscReal t, Vec u, Mat *pattern)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Doubles one entry of the move, or halves it again */
 static PetscErrorCode ScaleEntry(Vec move, PetscInt index, PetscReal factor)
 {
   PetscScalar *entries;
@@ -70,8 +69,8 @@ static PetscErrorCode MarkColumn(Mat marks, PetscInt column, Vec base, Vec moved
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Around a scattered point near u, since at u itself a factor of a term may be zero */
-PetscErrorCode PatternProbe(System system)
+/* Each unknown moves in turn, while the others stay that share of their moves away from u. It is a power of two. */
+static PetscErrorCode Probe(System system, PetscReal scatter)
 {
   Jacobian  *jacobian = &system->jacobian;
   PetscInt64 entries  = 0;
@@ -89,14 +88,15 @@ PetscErrorCode PatternProbe(System system)
   PetscCall(DifferencesSetMoves(system));
   PetscCall(PhistepVecSetProbe(move, jacobian->count));
   PetscCall(VecPointwiseMult(move, move, system->differences.moves));
+  PetscCall(VecScale(move, scatter));
   PetscCall(DifferencesEvaluate(system, PROBE_STEP, move, base));
   PetscCall(PhistepMatCreateLike(move, &marks));
   PetscCall(MatSetType(marks, MATPREALLOCATOR));
   PetscCall(MatSetUp(marks));
   for (column = 0; column < N && entries <= CHEAP_COLUMNS * (PetscInt64)PetscMax(column, CHEAP_COLUMNS); column++) {
-    PetscCall(ScaleEntry(move, column, 2));
+    PetscCall(ScaleEntry(move, column, 2 / scatter));
     PetscCall(DifferencesEvaluate(system, PROBE_STEP, move, moved));
-    PetscCall(ScaleEntry(move, column, 0.5));
+    PetscCall(ScaleEntry(move, column, scatter / 2));
     PetscCall(MarkColumn(marks, column, base, moved, &count));
     entries += count;
   }
@@ -117,14 +117,21 @@ PetscErrorCode PatternProbe(System system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A slow coupling is lost in the rounding of a fast transient, and no comparison shows that it is missing */
+/* Around a scattered point, since at u itself a factor of a term may be zero */
+PetscErrorCode PatternProbe(System system)
+{
+  return Probe(system, 1);
+}
+
+/* A slow coupling is lost in the rounding of fast terms that are out of balance, in a transient or by the scatter. No
+   comparison shows that it is missing, so these probes keep to u. */
 PetscErrorCode PatternReview(System system)
 {
   const Jacobian *jacobian = &system->jacobian;
 
   PetscFunctionBegin;
   if (jacobian->colored && jacobian->probed.wait && system->evaluations > jacobian->probed.at + jacobian->probed.wait)
-    PetscCall(PatternProbe(system));
+    PetscCall(Probe(system, PetscSqr(PETSC_MACHINE_EPSILON)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

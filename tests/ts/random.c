@@ -21,7 +21,7 @@
 #define MAX_STEPS     5000
 
 typedef struct {
-  PetscInt  seed;
+  PetscInt  seed, max_steps;
   Network   network;
   PetscReal rtol, atol;
   PetscBool many, no_jacobian;
@@ -84,6 +84,8 @@ static PetscErrorCode MakeDraw(PetscInt number, Draw *draw)
   draw->atol        = draw->rtol * PetscPowRealInt(0.01, DrawIndex(&seed, 3));
   draw->many        = (PetscBool)DrawIndex(&seed, 2);
   draw->no_jacobian = DrawIndex(&seed, 3) ? PETSC_FALSE : PETSC_TRUE;
+  draw->max_steps   = MAX_STEPS;
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-ts_max_steps", &draw->max_steps, NULL));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-no_jacobian", &draw->no_jacobian, NULL));
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-ts_rtol", &draw->rtol, NULL));
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-ts_atol", &draw->atol, NULL));
@@ -129,9 +131,8 @@ static Verdict ComputeReference(Draw *draw)
 
 static PetscErrorCode CreateTrial(const Draw *draw, const char type[], Trial *trial)
 {
-  Ode      ode       = {draw->network.species, Function, Jacobian, OdeAtEnd, .end = draw->network.end, .step = 0.1,
-                        .data = &draw->network};
-  PetscInt max_steps = MAX_STEPS;
+  Ode ode = {draw->network.species, Function, Jacobian, OdeAtEnd, .end = draw->network.end, .step = 0.1,
+             .data = &draw->network};
 
   PetscFunctionBeginUser;
   for (PetscInt i = 0; i < ode.n; i++) {
@@ -141,8 +142,7 @@ static PetscErrorCode CreateTrial(const Draw *draw, const char type[], Trial *tr
   PetscCall(TrialCreate(trial, &ode, "-ts_type %s%s%s", type, draw->many ? " " TRIAL_MANY : "",
                         draw->no_jacobian ? " -trial_no_jacobian" : ""));
   PetscCall(TSSetTolerances(trial->ts, draw->atol, NULL, draw->rtol, NULL));
-  PetscCall(PetscOptionsGetInt(NULL, NULL, "-ts_max_steps", &max_steps, NULL));
-  PetscCall(TSSetMaxSteps(trial->ts, max_steps));
+  PetscCall(TSSetMaxSteps(trial->ts, draw->max_steps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -196,28 +196,44 @@ static PetscErrorCode Run(const Draw *draw, PetscBool verbose, PetscBool in_deta
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckHardDraw(const char type[], PetscInt seed, const char what[])
+typedef struct {
+  const char *type;
+  PetscInt    seed;
+  const char *what;
+  PetscBool   no_jacobian; /* whatever the draw says */
+  PetscInt    max_steps;   /* or 0 for the usual limit */
+} HardDraw;
+
+static const HardDraw hard_draws[] = {
+  {TSLEXPADAMS, 206, "an old Jacobian damps a mode that has ceased to decay", PETSC_FALSE, 0},
+  {TSEXPRB43, 2660, "a species catalyzes itself from nothing", PETSC_FALSE, 0},
+  {TSEXPRB43, 2796, "the first step outlasts the damping of a product", PETSC_FALSE, 0},
+  {TSLEXPADAMS, 2796, "the first step outlasts the damping of a product", PETSC_FALSE, 0},
+  {TSEXPRB43, 7482, "colored differences turn a conserved quantity into a fast mode", PETSC_TRUE, 0},
+  {TSEXPRB43, 2769, "a transient hides a slow coupling from the probe of the pattern", PETSC_TRUE, 0},
+  {TSLEXPADAMS, 2392, "a transient hides a slow coupling from the probe of the pattern", PETSC_TRUE, 0},
+  {TSEXPRB43, 6552, "a scattered probe hides a slow coupling, which must not cost many steps", PETSC_TRUE, 30},
+};
+
+static PetscErrorCode CheckHardDraw(const HardDraw *hard)
 {
-  Tally tally = {.type = type};
+  Tally tally = {.type = hard->type};
   Draw  draw;
 
   PetscFunctionBeginUser;
-  PetscCall(MakeDraw(seed, &draw));
+  PetscCall(MakeDraw(hard->seed, &draw));
+  if (hard->no_jacobian) draw.no_jacobian = PETSC_TRUE;
+  if (hard->max_steps) draw.max_steps = hard->max_steps;
   if (ComputeReference(&draw) == DRAW_USABLE) PetscCall(Run(&draw, PETSC_FALSE, PETSC_FALSE, &tally));
-  PetscCall(
-    TapCheck(tally.converged && !tally.wrong, "%s is right on seed %" PetscInt_FMT ", where %s", type, seed, what));
+  PetscCall(TapCheck(tally.converged && !tally.wrong, "%s is right on seed %" PetscInt_FMT ", where %s", hard->type,
+                     hard->seed, hard->what));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode CheckHardDraws(void)
 {
   PetscFunctionBeginUser;
-  PetscCall(CheckHardDraw(TSLEXPADAMS, 206, "an old Jacobian damps a mode that has ceased to decay"));
-  PetscCall(CheckHardDraw(TSEXPRB43, 2660, "a species catalyzes itself from nothing"));
-  PetscCall(CheckHardDraw(TSEXPRB43, 2796, "the first step outlasts the damping of a product"));
-  PetscCall(CheckHardDraw(TSLEXPADAMS, 2796, "the first step outlasts the damping of a product"));
-  PetscCall(CheckHardDraw(TSEXPRB43, 2769, "a transient hides a slow coupling from the probe of the pattern"));
-  PetscCall(CheckHardDraw(TSLEXPADAMS, 2392, "a transient hides a slow coupling from the probe of the pattern"));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(hard_draws); i++) PetscCall(CheckHardDraw(&hard_draws[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -226,7 +242,7 @@ int main(int argc, char **argv)
   char        method[128];
   Tally       tallies[]  = {{.type = TSEXPRB43}, {.type = TSLEXPADAMS}};
   PetscInt    first_seed = 0, draws = 32, verdicts[DRAW_VERDICTS] = {0};
-  PetscBool   chosen, one_method, verbose = PETSC_FALSE;
+  PetscBool   verbose = PETSC_FALSE, chosen, one_method;
   PetscMPIInt ranks;
 
   PetscCall(TapBegin(&argc, &argv));
