@@ -11,17 +11,20 @@
 #define GALERKIN_SHIFT 0.15
 /* Averages of the residual over the interval, and its value at the end */
 #define GALERKIN_SAMPLES 4
+/* Vectors that are split by their rows at one time: as many as share a pass in PhistepVecsDot() */
+#define SPLIT_AT_ONCE 3
 
 /* A basis V with its images and the projected pencil. Small matrices are stored by columns, ld apart. */
 typedef struct {
   PetscInt dim, ld;
   Vec     *V, *AV, *MV; /* MV is V without a mass matrix; spare vectors follow V and MV */
-  /* what the residual is orthogonal to: V; that with the residuals of coupled constraints in their rows; or if
-     oblique the image of V under the adjoint of the preconditioner */
+  /* what the residual is orthogonal to: V, or if oblique its image under the adjoint of the preconditioner */
   Vec            *W;
   Preconditioner *oblique;
-  PetscInt64      build;   /* of the preconditioner in W */
-  PetscBool       stalled; /* on rounding, which the squares of constraints magnify, so that W is V again */
+  PetscInt64      build;                    /* of the preconditioner in W */
+  PetscBool       squares;                  /* coupled constraints are tested with their own residuals instead */
+  PetscBool       stalled;                  /* on rounding, which squares magnify, so that they are given up */
+  Vec             parts[2 * SPLIT_AT_ONCE]; /* of vectors, in the rows of those constraints and in the others */
   PetscScalar    *A, *M;
   PetscScalar    *R;       /* triangular, with V^H V = R^H R */
   PetscBool       leaning; /* the last vector came nearly within the subspace */
@@ -37,6 +40,8 @@ PETSC_INTERN PetscErrorCode SubspaceReset(Subspace *);
    B[j * ld + i] = V[i]^H b[j]. */
 PETSC_INTERN PetscErrorCode SubspaceExtend(Subspace *, Phi, Vec x, PetscReal norm, PetscInt nb, const Vec b[],
                                            PetscScalar B[], PetscBool *grew);
+/* Projects n vectors: C[j * ld + i] is the inner product of test vector i with X[j] */
+PETSC_INTERN PetscErrorCode SubspaceTest(Subspace *, Phi, PetscInt n, const Vec X[], PetscScalar C[]);
 /* The 2-norm of the vector with these coefficients */
 PETSC_INTERN PetscReal      SubspaceNorm(const Subspace *, const PetscScalar coefficients[]);
 PETSC_INTERN PetscErrorCode SubspaceRemember(Subspace *, const PetscScalar coefficients[], PetscReal allowed);

@@ -80,7 +80,8 @@ static PetscBool ShowsTrueOscillations(Phi phi)
   const Phi_Galerkin *galerkin = (Phi_Galerkin *)phi->data;
 
   if (!phi->request.constraints.coupled) return PETSC_TRUE;
-  return (PetscBool)(galerkin->space.W != galerkin->space.V && PreconditionerIsStrong(&galerkin->preconditioner));
+  if (!galerkin->space.squares && !galerkin->space.oblique) return PETSC_FALSE;
+  return PreconditionerIsStrong(&galerkin->preconditioner);
 }
 
 /* Solves the projected problem, and sums the samples of all outputs in units of what each may have. *unit is the least
@@ -189,13 +190,10 @@ static PetscErrorCode Measure(Phi phi, const Problem *problem, PetscBool *fit)
 
 static PetscErrorCode ProjectSides(Phi phi, Problem *problem)
 {
-  Phi_Galerkin   *galerkin = (Phi_Galerkin *)phi->data;
-  const Subspace *space    = &galerkin->space;
+  Phi_Galerkin *galerkin = (Phi_Galerkin *)phi->data;
 
   PetscFunctionBegin;
-  if (!space->dim) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PhistepVecsDot(space->dim, space->W, problem->nb, galerkin->b, problem->B, space->ld));
-  phi->cost.reductions++;
+  PetscCall(SubspaceTest(&galerkin->space, phi, problem->nb, galerkin->b, problem->B));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

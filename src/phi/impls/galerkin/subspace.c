@@ -28,13 +28,13 @@ PetscErrorCode SubspaceSetUp(Subspace *space, Phi phi)
   if (!space->V)
     PetscCall(PetscCalloc7(4 * ld, &space->V, ld, &space->AV, ld * ld, &space->A, ld * ld, &space->M, ld * ld,
                            &space->R, ld * ld, &space->results, ld, &space->work));
-  Vec *const tests =
-    space->oblique || (phi->request.constraints.coupled && !space->stalled) ? space->V + 3 * ld : space->V;
+  const PetscBool squares = (PetscBool)(phi->request.constraints.coupled && !space->oblique && !space->stalled);
 
-  if (tests != space->W) space->dim = space->nresults = 0;
-  space->ld = ld;
-  space->MV = phi->M ? space->V + ld : space->V;
-  space->W  = tests;
+  if (squares != space->squares) space->dim = space->nresults = 0;
+  space->squares = squares;
+  space->ld      = ld;
+  space->MV      = phi->M ? space->V + ld : space->V;
+  space->W       = space->oblique ? space->V + 3 * ld : space->V;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -43,6 +43,7 @@ PetscErrorCode SubspaceReset(Subspace *space)
   PetscFunctionBegin;
   for (PetscInt i = 0; i < 4 * space->ld; i++) PetscCall(VecDestroy(&space->V[i]));
   for (PetscInt i = 0; i < space->ld; i++) PetscCall(VecDestroy(&space->AV[i]));
+  for (PetscInt i = 0; i < 2 * SPLIT_AT_ONCE; i++) PetscCall(VecDestroy(&space->parts[i]));
   PetscCall(PetscFree7(space->V, space->AV, space->A, space->M, space->R, space->results, space->work));
   *space = (Subspace){0};
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -57,30 +58,55 @@ static PetscErrorCode FormImage(Subspace *space, Phi phi, PetscInt j)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Nothing pairs a constraint with the unknown of its row, and testing it with that can give the projection modes which
-   the problem does not have. Tested with its own residual, as in least squares, it only ever damps.
-   For a Dirichlet row the two are the same. */
-static PetscErrorCode FormSquaresTest(const PhiConstraints *constraints, Vec v, Vec Av, Vec w)
+static PetscErrorCode FormObliqueTest(Subspace *space, Phi phi, PetscInt j)
 {
   PetscFunctionBegin;
-  PetscCall(VecWAXPY(w, 1 / constraints->size, Av, v));
-  PetscCall(PhistepVecMultiply(w, w, constraints->coupled));
-  PetscCall(VecAYPX(w, -1, v));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode FormTest(Subspace *space, Phi phi, PetscInt j)
-{
-  PetscFunctionBegin;
-  if (space->W == space->V) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhistepVecEnsure(space->V[j], &space->W[j]));
-  if (!space->oblique) {
-    PetscCall(FormSquaresTest(&phi->request.constraints, space->V[j], space->AV[j], space->W[j]));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
   PetscCall(PreconditionerApplyAdjoint(space->oblique, phi, space->V[j], space->W[j]));
   if (phi->request.constraints.emphasis)
     PetscCall(PhistepVecDivide(space->W[j], space->W[j], phi->request.constraints.emphasis));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The rows of x that are coupled constraints, and the others. Neither part may be x. */
+static PetscErrorCode SplitRows(Phi phi, Vec x, Vec *constrained, Vec *others)
+{
+  PetscFunctionBegin;
+  PetscCall(PhistepVecEnsure(x, constrained));
+  PetscCall(PhistepVecEnsure(x, others));
+  PetscCall(PhistepVecMultiply(*constrained, x, phi->request.constraints.coupled));
+  PetscCall(PhistepVecCombine(*others, 0, 2, (PetscScalar[]){1, -1}, (Vec[]){x, *constrained}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Nothing pairs a constraint with the unknown of its row, and testing it with that can give the projection modes which
+   the problem does not have. Tested with its own residual, as in least squares, it only ever damps. So under squares a
+   test vector is -AV / size in those rows, and V in the others. Storing it would cost more than this. */
+PetscErrorCode SubspaceTest(Subspace *space, Phi phi, PetscInt n, const Vec X[], PetscScalar C[])
+{
+  const PetscInt m = space->dim, ld = space->ld;
+  PetscScalar   *images;
+  Vec           *parts = space->parts;
+
+  PetscFunctionBegin;
+  if (!m) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!space->squares) {
+    PetscCall(PhistepVecsDot(m, space->W, n, X, C, ld));
+    phi->cost.reductions++;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PetscMalloc1(m * SPLIT_AT_ONCE, &images));
+  for (PetscInt first = 0; first < n; first += SPLIT_AT_ONCE) {
+    const PetscInt count = PetscMin(SPLIT_AT_ONCE, n - first);
+
+    for (PetscInt j = 0; j < count; j++) PetscCall(SplitRows(phi, X[first + j], &parts[j], &parts[SPLIT_AT_ONCE + j]));
+    PetscCall(PhistepVecsDot(m, space->V, count, parts + SPLIT_AT_ONCE, &C[first * ld], ld));
+    PetscCall(PhistepVecsDot(m, space->AV, count, parts, images, m));
+    phi->cost.reductions += 2;
+    for (PetscInt j = 0; j < count; j++)
+      for (PetscInt i = 0; i < m; i++) C[(first + j) * ld + i] -= images[j * m + i] / phi->request.constraints.size;
+  }
+  PetscCall(PetscFree(images));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -158,7 +184,8 @@ static PetscErrorCode Orthogonalize(Subspace *space, Phi phi, PetscBool *remains
 }
 
 /* Forms the images of the new vector, and its columns of the pencil. With fits, it has not been orthogonalized, and
-   *fits tells whether it may stay so. c has room for three columns. */
+   *fits tells whether it may stay so. c has room for three columns. The squares are left to FormRows(), which reads AV
+   anyway. */
 static PetscErrorCode FormColumns(Subspace *space, Phi phi, PetscScalar c[], PetscBool *fits)
 {
   const PetscInt m = space->dim, ld = space->ld, n = fits && phi->M ? 3 : 2;
@@ -166,9 +193,12 @@ static PetscErrorCode FormColumns(Subspace *space, Phi phi, PetscScalar c[], Pet
   PetscFunctionBegin;
   PetscCall(FormImage(space, phi, m));
   if (phi->M) PetscCall(PhiMultiplyMass(phi, space->V[m], space->MV[m]));
-  PetscCall(FormTest(space, phi, m));
+  if (space->oblique) PetscCall(FormObliqueTest(space, phi, m));
+  if (space->squares) PetscCall(SplitRows(phi, space->AV[m], &space->parts[0], &space->parts[1]));
+  const Vec image = space->squares ? space->parts[1] : space->AV[m];
+
   PetscCall(PetscLogEventBegin(PHI_Orthogonalize, phi, 0, 0, 0));
-  PetscCall(PhistepVecsDot(m + 1, space->W, n, (Vec[]){space->AV[m], space->MV[m], space->V[m]}, c, ld));
+  PetscCall(PhistepVecsDot(m + 1, space->W, n, (Vec[]){image, space->MV[m], space->V[m]}, c, ld));
   PetscCall(PetscLogEventEnd(PHI_Orthogonalize, phi, 0, 0, 0));
   phi->cost.products++;
   phi->cost.reductions++;
@@ -183,26 +213,32 @@ static PetscErrorCode FormColumns(Subspace *space, Phi phi, PetscScalar c[], Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Those of the pencil and of B for the new vector */
+/* Those of the pencil and of B for the new vector. c has room for twice as many entries as they have. */
 static PetscErrorCode FormRows(Subspace *space, Phi phi, PetscScalar c[], PetscInt nb, const Vec b[], PetscScalar B[])
 {
-  const PetscInt m = space->dim, ld = space->ld, images = phi->M || space->oblique ? 2 : 1;
-  Vec           *others;
+  const PetscInt  m = space->dim, ld = space->ld, mass = phi->M || space->oblique ? m : 0, count = nb + m + 1 + mass;
+  const PetscReal size    = phi->request.constraints.size;
+  Vec             tests[] = {space->W[m], space->parts[0]}, *others;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(2 * m + nb, &others));
+  PetscCall(PetscMalloc1(count, &others));
   PetscCall(PetscArraycpy(others, b, nb));
-  PetscCall(PetscArraycpy(others + nb, space->AV, m));
-  PetscCall(PetscArraycpy(others + nb + m, space->MV, m));
+  PetscCall(PetscArraycpy(others + nb, space->AV, m + 1));
+  PetscCall(PetscArraycpy(others + nb + m + 1, space->MV, mass));
   PetscCall(PetscLogEventBegin(PHI_Orthogonalize, phi, 0, 0, 0));
-  PetscCall(PhistepVecsDot(nb + images * m, others, 1, &space->W[m], c, 0));
+  if (space->squares) {
+    PetscCall(PhistepVecMultiply(tests[0] = space->parts[1], space->V[m], phi->request.constraints.coupled));
+    PetscCall(PhistepVecCombine(tests[0], -1, 2, (PetscScalar[]){1, -1 / size}, (Vec[]){space->V[m], tests[1]}));
+  }
+  PetscCall(PhistepVecsDot(count, others, space->squares ? 2 : 1, tests, c, count));
   PetscCall(PetscLogEventEnd(PHI_Orthogonalize, phi, 0, 0, 0));
   phi->cost.reductions++;
   PetscCall(PetscFree(others));
   for (PetscInt j = 0; j < nb; j++) B[j * ld + m] = PetscConj(c[j]);
+  for (PetscInt j = 0; j <= m && space->squares; j++) space->A[m * ld + j] -= c[count + nb + j] / size;
   for (PetscInt j = 0; j < m; j++) {
     space->A[j * ld + m] = PetscConj(c[nb + j]);
-    space->M[j * ld + m] = PetscConj(images == 2 ? c[nb + m + j] : space->M[m * ld + j]);
+    space->M[j * ld + m] = PetscConj(mass ? c[nb + m + 1 + j] : space->M[m * ld + j]);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -219,10 +255,10 @@ PetscErrorCode SubspaceExtend(Subspace *space, Phi phi, Vec x, PetscReal norm, P
   PetscCall(PhistepVecEnsure(x, &space->V[m]));
   PetscCall(PhistepVecEnsure(x, &space->AV[m]));
   PetscCall(PhistepVecEnsure(x, &space->MV[m]));
-  PetscCall(PetscMalloc1(3 * ld + nb, &c));
+  PetscCall(PetscMalloc1(2 * (2 * ld + nb), &c));
   PetscCall(PhistepVecCombine(space->V[m], 0, 1, (PetscScalar[]){1 / norm}, &x));
   /* Without a TS's weights a request may need every digit */
-  if (phi->request.weights && space->W == space->V && !space->leaning) PetscCall(FormColumns(space, phi, c, grew));
+  if (phi->request.weights && !space->oblique && !space->leaning) PetscCall(FormColumns(space, phi, c, grew));
   if (!*grew) {
     PetscCall(Orthogonalize(space, phi, grew));
     if (*grew) PetscCall(FormColumns(space, phi, c, NULL));
@@ -326,7 +362,7 @@ PetscErrorCode SubspaceRenew(Subspace *space, Phi phi, PetscInt most)
   PetscCall(Rotate(space, space->V, k, Q));
   if (phi->M) PetscCall(Rotate(space, space->MV, k, Q));
   if (current) PetscCall(Rotate(space, space->AV, k, Q));
-  if (space->oblique || (current && space->W != space->V)) PetscCall(Rotate(space, space->W, k, Q));
+  if (space->oblique) PetscCall(Rotate(space, space->W, k, Q));
   RotateSmall(space, space->M, k, Q, work);
   if (current) RotateSmall(space, space->A, k, Q, work);
   PetscCall(PetscFree2(Q, work));
@@ -335,10 +371,8 @@ PetscErrorCode SubspaceRenew(Subspace *space, Phi phi, PetscInt most)
   space->version = phi->version;
   if (current || !k) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt j = 0; j < k; j++) PetscCall(FormImage(space, phi, j));
-  for (PetscInt j = 0; j < k && !space->oblique; j++) PetscCall(FormTest(space, phi, j));
-  PetscCall(PhistepVecsDot(k, space->W, k, space->AV, space->A, ld));
   phi->cost.products += k;
-  phi->cost.reductions++;
+  PetscCall(SubspaceTest(space, phi, k, space->AV, space->A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -348,12 +382,11 @@ PetscErrorCode SubspaceSetOblique(Subspace *space, Phi phi, Preconditioner *pre)
 
   PetscFunctionBegin;
   space->oblique = pre;
+  space->squares = PETSC_FALSE;
   space->build   = pre->builds;
   space->W       = space->V + 3 * space->ld;
-  if (!m) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt j = 0; j < m; j++) PetscCall(FormTest(space, phi, j));
-  PetscCall(PhistepVecsDot(m, space->W, m, space->AV, space->A, space->ld));
-  PetscCall(PhistepVecsDot(m, space->W, m, space->MV, space->M, space->ld));
-  phi->cost.reductions += 2;
+  for (PetscInt j = 0; j < m; j++) PetscCall(FormObliqueTest(space, phi, j));
+  PetscCall(SubspaceTest(space, phi, m, space->AV, space->A));
+  PetscCall(SubspaceTest(space, phi, m, space->MV, space->M));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
