@@ -3,7 +3,7 @@
 . tests/harness/tap.sh
 
 # solve NAME RANKS OPTION...: writes the final state, or what the option in $result views, to $SCRATCH/NAME,
-# one number a line
+# a real and an imaginary part in each line
 solve() {
   local name=$1 ranks=$2 launch=
   shift 2
@@ -11,7 +11,9 @@ solve() {
   rm -f "$SCRATCH/$name" "$SCRATCH/state.m"
   (cd "$SCRATCH" && $launch ./tutorial -nox -ts_adapt_type basic -ts_exact_final_time matchstep -ts_max_steps 100000 \
     "$@" -ts_converged_reason "${result:--ts_view_solution}" ascii:state.m:ascii_matlab) || return
-  grep -Eo -e '-?[0-9]\.[0-9]+e[-+][0-9]+|nan|inf' "$SCRATCH/state.m" >"$SCRATCH/$name"
+  local number='(-?[0-9]\.[0-9]+e[-+][0-9]+|nan|inf)'
+  grep -Eo -e "$number( ?[-+] ?$number)?" "$SCRATCH/state.m" | sed -E 's/(e[-+][0-9]+) ?[-+] ?/\1 /' |
+    awk '{ print $1, (NF > 1 ? $2 : 0) } END { exit !NR }' >"$SCRATCH/$name"
 }
 
 # agrees TYPE RANKS OPTION...: to 1e-5 of the largest entry
@@ -23,9 +25,9 @@ agrees() {
   grep "type: $type" "$SCRATCH/view" || return
   paste "$SCRATCH/reference" "$SCRATCH/ours" | awk '
     function abs(x) { return x < 0 ? -x : x }
-    NF != 2 || /nan|inf/ { broken = 1 }
+    NF != 4 || /nan|inf/ { broken = 1 }
     abs($1) > size { size = abs($1) }
-    abs($1 - $2) > error { error = abs($1 - $2) }
+    abs($1 - $3) + abs($4) > error { error = abs($1 - $3) + abs($4) }
     END { print "difference", error, "of", size; exit broken || !(size > 0 && error <= 1e-5 * size) }'
 }
 
