@@ -116,7 +116,7 @@ static PetscErrorCode OnEdge(Method method)
 {
   const PetscReal e   = PetscExpReal(1);
   Ode             ode = {2, Edge, EdgeJacobian, OdeAtEnd, .end = 1, .step = 0.1, .initial = {1, 1}, .final = {e, e}};
-  PetscInt        evaluations[2];
+  PetscInt        evaluations[] = {0, 0};
 
   PetscFunctionBeginUser;
   for (PetscInt i = 0; i < ode.n; i++) {
