@@ -216,15 +216,16 @@ static PetscErrorCode FormColumns(Subspace *space, Phi phi, PetscScalar c[], Pet
 /* Those of the pencil and of B for the new vector. c has room for twice as many entries as they have. */
 static PetscErrorCode FormRows(Subspace *space, Phi phi, PetscScalar c[], PetscInt nb, const Vec b[], PetscScalar B[])
 {
-  const PetscInt  m = space->dim, ld = space->ld, of_M = phi->M || space->oblique ? m : 0, count = nb + m + 1 + of_M;
+  const PetscInt  m = space->dim, ld = space->ld;
+  const PetscInt  of_A = space->squares ? m + 1 : m, of_M = phi->M || space->oblique ? m : 0, count = nb + of_A + of_M;
   const PetscReal size    = phi->request.constraints.size;
   Vec             tests[] = {space->squares ? space->parts[1] : space->W[m], space->parts[0]}, *others;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(count, &others));
   PetscCall(PetscArraycpy(others, b, nb));
-  PetscCall(PetscArraycpy(others + nb, space->AV, m + 1));
-  PetscCall(PetscArraycpy(others + nb + m + 1, space->MV, of_M));
+  PetscCall(PetscArraycpy(others + nb, space->AV, of_A));
+  PetscCall(PetscArraycpy(others + nb + of_A, space->MV, of_M));
   PetscCall(PetscLogEventBegin(PHI_Orthogonalize, phi, 0, 0, 0));
   if (space->squares) { /* the new test vector, beside the constraints' part of the new image */
     PetscCall(PhistepVecMultiply(tests[0], space->V[m], phi->request.constraints.coupled));
@@ -238,7 +239,7 @@ static PetscErrorCode FormRows(Subspace *space, Phi phi, PetscScalar c[], PetscI
   for (PetscInt j = 0; j <= m && space->squares; j++) space->A[m * ld + j] -= c[count + nb + j] / size;
   for (PetscInt j = 0; j < m; j++) {
     space->A[j * ld + m] = PetscConj(c[nb + j]);
-    space->M[j * ld + m] = PetscConj(of_M ? c[nb + m + 1 + j] : space->M[m * ld + j]);
+    space->M[j * ld + m] = PetscConj(of_M ? c[nb + of_A + j] : space->M[m * ld + j]);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
