@@ -7,8 +7,8 @@
 #define BLOCK_ROWS  3072
 #define MAX_INPUTS  32
 #define MAX_OUTPUTS 8
-/* Inputs that a processor can fetch ahead at one time */
-#define TILE_INPUTS 16
+/* Inputs of one tile. With more, a processor no longer fetches them all ahead. */
+#define TILE_INPUTS 6
 /* Inner products end each block with a sum across the lanes, so theirs are sized for the second cache */
 #define DOT_ROWS 4096
 
