@@ -59,6 +59,9 @@ typedef struct {
   PC        pc;    /* NULL unless the program has chosen one */
   /* Gives a new reference to a matrix for (M - gamma A) / |gamma|, or NULL if the operator's entries are as good */
   PetscErrorCode (*assemble)(void *ctx, PetscReal gamma, PetscBool entries, Mat *);
+  /* NULL unless the pencil has index 2. The PC then takes no matrix, and this gives it |gamma|. It solves exactly but
+     leaves out the multipliers, and so removes whatever they could balance. */
+  PetscErrorCode (*saddle)(void *ctx, PetscReal gamma);
   void *ctx;
 } PhiPreconditioning;
 

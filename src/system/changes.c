@@ -22,7 +22,7 @@ PetscErrorCode SystemCheckMass(System system, PetscReal t, Vec u, PetscBool susp
              "TS type %s needs a constant mass matrix, and this one varies with time or state: it differs at t = %g. "
              "Divide the equations by it, or use -ts_type bdf",
              ((PetscObject)system->ts)->type_name, (double)t);
-  if (suspect) PetscCall(MultipliersCheck(system, t, u));
+  if (suspect && SystemHasMultipliers(system)) PetscCall(MultipliersCheck(system, t, u, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -3,14 +3,16 @@
   mass, and no row without mass depends on them.
 
   p adds only columns of C to M u. So the rest of M u obeys an ordinary differential equation, in which p has no part,
-  and every method keeps its order on it. As in constraints.c its right-hand side first moves u onto the constraints,
-  here with M du = C dp. The rate is the one that keeps them. p stands still in a step, and so has no error to estimate;
-  it is found for the states that the program sees.
+  and every method keeps its order on it. p stands still in a step, and so has no error to estimate; it is found for the
+  states that the program sees. On the pencil, the solves of preconditioning.c remove whatever p could balance. Off it,
+  the right-hand side first moves u onto the constraints, with M du = C dp, and its rate is the one that keeps them.
 */
 #include "system/systemimpl.h"
 
 /* A residual of the constraints below this share of the state is rounding */
 #define MET (100 * PETSC_MACHINE_EPSILON)
+/* Constraints whose derivative is the same after the state has changed by this share are linear */
+#define TELLING_CHANGE 1e-3
 
 PetscBool SystemHasMultipliers(System system)
 {
@@ -35,9 +37,7 @@ static PetscErrorCode Push(System system, PetscReal t, Vec u, PetscReal distance
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether they act as they did when the push was last taken. A new one is taken over another distance, and so tells
-   whether that is linear. */
-static PetscErrorCode ActAlike(System system, PetscReal t, Vec u, PetscBool anew, PetscBool *alike)
+PetscErrorCode MultipliersActAlike(System system, PetscReal t, Vec u, PetscBool anew, PetscBool *alike)
 {
   Multipliers *multipliers = &system->multipliers;
   PetscReal    size, rounding, norms[2];
@@ -54,34 +54,16 @@ static PetscErrorCode ActAlike(System system, PetscReal t, Vec u, PetscBool anew
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Require(System system, PetscReal t, Vec u, PetscBool anew)
+PetscErrorCode MultipliersCheck(System system, PetscReal t, Vec u, PetscBool anew)
 {
   PetscBool alike = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(ActAlike(system, t, u, anew, &alike));
+  PetscCall(MultipliersActAlike(system, t, u, anew, &alike));
   PetscCheck(alike, SystemComm(system), PETSC_ERR_SUP,
              "TS type %s solves a system of index 2 only if its multipliers, such as the pressure, enter it linearly "
              "and with constant coefficients. At t = %g they do not. Reduce the index, or use -ts_type bdf",
              ((PetscObject)system->ts)->type_name, (double)t);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode MultipliersCheck(System system, PetscReal t, Vec u)
-{
-  PetscFunctionBegin;
-  if (SystemHasMultipliers(system)) PetscCall(Require(system, t, u, PETSC_FALSE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode MultipliersRestart(System system, PetscReal t, Vec u)
-{
-  PetscBool alike = PETSC_TRUE;
-
-  PetscFunctionBegin;
-  if (SystemHasMultipliers(system)) PetscCall(ActAlike(system, t, u, PETSC_FALSE, &alike));
-  if (!alike) PetscCall(Require(system, t, u, PETSC_TRUE));
-  if (!alike) PetscCall(VecDestroy(&system->multipliers.witness));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -153,7 +135,7 @@ PetscErrorCode MultipliersFind(System system)
   PetscCall(CreateComplement(-1 / system->mass.size, system->mass.massless, &multipliers->massive));
   PetscCall(VecDuplicate(system->zero, &multipliers->work));
   PetscCall(VecDuplicate(system->zero, &multipliers->push));
-  PetscCall(Require(system, system->jacobian.t, system->jacobian.u, PETSC_TRUE));
+  PetscCall(MultipliersCheck(system, system->jacobian.t, system->jacobian.u, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -176,8 +158,8 @@ PetscErrorCode MultipliersSetUpSolver(System system, PetscBool *solves)
     PetscCall(VecPointwiseMult(probe, probe, multipliers->fixed.rows));
     PetscCall(PhistepVecLargest(probe, &change));
   }
-  multipliers->linear = change <= PETSC_SQRT_MACHINE_EPSILON ? PETSC_TRUE : PETSC_FALSE;
-  if (multipliers->linear) PetscFunctionReturn(PETSC_SUCCESS);
+  if (change <= PETSC_SQRT_MACHINE_EPSILON) PetscFunctionReturn(PETSC_SUCCESS);
+  multipliers->linear = PETSC_FALSE;
   PetscCall(PhistepVecEnsure(image, &multipliers->witness));
   PetscCall(VecCopy(image, multipliers->witness));
   multipliers->sign = system->jacobian.sign;
@@ -186,25 +168,17 @@ PetscErrorCode MultipliersSetUpSolver(System system, PetscBool *solves)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveForOthers(System system, const Saddle *saddle, Vec r, Vec x)
-{
-  PetscFunctionBegin;
-  PetscCall(SaddleSolve(system, saddle, r, x));
-  PetscCall(VecPointwiseMult(x, x, system->multipliers.others));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode MultipliersRespond(System system, Vec r, Vec state, PetscBool roughly, Vec change, PetscReal *size)
 {
-  const Multipliers *multipliers = &system->multipliers;
-  PetscReal          scale       = 0;
+  Multipliers *multipliers = &system->multipliers;
+  PetscReal    scale       = 0;
 
   PetscFunctionBegin;
   PetscCall(PhistepVecNorms(1, &r, multipliers->fixed.rows, NULL, size));
   if (state) PetscCall(PhistepVecNorms(1, &state, multipliers->others, NULL, &scale));
   if (*size <= (roughly ? PHISTEP_AGREEMENT : MET) * scale) *size = 0;
   if (*size == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SolveForOthers(system, &multipliers->fixed, r, change));
+  PetscCall(SaddleSolveForOthers(system, &multipliers->fixed, r, change));
   PetscCall(PhistepVecNorms(1, &change, NULL, size, NULL));
   if (*size <= MET * scale) *size = 0; /* inconsistent data leave a residual that no change removes */
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -214,7 +188,7 @@ PetscErrorCode MultipliersRate(System system, Vec r, Vec rate)
 {
   PetscFunctionBegin;
   PetscCall(VecPointwiseMult(system->constraints.image, r, system->multipliers.massive));
-  PetscCall(SolveForOthers(system, &system->multipliers.fixed, system->constraints.image, rate));
+  PetscCall(SaddleSolveForOthers(system, &system->multipliers.fixed, system->constraints.image, rate));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -237,27 +211,41 @@ static PetscErrorCode Drift(System system, PetscReal t, Vec U, Vec x, Vec b)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Given that the solver's derivative of the constraints is right at U */
+static PetscErrorCode NoteIfLinear(System system, Vec U)
+{
+  Multipliers *multipliers = &system->multipliers;
+  PetscReal    norms[2];
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(multipliers->work, -1, system->jacobian.u, U));
+  PetscCall(PhistepVecNorms(2, (Vec[]){multipliers->work, U}, multipliers->others, NULL, norms));
+  multipliers->linear = norms[0] > TELLING_CHANGE * norms[1] ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The true rate x has M x = G + C dp, and keeps the constraints as time goes on.
    Unless they are linear, the solver has their old derivative. */
 PetscErrorCode MultipliersUpdate(System system, PetscReal t, Vec G, Vec dGdt, Vec U)
 {
-  const Multipliers *multipliers = &system->multipliers;
-  const Vec          b = system->constraints.image, x = system->constraints.along, correction = system->work[1];
-  PetscReal          norms[2] = {INFINITY, 0}, before = INFINITY;
+  Multipliers *multipliers = &system->multipliers;
+  const Vec    b = system->constraints.image, x = system->constraints.along, correction = system->work[1];
+  PetscReal    norms[2] = {INFINITY, 0}, before = INFINITY;
 
   PetscFunctionBegin;
   PetscCall(VecPointwiseMult(b, G, multipliers->massive));
   if (dGdt) PetscCall(VecPointwiseMult(x, dGdt, system->mass.massless));
   if (dGdt) PetscCall(VecAXPY(b, -multipliers->sign, x));
-  PetscCall(SaddleSolve(system, &multipliers->fixed, b, x));
+  PetscCall(SaddleSolve(system, &multipliers->fixed, PETSC_FALSE, b, x));
   while (!multipliers->linear && norms[0] > PETSC_SQRT_MACHINE_EPSILON * norms[1] && !(norms[0] > before / 2)) {
     before = norms[0];
     PetscCall(Drift(system, t, U, x, b));
     if (dGdt) PetscCall(VecAXPY(b, 1, dGdt));
     PetscCall(VecPointwiseMult(b, b, system->mass.massless));
-    PetscCall(SaddleSolve(system, &multipliers->fixed, b, correction));
+    PetscCall(SaddleSolve(system, &multipliers->fixed, PETSC_FALSE, b, correction));
     PetscCall(PhistepVecNorms(2, (Vec[]){correction, x}, NULL, norms, NULL));
     if (!PhistepIsFinite(norms[0])) break;
+    if (before == INFINITY && norms[0] < PHISTEP_AGREEMENT * norms[1]) PetscCall(NoteIfLinear(system, U));
     PetscCall(VecAXPY(x, -multipliers->sign, correction));
   }
   PetscCall(VecPointwiseMult(x, x, multipliers->mask));
@@ -274,54 +262,6 @@ PetscErrorCode SystemCopyMultipliers(System system, Vec from, Vec to)
   PetscCall(VecPointwiseMult(multipliers->work, from, multipliers->mask));
   PetscCall(VecPointwiseMult(to, to, multipliers->others));
   PetscCall(VecAXPY(to, 1, multipliers->work));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* x = inv(I - gamma L) r. The evaluator may keep it through a restart that gives the problem another form. */
-static PetscErrorCode ApplyShifted(PC pc, Vec r, Vec x)
-{
-  System system;
-
-  PetscFunctionBegin;
-  PetscCall(PCShellGetContext(pc, &system));
-  Multipliers *multipliers = &system->multipliers;
-
-  if (!multipliers->mask) {
-    PetscCall(VecCopy(r, x));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  if (!multipliers->shifted.ksp) PetscCall(SaddleSetUp(system, multipliers->gamma, &multipliers->shifted));
-  PetscCall(MatMult(system->mass.M, r, system->constraints.image));
-  PetscCall(SolveForOthers(system, &multipliers->shifted, system->constraints.image, x));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode RenewShifted(void *ctx, PetscReal gamma, PetscBool entries, Mat *matrix)
-{
-  Multipliers *multipliers = &((System)ctx)->multipliers;
-
-  PetscFunctionBegin;
-  *matrix            = NULL;
-  multipliers->gamma = gamma;
-  PetscCall(SaddleReset(&multipliers->shifted));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode MultipliersGetPreconditioner(System system, PC *pc,
-                                            PetscErrorCode (**assemble)(void *, PetscReal, PetscBool, Mat *))
-{
-  Multipliers *multipliers = &system->multipliers;
-
-  PetscFunctionBegin;
-  if (!multipliers->pc) {
-    PetscCall(PCCreate(SystemComm(system), &multipliers->pc));
-    PetscCall(PCSetType(multipliers->pc, PCSHELL));
-    PetscCall(PCShellSetName(multipliers->pc, "solves with the shifted saddle-point matrix"));
-    PetscCall(PCShellSetContext(multipliers->pc, system));
-    PetscCall(PCShellSetApply(multipliers->pc, ApplyShifted));
-  }
-  *pc = multipliers->pc;
-  if (assemble) *assemble = RenewShifted;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,7 +1,12 @@
 /*
-  The preconditioner that the program has for its implicit solvers, and the matrix that it wants for that.
+  The preconditioner that the program has for its implicit solvers, and the matrix that it wants for that. For index 2
+  it is our own, which must be exact in the multipliers' columns.
 */
 #include "system/systemimpl.h"
+
+/* The shift times the fastest rate up to which the solver without a shift serves. The other would spare few residuals,
+   and has about twice the fill. */
+#define MILD_SHIFT 0.5
 
 /* NULL if it is what PETSc takes when nobody chooses, or if it is for other rows than ours */
 static PetscErrorCode ProgramPC(System system, PC *pc)
@@ -76,6 +81,90 @@ static PetscErrorCode Assemble(void *ctx, PetscReal gamma, PetscBool entries, Ma
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Its solver for M - gamma K, and the factors that give that matrix the solver's rows */
+static PetscErrorCode GetShifted(System system, Saddle **saddle, Vec factors)
+{
+  Multipliers *multipliers = &system->multipliers;
+
+  PetscFunctionBegin;
+  *saddle = multipliers->mild ? &multipliers->fixed : &multipliers->shifted;
+  if (!(*saddle)->ksp) PetscCall(SaddleSetUp(system, multipliers->gamma, *saddle));
+  PetscCall(VecAXPBYPCZ(factors, 1, -system->jacobian.sign / multipliers->gamma, 0, multipliers->massive,
+                        system->mass.massless));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* x = inv(M - gamma K) r, without the multipliers. So it is 0 for any r that they can balance. */
+static PetscErrorCode ApplyShifted(PC pc, Vec r, Vec x)
+{
+  System  system;
+  Saddle *saddle;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(pc, &system));
+  const Vec b = system->constraints.image;
+
+  PetscCall(GetShifted(system, &saddle, b));
+  PetscCall(VecPointwiseMult(b, b, r));
+  PetscCall(SaddleSolveForOthers(system, saddle, b, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ApplyShiftedTranspose(PC pc, Vec r, Vec x)
+{
+  System  system;
+  Saddle *saddle;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(pc, &system));
+  const Vec factors = system->constraints.image;
+
+  PetscCall(GetShifted(system, &saddle, factors));
+  PetscCall(VecPointwiseMult(x, r, system->multipliers.others));
+  PetscCall(VecConjugate(x));
+  PetscCall(SaddleSolve(system, saddle, PETSC_TRUE, x, x));
+  PetscCall(VecConjugate(x));
+  PetscCall(VecPointwiseMult(x, x, factors));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemShiftSaddle(void *ctx, PetscReal gamma)
+{
+  const System system      = (System)ctx;
+  Multipliers *multipliers = &system->multipliers;
+  const Vec    probe = multipliers->work, rate = system->constraints.image;
+  PetscReal    fastest;
+
+  PetscFunctionBegin;
+  PetscCall(SystemSetProbe(system, 0, -PHISTEP_PROBE_MEAN, probe));
+  PetscCall(VecPointwiseMult(probe, probe, multipliers->others));
+  PetscCall(MatMult(system->jacobian.K, probe, rate));
+  PetscCall(VecPointwiseMult(rate, rate, multipliers->massive));
+  PetscCall(PhistepVecDivide(rate, rate, system->rows));
+  PetscCall(PhistepVecLargest(rate, &fastest));
+  multipliers->gamma = gamma;
+  multipliers->mild  = gamma * fastest < MILD_SHIFT ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(SaddleReset(&multipliers->shifted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SaddlePC(System system, PC *pc)
+{
+  Multipliers *multipliers = &system->multipliers;
+
+  PetscFunctionBegin;
+  if (!multipliers->pc) {
+    PetscCall(PCCreate(SystemComm(system), &multipliers->pc));
+    PetscCall(PCSetType(multipliers->pc, PCSHELL));
+    PetscCall(PCShellSetName(multipliers->pc, "solves with the shifted saddle-point matrix"));
+    PetscCall(PCShellSetContext(multipliers->pc, system));
+    PetscCall(PCShellSetApply(multipliers->pc, ApplyShifted));
+    PetscCall(PCShellSetApplyTranspose(multipliers->pc, ApplyShiftedTranspose));
+  }
+  *pc = multipliers->pc;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SystemGetPreconditioner(System system, PC *pc,
                                        PetscErrorCode (**assemble)(void *, PetscReal, PetscBool, Mat *))
 {
@@ -83,13 +172,9 @@ PetscErrorCode SystemGetPreconditioner(System system, PC *pc,
   PetscBool        geometric;
 
   PetscFunctionBegin;
-  if (SystemHasMultipliers(system)) {
-    PetscCall(MultipliersGetPreconditioner(system, pc, assemble));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(ProgramPC(system, pc));
+  PetscCall(SystemHasMultipliers(system) ? SaddlePC(system, pc) : ProgramPC(system, pc));
   if (!assemble) PetscFunctionReturn(PETSC_SUCCESS);
-  *assemble = Assemble;
+  *assemble = SystemHasMultipliers(system) ? NULL : Assemble;
   PetscCall(PetscObjectTypeCompare((PetscObject)*pc, PCMG, &geometric));
   if (!geometric) PetscFunctionReturn(PETSC_SUCCESS);
   /* Coarse operators of the program's own would come through the SNES of an implicit type */

@@ -105,26 +105,44 @@ static PetscErrorCode Form(System system, PetscReal gamma, Saddle *saddle, Mat *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Takes over the matrices */
+static PetscErrorCode CreateSolver(System system, const char prefix[], Mat A, Mat P, KSP *ksp)
+{
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPCreate(SystemComm(system), ksp));
+  PetscCall(PhistepAdopt((PetscObject)system->ts, (PetscObject)*ksp, prefix));
+  PetscCall(KSPSetOperators(*ksp, A, P));
+  PetscCall(KSPSetType(*ksp, KSPFGMRES));
+  PetscCall(KSPSetTolerances(*ksp, TOLERANCE, 0, PETSC_DEFAULT, MAX_ITERATIONS));
+  PetscCall(KSPGetPC(*ksp, &pc));
+  PetscCall(PhistepPCSetDirect(pc, P));
+  PetscCall(KSPSetFromOptions(*ksp));
+  PetscCall(MatDestroy(&A));
+  PetscCall(MatDestroy(&P));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static const char *Prefix(System system, const Saddle *saddle)
+{
+  return saddle == &system->multipliers.fixed ? "constraint_" : "constraint_shifted_";
+}
+
 PetscErrorCode SaddleSetUp(System system, PetscReal gamma, Saddle *saddle)
 {
   Mat A, P;
-  PC  pc;
 
   PetscFunctionBegin;
   PetscCall(SaddleReset(saddle));
   PetscCall(Form(system, gamma, saddle, &A));
   PetscCall(Regularize(A, &P));
-  PetscCall(KSPCreate(SystemComm(system), &saddle->ksp));
-  PetscCall(PhistepAdopt((PetscObject)system->ts, (PetscObject)saddle->ksp,
-                         gamma == 0 ? "constraint_" : "constraint_shifted_"));
-  PetscCall(KSPSetOperators(saddle->ksp, A, P));
-  PetscCall(KSPSetType(saddle->ksp, KSPFGMRES));
-  PetscCall(KSPSetTolerances(saddle->ksp, TOLERANCE, 0, PETSC_DEFAULT, MAX_ITERATIONS));
-  PetscCall(KSPGetPC(saddle->ksp, &pc));
-  PetscCall(PhistepPCSetDirect(pc, P));
-  PetscCall(KSPSetFromOptions(saddle->ksp));
-  PetscCall(MatDestroy(&A));
-  PetscCall(MatDestroy(&P));
+  PetscCall(CreateSolver(system, Prefix(system, saddle), A, P, &saddle->ksp));
+  /* The null vectors lie in the multipliers and in the constraints, which no shift changes */
+  for (const Saddle *fixed = &system->multipliers.fixed; saddle->nullity < fixed->nullity; saddle->nullity++) {
+    PetscCall(PetscObjectReference((PetscObject)(saddle->right[saddle->nullity] = fixed->right[saddle->nullity])));
+    PetscCall(PetscObjectReference((PetscObject)(saddle->left[saddle->nullity] = fixed->left[saddle->nullity])));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -153,24 +171,64 @@ static PetscErrorCode SetFloor(KSP ksp, PetscReal floor)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The data may be inconsistent, as is a boundary's net inflow that interpolation leaves.
-   That part is left out, as far as it is known. */
-PetscErrorCode SaddleSolve(System system, const Saddle *saddle, Vec r, Vec x)
+/* Factors serve the transposed matrix too. A Schur complement does not, so any other solver is made twice. */
+static PetscErrorCode SolveTransposed(System system, Saddle *saddle, PetscReal floor, Vec b, Vec x)
+{
+  PetscBool  direct, solved = PETSC_TRUE;
+  SolverCost cost;
+  Mat        matrices[2];
+  PC         pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(saddle->ksp, &pc));
+  PetscCall(PhistepPCCost(pc, 0, &cost, &direct));
+  if (!direct && !saddle->transposed) {
+    PetscCall(KSPGetOperators(saddle->ksp, &matrices[0], &matrices[1]));
+    for (PetscInt i = 0; i < 2; i++) PetscCall(MatTranspose(matrices[i], MAT_INITIAL_MATRIX, &matrices[i]));
+    PetscCall(CreateSolver(system, Prefix(system, saddle), matrices[0], matrices[1], &saddle->transposed));
+  }
+  PetscCall(SetFloor(direct ? saddle->ksp : saddle->transposed, floor));
+  PetscCall(direct ? PhistepKSPSolveTranspose(saddle->ksp, b, x, &solved)
+                   : SystemSolve(system, saddle->transposed, b, x));
+  if (!solved) PetscCall(PhistepVecSetNaN(x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The data may be inconsistent, as is a boundary's net inflow that interpolation leaves. That part is left out, as far
+   as it is known. The adjoint solve takes the same steps backward. */
+PetscErrorCode SaddleSolve(System system, Saddle *saddle, PetscBool adjoint, Vec r, Vec x)
 {
   const Vec b = system->multipliers.work;
   PetscReal removed, norm;
 
   PetscFunctionBegin;
-  PetscCall(VecPointwiseMult(b, saddle->rows, r));
-  PetscCall(Deflate(b, saddle->nullity, saddle->left, &removed));
+  PetscCall(adjoint ? VecCopy(r, b) : VecPointwiseMult(b, saddle->rows, r));
+  PetscCall(Deflate(b, saddle->nullity, adjoint ? saddle->right : saddle->left, &removed));
   PetscCall(PhistepVecNorms(1, &b, NULL, &norm, NULL));
   if (!PhistepIsFinite(norm)) {
     PetscCall(PhistepVecSetNaN(x));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(SetFloor(saddle->ksp, PetscMin(2 * removed, PETSC_SQRT_MACHINE_EPSILON * (norm + removed))));
-  PetscCall(SystemSolve(system, saddle->ksp, b, x));
-  PetscCall(Deflate(x, saddle->nullity, saddle->right, &removed));
+  const PetscReal floor = PetscMin(2 * removed, PETSC_SQRT_MACHINE_EPSILON * (norm + removed));
+
+  if (adjoint) {
+    PetscCall(VecConjugate(b));
+    PetscCall(SolveTransposed(system, saddle, floor, b, x));
+    PetscCall(VecConjugate(x));
+  } else {
+    PetscCall(SetFloor(saddle->ksp, floor));
+    PetscCall(SystemSolve(system, saddle->ksp, b, x));
+  }
+  PetscCall(Deflate(x, saddle->nullity, adjoint ? saddle->left : saddle->right, &removed));
+  if (adjoint) PetscCall(VecPointwiseMult(x, saddle->rows, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleSolveForOthers(System system, Saddle *saddle, Vec r, Vec x)
+{
+  PetscFunctionBegin;
+  PetscCall(SaddleSolve(system, saddle, PETSC_FALSE, r, x));
+  PetscCall(VecPointwiseMult(x, x, system->multipliers.others));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -186,13 +244,12 @@ static PetscErrorCode FindLeftNullVector(System system, Saddle *saddle, Mat A, P
   PetscCall(VecPointwiseMult(left, left, saddle->right[saddle->nullity]));
   PetscCall(VecNormalize(left, NULL));
   PetscCall(MatMultTranspose(A, left, image));
-  PetscCall(SetFloor(saddle->ksp, TOLERANCE));
-  PetscCall(PhistepKSPSolveTranspose(saddle->ksp, image, seen, found));
+  PetscCall(SolveTransposed(system, saddle, TOLERANCE, image, seen));
   PetscCall(VecAXPY(left, -1, seen));
   PetscCall(VecConjugate(left));
   PetscCall(Deflate(left, saddle->nullity, saddle->left, &removed));
   PetscCall(VecNormalize(left, &norm));
-  if (!(norm > PETSC_SQRT_MACHINE_EPSILON)) *found = PETSC_FALSE;
+  *found = norm > PETSC_SQRT_MACHINE_EPSILON && PhistepIsFinite(norm) ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -233,6 +290,7 @@ PetscErrorCode SaddleReset(Saddle *saddle)
 {
   PetscFunctionBegin;
   PetscCall(KSPDestroy(&saddle->ksp));
+  PetscCall(KSPDestroy(&saddle->transposed));
   PetscCall(VecDestroy(&saddle->rows));
   for (PetscInt i = 0; i < MAX_NULL_VECTORS; i++) {
     PetscCall(VecDestroy(&saddle->right[i]));

@@ -75,7 +75,7 @@ PetscErrorCode SystemStart(System system, PetscReal t, Vec u, PetscReal h)
   system->jacobian.steady   = (Steady){0};
   system->jacobian.verified = PETSC_FALSE;
   if (system->implicit_function && system->mass.probe) PetscCall(MassIsUnchanged(system, t, u, &unchanged));
-  if (unchanged) PetscCall(MultipliersRestart(system, t, u));
+  if (unchanged && SystemHasMultipliers(system)) PetscCall(MultipliersActAlike(system, t, u, PETSC_FALSE, &unchanged));
   if (unchanged) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MultipliersReset(&system->multipliers));
   PetscCall(MassReset(&system->mass));
@@ -210,6 +210,7 @@ PetscErrorCode SystemLinearize(System system, SystemNeeds needs, PetscReal t, Ve
   for (PetscInt step = 0; !step || update > CONSTRAINTS_SETTLED; step++) {
     PetscCall(VecCopy(u, jacobian->u));
     PetscCall(JacobianCompute(system));
+    if (settled && SystemHasMultipliers(system)) PetscCall(ConstraintsSetUpSolver(system)); /* it finds them */
     if (!system->constraints.rows || settled) break;
     PetscCall(ConstraintsTakeBlock(system));
     /* The pencil needs the solver only to get onto the constraints. One that is small, or that the program names, is
@@ -229,7 +230,7 @@ PetscErrorCode SystemLinearize(System system, SystemNeeds needs, PetscReal t, Ve
                (double)t);
   }
   const PetscBool on_pencil =
-    (PetscBool)(needs.pencil && SystemNeedsSolves(system) && (!system->constraints.rows || system->constraints.pivots));
+    (PetscBool)(needs.pencil && SystemNeedsSolves(system) && (PencilHasPivots(system) || SystemHasMultipliers(system)));
   if (on_pencil && !system->on_pencil) PetscCall(RowsSetUp(system));
   system->on_pencil = on_pencil;
   PetscCall(PetscLogEventEnd(PHISTEP_Linearize, system->ts, 0, 0, 0));
@@ -376,7 +377,7 @@ PetscErrorCode SystemGetOperator(System system, PetscBool pencil, SystemOperator
   PetscFunctionBegin;
   PetscCall(SystemGetPencil(system, op, NULL));
   if (system->mass.kind == MASS_IDENTITY) PetscFunctionReturn(PETSC_SUCCESS);
-  if (pencil && (!system->constraints.rows || system->constraints.pivots)) {
+  if (pencil && (PencilHasPivots(system) || system->on_pencil)) {
     op->rows     = system->on_pencil ? system->rows : NULL;
     op->emphasis = system->on_pencil ? system->emphasis : NULL;
     op->coupled  = system->on_pencil ? system->coupled : NULL;

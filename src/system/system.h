@@ -137,6 +137,8 @@ PETSC_INTERN PetscErrorCode SystemConstraintResidual(System, Vec F, Vec residual
 /* The program's PC, or NULL, and if asked a function of the system for its matrix; see PhiPreconditioning */
 PETSC_INTERN PetscErrorCode SystemGetPreconditioner(System, PC *,
                                                     PetscErrorCode (**assemble)(void *, PetscReal, PetscBool, Mat *));
+/* For index 2, where the PC is our own: the function that PhiPreconditioning calls saddle */
+PETSC_INTERN PetscErrorCode SystemShiftSaddle(void *system, PetscReal gamma);
 /* The matrix that the program assembles for its preconditioner, or NULL */
 PETSC_INTERN PetscErrorCode SystemGetPreconditioningMatrix(System, Mat *);
 /* *derivative is allocated when the problem first turns out to depend on time, and is not to be used unless *nonzero.

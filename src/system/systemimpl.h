@@ -58,9 +58,9 @@ typedef struct {
 #define MAX_NULL_VECTORS 16
 
 typedef struct {
-  KSP       ksp;
-  Vec       rows;    /* the factors of the rows, */
-  PetscReal columns; /* and that of the multipliers' columns */
+  KSP       ksp, transposed; /* the second is NULL until needed, and for a factorization */
+  Vec       rows;            /* the factors of the rows, */
+  PetscReal columns;         /* and that of the multipliers' columns */
   PetscInt  nullity;
   Vec       right[MAX_NULL_VECTORS], left[MAX_NULL_VECTORS];
 } Saddle;
@@ -74,9 +74,10 @@ typedef struct {
   PetscReal leverage;       /* the size of K over that of their columns */
   Vec       witness;        /* of the rows without mass in the fixed matrix, */
   PetscReal sign;           /* and the Jacobian's sign then */
-  PetscBool linear;         /* the last linearization has left them as they were */
+  PetscBool linear;         /* those rows have proved to be */
   Saddle    fixed, shifted; /* with gamma = 0, and with this one */
   PetscReal gamma;
+  PetscBool mild; /* the first serves for both */
   PC        pc;
 } Multipliers;
 
@@ -204,6 +205,12 @@ static inline MPI_Comm SystemComm(System system)
   return PetscObjectComm((PetscObject)system->ts);
 }
 
+/* Whether M - gamma K can be factored without exchanging rows */
+static inline PetscBool PencilHasPivots(System system)
+{
+  return !system->constraints.rows || system->constraints.pivots ? PETSC_TRUE : PETSC_FALSE;
+}
+
 static inline SystemNeeds NeedsWithEntries(SystemNeeds needs)
 {
   needs.entries = needs.assembled = PETSC_TRUE;
@@ -312,16 +319,18 @@ PETSC_INTERN PetscErrorCode JacobianReset(Jacobian *);
 PETSC_INTERN PetscErrorCode SaddleSetUp(System, PetscReal gamma, Saddle *);
 /* Finds the null vectors, and tells whether they are harmless and the solver works. Overwrites the work vectors. */
 PETSC_INTERN PetscErrorCode SaddleTry(System, Saddle *, PetscBool *solves);
-PETSC_INTERN PetscErrorCode SaddleSolve(System, const Saddle *, Vec r, Vec x);
+PETSC_INTERN PetscErrorCode SaddleSolve(System, Saddle *, PetscBool adjoint, Vec r, Vec x);
+/* The same, with 0 for the multipliers in x */
+PETSC_INTERN PetscErrorCode SaddleSolveForOthers(System, Saddle *, Vec r, Vec x);
 PETSC_INTERN PetscErrorCode SaddleReset(Saddle *);
 
 /* multipliers.c */
 /* From the entries of K, if it has any */
 PETSC_INTERN PetscErrorCode MultipliersFind(System);
-/* Refuses a problem in which they no longer act as they did */
-PETSC_INTERN PetscErrorCode MultipliersCheck(System, PetscReal t, Vec u);
-/* The program may have changed that between two steps, and the solver is then made anew */
-PETSC_INTERN PetscErrorCode MultipliersRestart(System, PetscReal t, Vec u);
+/* Whether they act as they did when they were found; or anew, whether they act linearly */
+PETSC_INTERN PetscErrorCode MultipliersActAlike(System, PetscReal t, Vec u, PetscBool anew, PetscBool *);
+/* Refuses a problem in which they do not */
+PETSC_INTERN PetscErrorCode MultipliersCheck(System, PetscReal t, Vec u, PetscBool anew);
 PETSC_INTERN PetscErrorCode MultipliersSetUpSolver(System, PetscBool *solves);
 /* The change of u that adds r to the constraints, unless *size, its norm, is 0. That is so where r is negligible beside
    the state, if one is given. */
@@ -330,9 +339,6 @@ PETSC_INTERN PetscErrorCode MultipliersRespond(System, Vec r, Vec state, PetscBo
 PETSC_INTERN PetscErrorCode MultipliersRate(System, Vec r, Vec rate);
 /* Sets those of U, given G there and its derivative in time, or NULL */
 PETSC_INTERN PetscErrorCode MultipliersUpdate(System, PetscReal t, Vec G, Vec dGdt, Vec U);
-PETSC_INTERN PetscErrorCode MultipliersGetPreconditioner(System, PC *,
-                                                         PetscErrorCode (**assemble)(void *, PetscReal, PetscBool,
-                                                                                     Mat *));
 PETSC_INTERN PetscErrorCode MultipliersReset(Multipliers *);
 
 /* constraints.c */

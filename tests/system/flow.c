@@ -33,6 +33,7 @@ typedef struct {
 typedef struct {
   PetscReal flows, pressures; /* the largest errors */
   PetscInt  steps;
+  PetscBool on_pencil; /* at the end, so that no failure has made it fall back on solves within products */
 } Errors;
 
 static void Exact(PetscReal t, PetscScalar u[], PetscScalar rate[])
@@ -181,6 +182,7 @@ static PetscErrorCode Solve(Flow flow, const char options[], Errors *errors)
   Mat         A, shell;
   Vec         U, Inside;
   TS          ts;
+  Phi         phi;
 
   PetscFunctionBeginUser;
   PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, SIZE, SIZE, SIZE, NULL, SIZE, NULL, &A));
@@ -213,6 +215,8 @@ static PetscErrorCode Solve(Flow flow, const char options[], Errors *errors)
   PetscCall(TSSolve(ts, U));
   *errors = (Errors){0};
   PetscCall(TSGetStepNumber(ts, &errors->steps));
+  PetscCall(TSPhistepGetPhi(ts, &phi));
+  PetscCall(PetscObjectTypeCompare((PetscObject)phi, PHIGALERKIN, &errors->on_pencil));
   PetscCall(Measure(&flow, 1, U, errors));
   PetscCall(TSGetPrevTime(ts, &before));
   PetscCall(TSInterpolate(ts, (before + 1) / 2, Inside));
@@ -236,6 +240,8 @@ static PetscErrorCode CheckAccuracy(Flow flow, const char options[])
   PetscCall(TapCheck(errors.flows < 2e-6 && errors.pressures < 2e-6 * (5 + flow.stiffness) && errors.steps < 250,
                      "%s, %s: errors of %.1e in the flows and %.1e in the pressures, in %" PetscInt_FMT " steps",
                      flow.name, options, (double)errors.flows, (double)errors.pressures, errors.steps));
+  if (!flow.options || !strstr(flow.options, "-phi_type"))
+    PetscCall(TapCheck(errors.on_pencil, "%s, %s: the steps stay on the pencil", flow.name, options));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -254,9 +260,16 @@ static PetscErrorCode CheckOrder(Flow flow, const char method[], PetscReal order
   }
   const PetscReal found = PetscLog2Real(errors[0].flows / errors[1].flows);
 
-  PetscCall(TapCheck(found > order - 0.3, "%s, %s: the flows have order %.2f", flow.name, method, (double)found));
+  PetscCall(TapCheck(found > order - 0.3 && errors[1].steps == 80, "%s, %s: the flows have order %.2f", flow.name,
+                     method, (double)found));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+#define FIELD_SPLIT(prefix)                                                                                            \
+  " -" prefix "pc_type fieldsplit -" prefix "pc_fieldsplit_detect_saddle_point -" prefix "pc_use_amat"                 \
+  " -" prefix "pc_fieldsplit_type schur -" prefix "pc_fieldsplit_schur_precondition selfp"                             \
+  " -" prefix "fieldsplit_0_ksp_type preonly -" prefix "fieldsplit_1_ksp_type preonly"                                 \
+  " -" prefix "fieldsplit_1_pc_type jacobi"
 
 int main(int argc, char **argv)
 {
@@ -274,15 +287,12 @@ int main(int argc, char **argv)
          {.name = "nested vectors", .enclosed = yes, .mixed = yes, .nested = yes},
          {.name = "a shell", .dirichlet = yes, .jacobian = SHELL},
          {.name = "galerkin", .enclosed = yes, .stiffness = 1e3, .options = "-phi_type galerkin"},
+         {.name = "stiff, with polynomials", .enclosed = yes, .stiffness = 1e3, .options = "-phi_type krylov"},
          {.name = "named polynomials and no Jacobian", .jacobian = ABSENT, .options = "-phi_type krylov"},
-         {.name     = "a field split",
-          .enclosed = yes,
-          .options  = "-constraint_pc_type fieldsplit -constraint_pc_fieldsplit_detect_saddle_point "
-                           "-constraint_pc_use_amat -constraint_pc_fieldsplit_type schur "
-                           "-constraint_pc_fieldsplit_schur_precondition selfp "
-                           "-constraint_fieldsplit_0_ksp_type preonly "
-                           "-constraint_fieldsplit_1_ksp_type preonly "
-                           "-constraint_fieldsplit_1_pc_type jacobi"},
+         {.name = "a field split", .enclosed = yes, .options = FIELD_SPLIT("constraint_")},
+         {.name      = "stiff, with field splits",
+          .stiffness = 1e3,
+          .options   = FIELD_SPLIT("constraint_") FIELD_SPLIT("constraint_shifted_")},
   };
 
   PetscCall(TapBegin(&argc, &argv));
@@ -296,5 +306,6 @@ int main(int argc, char **argv)
     PetscCall(CheckOrder(flows[i], "-ts_type exprb43", 4));
     PetscCall(CheckOrder(flows[i], "-ts_type lexpadams", 4));
   }
+  PetscCall(CheckOrder(flows[1], "-ts_type exprb43 -phi_type krylov", 4));
   return TapEnd();
 }

@@ -110,12 +110,12 @@ static PetscBool MayChoose(Stepper stepper)
   return (PetscBool)(!PhiGetSettings(stepper->phi).type_given && !stepper->family->factors && !stepper->partition);
 }
 
-/* The pencil saves the solves in each product, but not for multipliers, where polynomials come first as usual */
+/* The pencil saves the solves in each product. Those for the prescribed nodes of a wave cost next to nothing. */
 static PetscBool AwaitsPencil(Stepper stepper)
 {
+  if (stepper->reduction && SystemHasMultipliers(stepper->system)) return PETSC_FALSE;
   return (PetscBool)(!PhiGetSettings(stepper->phi).solves && !stepper->choice.returns && !stepper->means.careful &&
-                     SystemNeedsSolves(stepper->system) && !SystemHasMultipliers(stepper->system) &&
-                     StepperMayUsePencil(stepper));
+                     SystemNeedsSolves(stepper->system) && StepperMayUsePencil(stepper));
 }
 
 PetscReal StepperMaxWork(Stepper stepper)
@@ -186,12 +186,13 @@ static PetscErrorCode ReviewSolves(Stepper stepper, const Verdict *last, PetscRe
 
   PetscFunctionBegin;
   if (StepperTurnsTooFar(stepper, last)) PetscFunctionReturn(PETSC_SUCCESS);
-  /* Off the pencil every product takes a solve, so shorter steps are tried first */
-  if (SystemOnPencil(stepper->system) && stepper->rejections < 2 * PATIENCE) PetscFunctionReturn(PETSC_SUCCESS);
+  /* Off the pencil every product takes a solve, so shorter steps are tried first, unless they are prescribed */
+  if (SystemOnPencil(stepper->system) && (stepper->adaptive ? stepper->rejections < 2 * PATIENCE : !failed))
+    PetscFunctionReturn(PETSC_SUCCESS);
   if (!failed && !(choice->h > 0 && work > choice->work * PetscMax(h / choice->h, 1)))
     PetscFunctionReturn(PETSC_SUCCESS);
   if (failed || last->truncation <= 1) choice->returns++; /* a step that was too long anyway shows little */
-  *changed = choice->h > 0 ? PETSC_TRUE : PETSC_FALSE;
+  *changed = choice->h > 0 || !stepper->adaptive ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(Change(stepper, PHIKRYLOV));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -199,8 +200,9 @@ static PetscErrorCode ReviewSolves(Stepper stepper, const Verdict *last, PetscRe
 /* A second-order problem begins with polynomials too, and keeps them while its steps are mild */
 static PetscBool PrefersFewProducts(Stepper stepper, const Verdict *last, PetscReal h)
 {
-  if (!stepper->reduction || SystemHasConstraints(stepper->system)) return PETSC_FALSE;
+  if (!stepper->reduction) return PETSC_FALSE;
   if (h == 0) return PETSC_TRUE;
+  if (SystemHasConstraints(stepper->system)) return PETSC_FALSE;
   return (PetscBool)(last->reason != TRIAL_EVALUATOR_FAILED &&
                      (PetscReal)last->products * PetscMax(stepper->h / h, 1) <= FEW_PRODUCTS);
 }
@@ -219,7 +221,6 @@ PetscErrorCode StepperChooseEvaluator(Stepper stepper, PetscBool *changed)
     if (PrefersFewProducts(stepper, &choice->last, h)) PetscFunctionReturn(PETSC_SUCCESS);
     *changed = h > 0 ? PETSC_TRUE : PETSC_FALSE;
     PetscCall(Change(stepper, PHIGALERKIN));
-  } else if (solves && SystemHasMultipliers(stepper->system) && choice->h == 0) PetscCall(Change(stepper, PHIKRYLOV));
-  else if (h > 0) PetscCall((solves ? ReviewSolves : ReviewPolynomials)(stepper, &choice->last, h, changed));
+  } else if (h > 0) PetscCall((solves ? ReviewSolves : ReviewPolynomials)(stepper, &choice->last, h, changed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -17,14 +17,26 @@ static PetscErrorCode MakeTrial(Stepper stepper, Measures *measures)
     if (stepper->rejections) PetscCall(StepperVerifyStart(stepper));
     PetscCall(StepperChooseEvaluator(stepper, &changed));
     PetscCall(StepperLinearize(stepper));
-    /* they may just have been found */
-    if (SystemHasMultipliers(stepper->system)) PetscCall(StepperChooseEvaluator(stepper, &changed));
   }
   PetscCall(stepper->family->ops->attempt(stepper));
   PetscCall(StepperStage(stepper, 1, stepper->trial, stepper->trial_F));
   if (!StepperFailed(stepper)) PetscCall(StepperCheck(stepper, measures));
   stepper->choice.last   = stepper->verdict;
   stepper->choice.last_h = stepper->h;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Those of the result. On the pencil F depends on them, linearly. */
+static PetscErrorCode SetMultipliers(Stepper stepper)
+{
+  PetscFunctionBegin;
+  PetscCall(PhistepVecEnsure(stepper->u, &stepper->defect));
+  PetscCall(VecCopy(stepper->trial, stepper->defect));
+  PetscCall(SystemSetMultipliers(stepper->system, stepper->end, stepper->trial, stepper->h));
+  PetscCall(ReductionWrite(stepper->reduction, stepper->ts, stepper->trial));
+  if (!SystemOnPencil(stepper->system)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecAYPX(stepper->defect, -1, stepper->trial));
+  PetscCall(StepperFollowChange(stepper, stepper->defect, stepper->trial_F));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -63,10 +75,7 @@ PetscErrorCode StepperStep(TS ts)
     PetscCall(ControlJudge(stepper, tried, &accept));
     stepper->accepted = accept;
   }
-  if (stepper->accepted && SystemHasMultipliers(stepper->system)) {
-    PetscCall(SystemSetMultipliers(stepper->system, stepper->end, stepper->trial, stepper->h));
-    PetscCall(ReductionWrite(stepper->reduction, ts, stepper->trial));
-  }
+  if (stepper->accepted && SystemHasMultipliers(stepper->system)) PetscCall(SetMultipliers(stepper));
   ProgressEnd(stepper);
   ts->ksp_its += (PetscInt)(Iterations(stepper) - iterations);
   if (!stepper->accepted) PetscFunctionReturn(PETSC_SUCCESS);

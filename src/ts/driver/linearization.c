@@ -121,9 +121,9 @@ PetscErrorCode StepperUseOperator(Stepper stepper, Phi phi, PetscReal *sign, Phi
   if (PhiGetSettings(phi).joins) {
     PhiPreconditioning program = {.stiff = stepper->choice.h > 0 ? PETSC_TRUE : PETSC_FALSE, .ctx = stepper->system};
 
-    if (!stepper->partition && !stepper->scaling &&
-        (op.M || !SystemNeedsSolves(stepper->system) || SystemHasMultipliers(stepper->system)))
+    if (!stepper->partition && !stepper->scaling && (op.M || !SystemNeedsSolves(stepper->system)))
       PetscCall(SystemGetPreconditioner(stepper->system, &program.pc, &program.assemble));
+    if (program.pc && SystemHasMultipliers(stepper->system)) program.saddle = SystemShiftSaddle;
     PhiSetPreconditioning(phi, program);
   }
   if (stepper->partition) PetscCall(PartitionSetOperator(stepper->partition, &op, &op.A));

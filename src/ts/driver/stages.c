@@ -113,6 +113,16 @@ static PetscErrorCode NoteDisplacement(Stepper stepper, Vec correction)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode StepperFollowChange(Stepper stepper, Vec change, Vec F)
+{
+  PetscReal sign;
+
+  PetscFunctionBegin;
+  PetscCall(StepperMultiply(stepper, change, stepper->work, &sign));
+  PetscCall(VecAXPY(F, sign, stepper->work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Newton's method with the evaluator's preconditioner, given F at U. It goes on to rounding where it converges quickly,
    and else until a correction is small. F follows the last one by its linearization. Roughly, it makes about two. */
 static PetscErrorCode MeetConstraints(Stepper stepper, PetscReal time, Vec U, Vec F, PetscBool roughly)
@@ -148,8 +158,7 @@ static PetscErrorCode MeetConstraints(Stepper stepper, PetscReal time, Vec U, Ve
 
     if ((last && (roughly || !StepperMayBeChanged(stepper))) || SystemIsLinear(stepper->system)) {
       if (F == stepper->trial_F && !SystemIsLinear(stepper->system)) stepper->trial_F_followed = PETSC_TRUE;
-      PetscCall(StepperSumRemainders(stepper, &(Remainders){.scale = 1, .x = stepper->defect}, stepper->defect));
-      PetscCall(VecAXPY(F, 1, stepper->defect));
+      PetscCall(StepperFollowChange(stepper, stepper->defect, F));
     } else PetscCall(Evaluate(stepper, time, U, F));
     if (last) PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -197,11 +206,18 @@ PetscErrorCode StepperConstrain(Stepper stepper, PetscReal time, Vec U)
 {
   PetscFunctionBegin;
   PetscCall(SystemConstrain(stepper->system, time, U));
-  PetscCall(SystemSetMultipliers(stepper->system, time, U, stepper->h));
   if (!SystemOnPencil(stepper->system) || !SystemHasConstraints(stepper->system)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhistepVecEnsure(U, &stepper->sample));
   PetscCall(Evaluate(stepper, time, U, stepper->sample));
   PetscCall(MeetConstraints(stepper, time, U, stepper->sample, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepperComplete(Stepper stepper, PetscReal time, Vec U)
+{
+  PetscFunctionBegin;
+  PetscCall(StepperConstrain(stepper, time, U));
+  PetscCall(SystemSetMultipliers(stepper->system, time, U, stepper->h));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -237,7 +253,7 @@ PetscErrorCode StepperStage(Stepper stepper, PetscReal theta, Vec U, Vec F)
   stepper->stage_theta[stepper->nstages] = theta;
   stepper->stages[stepper->nstages++]    = U;
   PetscCall(SystemAnnounce(stepper->system, time));
-  if (ts->poststage || ts->functiondomainerror || ts->adapt->checkstage) PetscCall(StepperConstrain(stepper, time, U));
+  if (ts->poststage || ts->functiondomainerror || ts->adapt->checkstage) PetscCall(StepperComplete(stepper, time, U));
   PetscCall(Show(stepper, time, &rewritten));
   PetscCall(ConfineToDomain(stepper, time, U));
   PetscCall(ReductionPosition(stepper->reduction, U, &position));

@@ -199,6 +199,10 @@ PETSC_INTERN PetscErrorCode StepperForgetF(Stepper);
 /* stages.c */
 /* Puts a state within the step on the constraints */
 PETSC_INTERN PetscErrorCode StepperConstrain(Stepper, PetscReal time, Vec U);
+/* The same for one that the program will see, which gets its multipliers too */
+PETSC_INTERN PetscErrorCode StepperComplete(Stepper, PetscReal time, Vec U);
+/* F += L change */
+PETSC_INTERN PetscErrorCode StepperFollowChange(Stepper, Vec change, Vec F);
 /* On the pencil: makes a small change of the state, such as an error, one that keeps the constraints */
 PETSC_INTERN PetscErrorCode StepperProjectChange(Stepper, Vec change);
 /* That or its like off the pencil, if errors are measured so */

@@ -148,7 +148,7 @@ static PetscErrorCode Interpolate(TS ts, PetscReal t, Vec U)
 
       stepper->verdict.reason = TRIAL_TRUNCATION;
       PetscCall(stepper->family->ops->interpolate(stepper, (t - stepper->t) / (stepper->end - stepper->t), Z));
-      if (!StepperFailed(stepper)) PetscCall(StepperConstrain(stepper, t, Z));
+      if (!StepperFailed(stepper)) PetscCall(StepperComplete(stepper, t, Z));
       PetscCheck(
         !StepperFailed(stepper), comm, PETSC_ERR_NOT_CONVERGED,
         "Interpolation at time %g failed, though its step had not: %s. Run with -info :ts, or raise -phi_max_substeps",

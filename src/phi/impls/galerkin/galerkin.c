@@ -86,6 +86,12 @@ static PetscErrorCode Prepare(Phi phi, Vec like, PetscScalar gamma)
   PetscObjectId   mass_id  = 0;
 
   PetscFunctionBegin;
+  if (!galerkin->saddle != !phi->preconditioning.saddle) { /* the problem has another form */
+    galerkin->saddle = phi->preconditioning.saddle ? PETSC_TRUE : PETSC_FALSE;
+    PetscCall(KSPDestroy(&galerkin->preconditioner.ksp));
+    PetscCall(PreconditionerReset(&galerkin->preconditioner));
+    PetscCall(SubspaceReset(space));
+  }
   for (PetscInt i = 0; i < GALERKIN_SAMPLES; i++) PetscCall(PhistepVecEnsure(like, &galerkin->samples[i]));
   PetscCall(SubspaceSetUp(space, phi));
   if (phi->M) PetscCall(PetscObjectGetId((PetscObject)phi->M, &mass_id));
@@ -105,6 +111,8 @@ static PetscErrorCode Prepare(Phi phi, Vec like, PetscScalar gamma)
   }
   if (new_step || phi->request.token)
     PetscCall(PreconditionerUpdate(&galerkin->preconditioner, phi, like, galerkin->gamma, new_step));
+  /* No other test vectors are blind to the multipliers */
+  if (galerkin->saddle && !space->oblique) PetscCall(SubspaceSetOblique(space, phi, &galerkin->preconditioner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -168,15 +176,16 @@ static PetscErrorCode Shrinkage(Phi phi, PetscInt n, const Vec b[], const PhiTer
 
 static PetscErrorCode PhiApplyJoined_Galerkin(Phi phi, PetscInt n, const Vec b[], const PhiTerm terms[])
 {
-  Phi_Galerkin     *galerkin  = (Phi_Galerkin *)phi->data;
-  Subspace         *space     = &galerkin->space;
-  const PetscScalar gamma     = GALERKIN_SHIFT * PhiTermsLongest(n, terms);
-  Problem           problem   = {0};
-  PetscReal         shrinkage = 1;
+  Phi_Galerkin     *galerkin      = (Phi_Galerkin *)phi->data;
+  Subspace         *space         = &galerkin->space;
+  const PetscScalar gamma         = GALERKIN_SHIFT * PhiTermsLongest(n, terms);
+  const PetscBool   may_fall_back = phi->preconditioning.saddle ? PETSC_FALSE : PETSC_TRUE;
+  Problem           problem       = {0};
+  PetscReal         shrinkage     = 1;
 
   PetscFunctionBegin;
   if (phi->request.precise && (phi->request.token || galerkin->gamma == 0)) galerkin->gamma = gamma;
-  if (phi->request.precise) { /* the basis would mix the rounding of large unknowns into small ones */
+  if (phi->request.precise && may_fall_back) { /* the basis would mix the rounding of large unknowns into small ones */
     PetscCall(FallBack(phi, n, b, terms));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -207,7 +216,7 @@ static PetscErrorCode PhiApplyJoined_Galerkin(Phi phi, PetscInt n, const Vec b[]
   /* A TS has cheaper remedies than a factorization, unless we have one anyway. Fast growth needs a shorter step. */
   const PetscBool factored = galerkin->preconditioner.kind == PRECONDITIONER_DIRECT ? PETSC_TRUE : PETSC_FALSE;
 
-  if (phi->reason && !GalerkinOverBudget(phi, PETSC_MAX_REAL) &&
+  if (phi->reason && may_fall_back && !GalerkinOverBudget(phi, PETSC_MAX_REAL) &&
       (phi->request.standalone || !phi->request.weights || (factored && !problem.grows)))
     PetscCall(FallBack(phi, n, b, terms));
   PetscFunctionReturn(PETSC_SUCCESS);

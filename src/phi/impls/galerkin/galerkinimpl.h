@@ -89,6 +89,7 @@ typedef struct {
   Preconditioner preconditioner; /* first, since its shell finds it there */
   Subspace       space;
   PetscObjectId  mass_id;
+  PetscBool      saddle;       /* the preconditioner and the subspace are for index 2 */
   PetscInt64     token;        /* of the step in progress */
   PetscScalar    gamma;        /* for its length */
   PetscReal      weight_ratio; /* weighted over plain norm of the last residual */

@@ -17,6 +17,8 @@
 #define ROUGH 0.3
 /* The share of the estimated rounding down to which the iteration still goes */
 #define NOISE_SHARE 0.0625
+/* Solves with a saddle point are iterated to fewer digits, and leave about this much in the estimate */
+#define SADDLE_NOISE (1e5 * PETSC_MACHINE_EPSILON)
 /* The errors of a step's results add up and roughen its successors. So the vector that has shown such a result to be
    good enough, and which is paid for, is still added, unless it is below this share of the tolerance. */
 #define WORTH_ADDING 0.3
@@ -53,8 +55,9 @@ static PetscReal RelativeTolerance(Phi phi)
 {
   const Pencil   *pencil = &((Phi_Galerkin *)phi->data)->preconditioner.pencil;
   const PetscReal noise  = 4 * PETSC_MACHINE_EPSILON + pencil->noise / GALERKIN_SHIFT;
+  const PetscReal least  = phi->preconditioning.saddle && !phi->request.weights ? SADDLE_NOISE : NOISE_SHARE * noise;
 
-  return PetscMax(phi->request.rough ? ROUGH : RELATIVE_SAFETY * phi->request.rtol, NOISE_SHARE * noise);
+  return PetscMax(phi->request.rough ? ROUGH : RELATIVE_SAFETY * phi->request.rtol, least);
 }
 
 /* What a residual costs beyond COST_RESIDUAL in a subspace above the usual: longer passes, and the eigenproblem */

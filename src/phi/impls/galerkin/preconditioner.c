@@ -65,6 +65,7 @@ static PetscErrorCode FormMatrix(Preconditioner *pre, Phi phi, Vec like, PetscBo
 
   PetscFunctionBegin;
   PetscCall(PencilHasEntries(phi, entries));
+  if (program->saddle) *entries = PETSC_FALSE;
   if (program->assemble) PetscCall(program->assemble(program->ctx, PetscAbsScalar(pre->gamma), *entries, &given));
   pre->scale = given ? PetscAbsScalar(pre->gamma) : 1;
   if (given) {
@@ -105,7 +106,8 @@ static PetscErrorCode SetKind(Preconditioner *pre, PreconditionerKind kind, Pets
 
 static PetscErrorCode Choose(Preconditioner *pre, Phi phi, PetscBool entries)
 {
-  const PetscObject ksp = (PetscObject)pre->ksp;
+  const PetscObject ksp         = (PetscObject)pre->ksp;
+  const PetscBool   multipliers = phi->preconditioning.saddle ? PETSC_TRUE : PETSC_FALSE;
   PetscBool         named, package, shell;
   PC                pc;
 
@@ -116,9 +118,9 @@ static PetscErrorCode Choose(Preconditioner *pre, Phi phi, PetscBool entries)
   PetscCall(PetscOptionsHasName(ksp->options, ksp->prefix, "-pc_factor_mat_solver_type", &package));
   PetscCall(PetscObjectTypeCompare((PetscObject)phi->preconditioning.pc, PCSHELL, &shell));
   if (!ksp->type_name) PetscCall(KSPSetType(pre->ksp, KSPGMRES));
-  if (entries) PetscCall(PhistepMatFactorCost(pre->matrix, &pre->factor_cost));
+  if (entries || multipliers) PetscCall(PhistepMatFactorCost(entries ? pre->matrix : phi->A, &pre->factor_cost));
   if (pre->on_device) pre->factor_cost = PetscMax(pre->factor_cost, 2 * MAX_FACTOR_COST);
-  if (named || ((PetscObject)pc)->type_name) PetscCall(KSPSetFromOptions(pre->ksp));
+  if ((named || ((PetscObject)pc)->type_name) && !multipliers) PetscCall(KSPSetFromOptions(pre->ksp));
   else if (phi->preconditioning.pc && (entries || shell)) {
     pre->shared = PETSC_TRUE;
     PetscCall(KSPSetPC(pre->ksp, phi->preconditioning.pc));
@@ -166,8 +168,9 @@ static PetscReal Drift(const Preconditioner *pre, PetscScalar gamma)
 
 static PetscErrorCode Build(Preconditioner *pre, Phi phi, Vec like, PetscScalar gamma)
 {
-  PetscBool entries, anew = PETSC_FALSE;
-  PC        pc;
+  const PhiPreconditioning *program = &phi->preconditioning;
+  PetscBool                 entries, anew = PETSC_FALSE;
+  PC                        pc;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHI_SetUp, phi, 0, 0, 0));
@@ -198,6 +201,11 @@ static PetscErrorCode Build(Preconditioner *pre, Phi phi, Vec like, PetscScalar 
     PetscCall(IncompleteSetBlocks(pc, pre->matrix));
   PetscCall(PCSetUpOnBlocks(pc));
   PetscCall(PhistepPCCost(pc, pre->factor_cost, &pre->cost, &pre->direct));
+  if (program->saddle) {
+    PetscCall(program->saddle(program->ctx, PetscAbsScalar(gamma)));
+    pre->cost   = CostDirect(pre->factor_cost);
+    pre->direct = PETSC_TRUE;
+  }
   PetscCall(
     LoneRowsFind(&pre->lone, pre->matrix, pre->direct || pre->on_device ? NULL : phi->request.constraints.emphasis));
   phi->work += pre->cost.build / STEPS_PER_BUILD;
