@@ -112,7 +112,6 @@ static PetscErrorCode ReviewMakeshift(Stepper stepper, const SystemCosts *progra
     (PetscBool)(evaluations > DEAR_STEP && !plan->colored && SystemHasApproximation(stepper->system));
 
   PetscFunctionBegin;
-  plan->usual_work = Follow(stepper, plan->usual_work, work);
   if (plan->makeshift) {
     plan->work += work;
     plan->time += stepper->h;
@@ -125,7 +124,8 @@ static PetscErrorCode ReviewMakeshift(Stepper stepper, const SystemCosts *progra
     if (plan->work > plan->budget || plan->lost) plan->makeshift = MAKESHIFT_NO;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  plan->longest = PetscMax(plan->longest, plan->usual_h);
+  plan->usual_work = Follow(stepper, plan->usual_work, work);
+  plan->longest    = PetscMax(plan->longest, plan->usual_h);
   if (!(spare || wrong) ||
       (plan->time > 0 && !(spare && stepper->means.entries) && growth >= (spare ? COST_MARGIN : RESTRAINT)))
     PetscFunctionReturn(PETSC_SUCCESS);

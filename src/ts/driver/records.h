@@ -111,7 +111,7 @@ typedef struct {
   Makeshift makeshift;
   PetscReal work, time;          /* since the change to it */
   PetscReal budget;              /* the work after which the true operator gets another try */
-  PetscReal usual_work, usual_h; /* running means, since single steps scatter where F has kinks */
+  PetscReal usual_work, usual_h; /* running means, the first of true steps alone; single ones scatter at kinks */
   PetscReal true_work, true_h;   /* those before the change */
   PetscReal longest;             /* of all true steps, on that mean */
   PetscBool lost;                /* it was the dearer */
