@@ -193,7 +193,8 @@ static PetscErrorCode Check(Square square)
   PetscCall(Solve(&square, options, u, &solves));
   PetscCall(VecAXPY(u, -1, reference));
   PetscCall(VecNorm(u, NORM_INFINITY, &error));
-  const PetscReal allowed = (square.equation == LOPSIDED ? 3 : 2) * TOLERANCE; /* it magnifies rounding too */
+  /* Magnified rounding may fill the tolerance of a step. That is a root mean square, an eighth of the largest error. */
+  const PetscReal allowed = (square.equation == LOPSIDED ? 8 : 2) * TOLERANCE;
 
   PetscCall(TapCheck(error < allowed && solves < square.most_solves, "%s: an error of %.1e in %" PetscInt_FMT " solves",
                      square.name, (double)error, solves));
