@@ -208,6 +208,8 @@ static const HardDraw hard_draws[] = {
   {TSLEXPADAMS, 206, "an old Jacobian damps a mode that has ceased to decay", PETSC_FALSE, 0},
   {TSEXPRB43, 2660, "a species catalyzes itself from nothing", PETSC_FALSE, 0},
   {TSEXPRB43, 6333, "a growth from nothing is too fast for solves to see", PETSC_FALSE, 0},
+  {TSEXPRB43 " -trial_unknowns 101", 6333, "it is so in a larger system", PETSC_FALSE, 0},
+  {TSLEXPADAMS " -phi_type galerkin", 6333, "it is so, and the evaluator is named", PETSC_FALSE, 0},
   {TSEXPRB43, 2796, "the first step outlasts the damping of a product", PETSC_FALSE, 0},
   {TSLEXPADAMS, 2796, "the first step outlasts the damping of a product", PETSC_FALSE, 0},
   {TSEXPRB43, 7482, "colored differences turn a conserved quantity into a fast mode", PETSC_TRUE, 0},

@@ -109,8 +109,9 @@ typedef struct {
   PetscBool    grows; /* the operator has a mode that is too fast for the interval */
 } Problem;
 
-/* Sets the reason if the operator has a mode that the last projection has held back */
-PETSC_INTERN PetscErrorCode GalerkinCheckGrowth(Phi, Problem *);
+/* Sets the reason if the operator has a mode that the last projection has held back. Unless the request is suspect,
+   only the test without a solve is made. */
+PETSC_INTERN PetscErrorCode GalerkinCheckGrowth(Phi, Problem *, PetscBool suspect);
 
 /* Extends the subspace until the coefficients of all outputs are good, or sets the reason */
 PETSC_INTERN PetscErrorCode GalerkinIterate(Phi, Problem *, PetscScalar gamma);

@@ -1,17 +1,28 @@
 /*
   A projection holds a mode back as spurious if it grows too fast. This finds out whether the operator has that mode, as
   it does at an ignition.
+
+  There are two tests of a mode's residual. Preconditioned, it forgives stiff impurities, but is fooled at times by
+  waves, and magnifies the slow impurities of a very fast mode. The plain residual is the other way round.
 */
 #include "phi/impls/galerkin/galerkinimpl.h"
 
-/* The relative error of an eigenvalue of inv(M - gamma A) M up to which its sign is believed. It is estimated as the
-   residual times the condition. */
-#define CONFIRMED 0.5
+/* The relative error of an eigenvalue up to which its sign is believed: of inv(M - gamma A) M, and of the pencil itself
+   (empirical). It is estimated as the residual times the condition. */
+#define CONFIRMED         0.5
+#define CONFIRMED_PLAINLY 0.1
 /* How far from 0 rounding may move the eigenvalues of coupled constraints (empirical) */
 #define ZERO_BY_COUPLING (100 * PETSC_SQRT_MACHINE_EPSILON)
 
-/* For y, the real part of factor times a mode's vector: adds |y|^2 and |gamma inv(M - gamma A) (A - rate M) y|^2 */
-static PetscErrorCode AddSquares(Phi phi, Problem *problem, PetscInt mode, PetscComplex factor, PetscReal squares[2])
+/* Squared norms for a mode's vector y and its residual r = (A - rate M) y */
+typedef struct {
+  PetscReal vector, solved;        /* y, and gamma inv(M - gamma A) r */
+  PetscReal term, residual, image; /* rate M y, r, and A r */
+} Squares;
+
+/* Adds those of the real part of factor times y */
+static PetscErrorCode AddSquares(Phi phi, Problem *problem, PetscInt mode, PetscComplex factor, PetscBool solve,
+                                 Squares *squares)
 {
   Phi_Galerkin      *galerkin = (Phi_Galerkin *)phi->data;
   Preconditioner    *pre      = &galerkin->preconditioner;
@@ -19,26 +30,44 @@ static PetscErrorCode AddSquares(Phi phi, Problem *problem, PetscInt mode, Petsc
   const Modes       *modes    = &problem->modes;
   const PetscInt     m        = space->dim;
   const PetscComplex rate     = (1 - 1 / modes->theta[mode]) / modes->gamma;
-  const Vec          residual = galerkin->samples[0];
-  PetscScalar       *c        = problem->samples;
-  Sizes              sizes;
+  const Vec          term = galerkin->samples[0], residual = galerkin->samples[1], image = galerkin->samples[2];
+  PetscScalar       *c     = problem->samples;
+  Sizes              sizes = {.bound = INFINITY};
+  PetscReal          norms[3];
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < m; i++) {
     c[i]     = SmallToScalar(factor * modes->X[mode * m + i]);
     c[m + i] = SmallToScalar(-rate * factor * modes->X[mode * m + i]);
   }
-  PetscCall(PhistepVecCombine(residual, 0, m, c, space->AV));
-  PetscCall(PhistepVecCombine(residual, 1, m, c + m, space->MV));
+  PetscCall(PhistepVecCombine(term, 0, m, c + m, space->MV));
+  PetscCall(VecCopy(term, residual));
+  PetscCall(PhistepVecCombine(residual, 1, m, c, space->AV));
   if (phi->request.constraints.emphasis)
     PetscCall(PhistepVecDivide(residual, residual, phi->request.constraints.emphasis));
-  PetscCall(PreconditionerApply(pre, phi, residual, galerkin->samples[1], NULL, 0, &sizes));
-  squares[0] += PetscSqr(SubspaceNorm(space, c));
-  squares[1] += PetscSqr(PetscAbsScalar(pre->gamma) * sizes.bound);
+  PetscCall(PhiMultiply(phi, residual, image));
+  PetscCall(PhistepVecNorms(3, (Vec[]){term, residual, image}, NULL, norms, NULL));
+  phi->cost.products++;
+  phi->cost.reductions++;
+  if (solve) PetscCall(PreconditionerApply(pre, phi, residual, image, NULL, 0, &sizes));
+  squares->vector += PetscSqr(SubspaceNorm(space, c));
+  squares->solved += PetscSqr(PetscAbsScalar(pre->gamma) * sizes.bound);
+  squares->term += PetscSqr(norms[0]);
+  squares->residual += PetscSqr(norms[1]);
+  squares->image += PetscSqr(norms[2]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode GalerkinCheckGrowth(Phi phi, Problem *problem)
+/* A plain residual may be small merely by its units, as that of positions is beside velocities. Its image shows that. */
+static PetscBool IsConfirmed(Squares squares, PetscReal condition)
+{
+  const PetscReal plain = PetscMax(squares.residual, squares.image * (squares.vector / squares.term));
+
+  return (PetscBool)(squares.solved < PetscSqr(CONFIRMED / condition) * squares.vector ||
+                     plain < PetscSqr(CONFIRMED_PLAINLY / condition) * squares.term);
+}
+
+PetscErrorCode GalerkinCheckGrowth(Phi phi, Problem *problem, PetscBool suspect)
 {
   const Modes    *modes = &problem->modes;
   const PetscReal zero  = phi->request.constraints.coupled ? ZERO_BY_COUPLING : PHISTEP_ROUNDING;
@@ -46,15 +75,16 @@ PetscErrorCode GalerkinCheckGrowth(Phi phi, Problem *problem)
   PetscFunctionBegin;
   for (PetscInt j = 0; j < modes->dim && !phi->reason; j++) {
     /* In a real build the first of a conjugate pair stands for both */
-    const PetscReal part       = PetscDefined(USE_COMPLEX) ? 0 : PetscImaginaryPartComplex(modes->theta[j]);
-    PetscReal       squares[2] = {0, 0}, condition;
+    const PetscReal part    = PetscDefined(USE_COMPLEX) ? 0 : PetscImaginaryPartComplex(modes->theta[j]);
+    Squares         squares = {0};
+    PetscReal       condition;
 
     if (part < 0 || PetscAbsComplex(modes->theta[j]) < zero) continue;
     if (!ModesHoldBack(modes, j, modes->gamma / GALERKIN_SHIFT)) continue;
     PetscCall(ModesCondition(modes, (PetscObject)phi, j, &condition));
-    PetscCall(AddSquares(phi, problem, j, 1, squares));
-    if (part > 0) PetscCall(AddSquares(phi, problem, j, PETSC_i, squares));
-    if (!(squares[1] < PetscSqr(CONFIRMED / condition) * squares[0])) continue;
+    PetscCall(AddSquares(phi, problem, j, 1, suspect, &squares));
+    if (part > 0) PetscCall(AddSquares(phi, problem, j, PETSC_i, suspect, &squares));
+    if (!IsConfirmed(squares, condition)) continue;
     PetscCall(PetscInfo(phi, "A mode of the operator grows too fast for the step\n"));
     problem->grows = PETSC_TRUE;
     phi->reason    = PHI_DIVERGED_NANORINF; /* as for an overflow, which no other evaluator would mend */

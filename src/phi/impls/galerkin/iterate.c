@@ -270,7 +270,7 @@ static PetscErrorCode Converge(Phi phi, Problem *problem, PetscScalar gamma, Pet
     /* No subspace would get past a true growth, and a step can be shortened. Coupled constraints bring so many spurious
        modes that testing them would cost more than it saves. */
     if (count % SLOW == 0 && phi->request.weights && !phi->request.constraints.coupled)
-      PetscCall(GalerkinCheckGrowth(phi, problem));
+      PetscCall(GalerkinCheckGrowth(phi, problem, PETSC_TRUE));
     if (!phi->reason && fit && (pre->trusted <= 0 || pre->weakness == 0)) PetscCall(Measure(phi, problem, &fit));
     if (!fit || PreconditionerIsRegretted(pre))
       PetscCall(PreconditionerImprove(pre, phi, residual, galerkin->gamma, &improved));
@@ -312,11 +312,11 @@ static PetscErrorCode Converge(Phi phi, Problem *problem, PetscScalar gamma, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool IsFaint(Phi phi, const Problem *problem)
+static PetscBool IsFaint(const Problem *problem)
 {
   for (const Output *output = problem->outputs; output < problem->outputs + problem->noutputs; output++)
     if (FAINT_SHARE * output->size > output->allowed) return PETSC_FALSE;
-  return phi->request.token && phi->request.weights ? PETSC_TRUE : PETSC_FALSE;
+  return PETSC_TRUE;
 }
 
 PetscErrorCode GalerkinIterate(Phi phi, Problem *problem, PetscScalar gamma)
@@ -324,8 +324,11 @@ PetscErrorCode GalerkinIterate(Phi phi, Problem *problem, PetscScalar gamma)
   PetscFunctionBegin;
   PetscCall(ProjectSides(phi, problem));
   PetscCall(Converge(phi, problem, gamma, PETSC_FALSE));
-  if (phi->reason || !IsFaint(phi, problem)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Converge(phi, problem, gamma, PETSC_TRUE));
-  PetscCall(GalerkinCheckGrowth(phi, problem));
+  if (phi->reason || !phi->request.token || !phi->request.weights) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscBool faint = IsFaint(problem);
+
+  if (faint) PetscCall(Converge(phi, problem, gamma, PETSC_TRUE));
+  /* Solves take a very fast growth for a decay, so a small residual does not rule it out */
+  if (faint || !phi->request.constraints.coupled) PetscCall(GalerkinCheckGrowth(phi, problem, faint));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

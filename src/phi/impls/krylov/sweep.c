@@ -318,13 +318,6 @@ static PetscReal FirstSubstep(const PhiRecord *record, PetscReal span)
   return record->substep > 0 && 1.3 * record->substep < span ? record->substep / span : 1;
 }
 
-/* In an invariant subspace an overflow is the operator's own. Substeps would pass it off as stiffness, and an adaptive
-   TS would turn to solves, which take so fast a growth for a decay. */
-static PetscBool NeedsShorterStep(Phi phi, const Arnoldi *arnoldi, Verdict verdict)
-{
-  return (PetscBool)(phi->request.weights && arnoldi->remaining == 0 && !PhistepIsFinite(verdict.excess));
-}
-
 /* Grows the subspace, and at its bound shortens *delta, until the pieces are good. Sets the reason if it cannot. */
 static PetscErrorCode Substep(Phi phi, Sweep *sweep, PetscReal *delta, Verdict *verdict)
 {
@@ -360,7 +353,7 @@ static PetscErrorCode Substep(Phi phi, Sweep *sweep, PetscReal *delta, Verdict *
       earlier_dim = arnoldi->dim;
     } else {
       *delta *= Shortening(arnoldi->dim, *verdict);
-      if (*delta < ShortestSubstep(phi) || NeedsShorterStep(phi, arnoldi, *verdict)) {
+      if (*delta < ShortestSubstep(phi)) {
         phi->reason = PhistepIsFinite(verdict->excess) ? PHI_DIVERGED_WORK_LIMIT : PHI_DIVERGED_NANORINF;
         PetscFunctionReturn(PETSC_SUCCESS);
       }
