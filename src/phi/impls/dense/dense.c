@@ -158,17 +158,21 @@ static PetscErrorCode PhiApplyTerms_Dense(Phi phi, Vec b, PetscInt nterms, const
   PetscCall(PhistepVecEnsure(b, &dense->addition));
   for (PetscInt i = 0; i < nterms && !phi->reason; i++) {
     const PhiTable *table;
-    PetscReal       size;
+    PetscReal       norms[2];
 
     PetscCall(PhiTablesGet(phi, &dense->cache, &terms[i], &table));
     if (!i) PetscCall(Gather(dense, b));
     PetscCall(MultiplyTerm(dense, &terms[i], table->values));
     PetscCall(VecAXPY(terms[i].y, 1, dense->addition));
-    PetscCall(PhistepVecNorms(1, &dense->addition, NULL, &size, NULL));
+    PetscCall(PhistepVecNorms(2, (Vec[]){dense->addition, b}, NULL, norms, NULL));
     phi->cost.reductions++;
-    if (!PhistepIsFinite(size)) phi->reason = PHI_DIVERGED_NANORINF;
+    if (!PhistepIsFinite(norms[0])) phi->reason = PHI_DIVERGED_NANORINF;
     /* Each doubling doubles the rounding of a slow mode */
-    PetscCall(PhiImplNoteRounding(phi, size, PETSC_MACHINE_EPSILON * PetscAbsScalar(terms[i].tau) * dense->norm));
+    const PetscReal noise = PETSC_MACHINE_EPSILON * PetscAbsScalar(terms[i].tau) * dense->norm;
+    /* That is an error of its exponent, which beyond 1 may be all that has made it decay */
+    const PetscReal undecayed = noise > 1 ? PetscAbsScalar(terms[i].weight[0]) * norms[1] : 0;
+
+    PetscCall(PhiImplNoteRounding(phi, PetscMax(norms[0], undecayed), noise));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
