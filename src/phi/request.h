@@ -4,15 +4,7 @@
 #ifndef PHISTEP_REQUEST_H
 #define PHISTEP_REQUEST_H
 
-#include "sys/kernels.h"
-
-/* How a projection of the pencil is to treat its rows without mass. All is zero if there are none. */
-typedef struct {
-  Vec emphasis; /* the factors of the rows; 1 in every row with mass */
-  /* 1 in the rows without mass and else 0; NULL if each involves only its own unknown, as a Dirichlet row does */
-  Vec       coupled;
-  PetscReal size; /* of their entries under the emphasis, with the sign of tau */
-} PhiConstraints;
+#include "sys/constraints.h"
 
 /* A result is good enough when its error e has |e| <= rtol |result| or |weights .* e| <= atol */
 typedef struct PhiRequest {

@@ -281,6 +281,21 @@ PetscErrorCode PhistepVecsDot(PetscInt nx, const Vec X[], PetscInt ny, const Vec
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode PhistepVecDeflate(Vec x, PetscInt n, const Vec basis[], PetscReal *removed)
+{
+  PetscScalar *dots;
+
+  PetscFunctionBegin;
+  *removed = 0;
+  if (!n) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(n, &dots));
+  PetscCall(PhistepVecsDot(n, basis, 1, &x, dots, n));
+  for (PetscInt i = 0; i < n; i++) *removed = PetscHypotReal(*removed, PetscAbsScalar(dots[i] = -dots[i]));
+  PetscCall(PhistepVecCombine(x, 1, n, dots, basis));
+  PetscCall(PetscFree(dots));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PHISTEP_VECTORIZED static void GramRows(PetscInt n, const PetscScalar *w, const PetscScalar *q, const PetscScalar *p,
                                         PhistepGram *gram)
 {

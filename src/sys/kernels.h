@@ -40,6 +40,8 @@ PETSC_INTERN PetscErrorCode PhistepVecDivide(Vec y, Vec x, Vec factors);
 /* dots[j * stride + i] = X[i]^H Y[j] */
 PETSC_INTERN PetscErrorCode PhistepVecsDot(PetscInt nx, const Vec X[], PetscInt ny, const Vec Y[], PetscScalar dots[],
                                            PetscInt stride);
+/* Takes n orthonormal vectors out of x, and tells the norm of what that has removed */
+PETSC_INTERN PetscErrorCode PhistepVecDeflate(Vec x, PetscInt n, const Vec basis[], PetscReal *removed);
 /* p may be NULL */
 PETSC_INTERN PetscErrorCode PhistepVecGram(Vec w, Vec q, Vec p, PhistepGram *gram);
 /* The 2-norms of X[j], and of their pointwise products with the weights, which may be NULL */

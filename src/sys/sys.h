@@ -56,6 +56,8 @@ PETSC_INTERN PetscErrorCode PhistepMatCopyAsAIJ(Mat, Mat *);
 PETSC_INTERN PetscErrorCode PhistepMatCopyAsBlocks(Mat, uint64_t *, Mat *);
 PETSC_INTERN PetscErrorCode PhistepMatAdd(Mat *, PetscScalar, Mat);
 PETSC_INTERN PetscErrorCode PhistepMatDropZeros(Mat, Mat *);
+PETSC_INTERN PetscErrorCode PhistepMatHasPivots(Mat, PetscBool *);
+PETSC_INTERN PetscErrorCode PhistepMatRegularize(Mat, Mat *);
 PETSC_INTERN PetscErrorCode PhistepMatRowSizes(Mat, Vec);
 PETSC_INTERN PetscErrorCode PhistepMatMeasureBand(Mat, PetscReal *mean, PetscInt *widest);
 PETSC_INTERN PetscErrorCode PhistepMatShareHints(Mat, Mat);

@@ -69,7 +69,7 @@ PetscErrorCode ConstraintsTakeBlock(System system)
   Mat             source, aij;
 
   PetscFunctionBegin;
-  if (SystemHasMultipliers(system)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (UsesSaddle(system)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(JacobianGuard(system));
   PetscCall(PhistepMatHasEntries(source = jacobian->K, &entries));
   if (!entries) source = NULL;
@@ -95,11 +95,11 @@ PetscErrorCode ConstraintsTakeBlock(System system)
     PetscCall(MatScale(constraints->block, mass->size));
   }
   PetscCall(MatDestroy(&aij));
-  PetscCall(SystemHasPivots(constraints->block, constraints->residual, &constraints->pivots));
+  PetscCall(PhistepMatHasPivots(constraints->block, &constraints->pivots));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUpIndexOne(System system, PetscBool *solves)
+static PetscErrorCode SetUpPlain(System system, PetscBool *solves)
 {
   Constraints    *constraints = &system->constraints;
   const Jacobian *jacobian    = &system->jacobian;
@@ -116,30 +116,51 @@ static PetscErrorCode SetUpIndexOne(System system, PetscBool *solves)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Of index 1, what it does not solve is left to the plain solvers */
+static PetscErrorCode SetUpSaddle(System system, PetscBool *solves)
+{
+  PetscFunctionBegin;
+  PetscCall(MultipliersUseSaddle(system));
+  PetscCall(MultipliersSetUpSolver(system, solves));
+  if (*solves || SystemHasMultipliers(system)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MultipliersReset(&system->multipliers));
+  PetscCall(ConstraintsTakeBlock(system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* saddle.c makes up for missing pivots, and for a singular matrix, which only a failed trial shows */
+static PetscErrorCode SetUpEither(System system, PetscBool first, PetscBool *solves)
+{
+  const PetscBool saddle = (PetscBool)(UsesSaddle(system) || (first && !system->constraints.pivots));
+
+  PetscFunctionBegin;
+  *solves = PETSC_FALSE;
+  if (saddle) PetscCall(SetUpSaddle(system, solves));
+  if (!*solves && !SystemHasMultipliers(system)) PetscCall(SetUpPlain(system, solves));
+  if (!*solves && first && !saddle) PetscCall(SetUpSaddle(system, solves));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Multipliers leave zeros on the diagonal. Without entries only a failed trial shows them. */
 PetscErrorCode ConstraintsSetUpSolver(System system)
 {
   Constraints    *constraints = &system->constraints;
   Jacobian       *jacobian    = &system->jacobian;
-  const PetscBool first       = !constraints->ksp && !SystemHasMultipliers(system) ? PETSC_TRUE : PETSC_FALSE;
-  PetscBool       solves      = PETSC_FALSE, entries;
+  const PetscBool first       = !constraints->ksp && !UsesSaddle(system) ? PETSC_TRUE : PETSC_FALSE;
+  PetscBool       solves, entries;
 
   PetscFunctionBegin;
   PetscCall(PhistepMatHasEntries(jacobian->K, &entries));
   if (first && !constraints->pivots) PetscCall(MultipliersFind(system));
-  if (!SystemHasMultipliers(system)) PetscCall(SetUpIndexOne(system, &solves));
+  PetscCall(SetUpEither(system, first, &solves));
   if (!solves && !entries) {
     if (!constraints->need_entries) jacobian->no_coloring = PETSC_FALSE;
     constraints->need_entries = PETSC_TRUE;
     jacobian->needs           = NeedsWithEntries(jacobian->needs);
     PetscCall(JacobianCompute(system));
-    if (first) PetscCall(MultipliersFind(system));
     PetscCall(ConstraintsTakeBlock(system));
-    if (!SystemHasMultipliers(system)) PetscCall(SetUpIndexOne(system, &solves));
-  }
-  if (SystemHasMultipliers(system)) {
-    constraints->pivots = PETSC_FALSE;
-    PetscCall(MultipliersSetUpSolver(system, &solves));
+    if (first) PetscCall(MultipliersFind(system));
+    PetscCall(SetUpEither(system, first, &solves));
   }
   PetscCheck(solves, SystemComm(system), PETSC_ERR_SUP,
              "TS type %s solves systems of index 1, and of index 2 if the Jacobian's entries can be had. At t = %g the "
@@ -157,9 +178,8 @@ static PetscErrorCode Respond(System system, Vec r, Vec state, PetscBool roughly
 
   PetscFunctionBegin;
   PetscCall(JacobianGuard(system));
-  PetscCall(VecPointwiseMult(constraints->image, r,
-                             SystemHasMultipliers(system) ? system->mass.massless : constraints->weights));
-  if (SystemHasMultipliers(system)) {
+  PetscCall(VecPointwiseMult(constraints->image, r, UsesSaddle(system) ? system->mass.massless : constraints->weights));
+  if (UsesSaddle(system)) {
     PetscCall(MultipliersRespond(system, constraints->image, state, roughly, constraints->along, size));
     PetscFunctionReturn(PETSC_SUCCESS);
   }

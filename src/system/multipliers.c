@@ -105,6 +105,19 @@ static PetscErrorCode CreateComplement(PetscReal factor, Vec y, Vec *x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode MultipliersUseSaddle(System system)
+{
+  Multipliers *multipliers = &system->multipliers;
+
+  PetscFunctionBegin;
+  system->constraints.pivots = PETSC_FALSE;
+  if (UsesSaddle(system)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CreateComplement(-1, multipliers->mask ? multipliers->mask : system->zero, &multipliers->others));
+  PetscCall(CreateComplement(-1 / system->mass.size, system->mass.massless, &multipliers->massive));
+  PetscCall(VecDuplicate(system->zero, &multipliers->work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode MultipliersFind(System system)
 {
   Multipliers *multipliers = &system->multipliers;
@@ -131,9 +144,7 @@ PetscErrorCode MultipliersFind(System system)
   }
   PetscCall(PetscInfo(system->ts, "The problem is of index 2, with %.0f multipliers\n", (double)count));
   multipliers->leverage = norms[0] / norms[1];
-  PetscCall(CreateComplement(-1, multipliers->mask, &multipliers->others));
-  PetscCall(CreateComplement(-1 / system->mass.size, system->mass.massless, &multipliers->massive));
-  PetscCall(VecDuplicate(system->zero, &multipliers->work));
+  PetscCall(MultipliersUseSaddle(system));
   PetscCall(VecDuplicate(system->zero, &multipliers->push));
   PetscCall(MultipliersCheck(system, system->jacobian.t, system->jacobian.u, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -148,6 +159,7 @@ PetscErrorCode MultipliersSetUpSolver(System system, PetscBool *solves)
 
   PetscFunctionBegin;
   PetscCall(PhistepMatHasEntries(system->jacobian.K, solves));
+  if (*solves) PetscCall(MassFindEntries(system, solves));
   if (!*solves) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(JacobianGuard(system));
   PetscCall(PhistepVecSetProbe(probe, 0));
@@ -165,6 +177,7 @@ PetscErrorCode MultipliersSetUpSolver(System system, PetscBool *solves)
   multipliers->sign = system->jacobian.sign;
   PetscCall(SaddleSetUp(system, 0, &multipliers->fixed));
   PetscCall(SaddleTry(system, &multipliers->fixed, solves));
+  if (*solves) PetscCall(SaddleCheckNullVectors(system, system->jacobian.t, system->jacobian.u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -176,7 +189,7 @@ PetscErrorCode MultipliersRespond(System system, Vec r, Vec state, PetscBool rou
   PetscFunctionBegin;
   PetscCall(PhistepVecNorms(1, &r, multipliers->fixed.rows, NULL, size));
   if (state) PetscCall(PhistepVecNorms(1, &state, multipliers->others, NULL, &scale));
-  if (*size <= (roughly ? PHISTEP_AGREEMENT : MET) * scale) *size = 0;
+  if (*size <= (roughly && multipliers->mask ? PHISTEP_AGREEMENT : MET) * scale) *size = 0;
   if (*size == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleSolveForOthers(system, &multipliers->fixed, r, change));
   PetscCall(PhistepVecNorms(1, &change, NULL, size, NULL));

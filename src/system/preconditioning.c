@@ -140,7 +140,7 @@ PetscErrorCode SystemShiftSaddle(void *ctx, PetscReal gamma)
   PetscCall(VecPointwiseMult(probe, probe, multipliers->others));
   PetscCall(MatMult(system->jacobian.K, probe, rate));
   PetscCall(VecPointwiseMult(rate, rate, multipliers->massive));
-  PetscCall(PhistepVecDivide(rate, rate, system->rows));
+  PetscCall(PhistepVecDivide(rate, rate, system->rows.sizes));
   PetscCall(PhistepVecLargest(rate, &fastest));
   multipliers->gamma = gamma;
   multipliers->mild  = gamma * fastest < MILD_SHIFT ? PETSC_TRUE : PETSC_FALSE;

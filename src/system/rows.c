@@ -46,7 +46,8 @@ static PetscReal UsualStep(System system)
    stiff rows among the others */
 static PetscErrorCode WeighMasslessRows(System system, Vec rows)
 {
-  const Vec          stiffness = system->work[0];
+  PhiConstraints    *constraints = &system->rows.constraints;
+  const Vec          stiffness   = system->work[0];
   const PetscScalar *k, *massless;
   PetscScalar       *values, *emphasis;
   PetscBool          entries;
@@ -55,10 +56,10 @@ static PetscErrorCode WeighMasslessRows(System system, Vec rows)
 
   PetscFunctionBegin;
   PetscCall(RowSizes(system, system->jacobian.K, stiffness));
-  PetscCall(PhistepVecEnsure(rows, &system->emphasis));
+  PetscCall(PhistepVecEnsure(rows, &constraints->emphasis));
   PetscCall(PhistepMatHasEntries(system->jacobian.K, &entries));
-  if (entries) PetscCall(MatGetDiagonal(system->jacobian.K, system->emphasis));
-  else PetscCall(VecZeroEntries(system->emphasis));
+  if (entries) PetscCall(MatGetDiagonal(system->jacobian.K, constraints->emphasis));
+  else PetscCall(VecZeroEntries(constraints->emphasis));
   PetscCall(VecGetLocalSize(rows, &n));
   PetscCall(VecGetArrayRead(stiffness, &k));
   PetscCall(VecGetArrayRead(system->mass.massless, &massless));
@@ -75,16 +76,16 @@ static PetscErrorCode WeighMasslessRows(System system, Vec rows)
 
   /* On a graded mesh the fastest rate belongs to a few cells. At that weight the rounding of these rows would drown the
      smooth part of a projection, which would then stall. */
-  system->row_size = PetscMin(system->mass.size * fastest, STIFFER * mean);
-  if (system->coupled) system->row_size *= COUPLED_WEIGHT;
-  PetscCall(VecGetArray(system->emphasis, &emphasis));
+  constraints->size = PetscMin(system->mass.size * fastest, STIFFER * mean);
+  if (constraints->coupled) constraints->size *= COUPLED_WEIGHT;
+  PetscCall(VecGetArray(constraints->emphasis, &emphasis));
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal damping = PetscRealPart(emphasis[i]) * system->jacobian.sign > 0 ? -1 : 1;
 
     if (massless[i] != 0) values[i] = k[i] == 0 ? massless[i] : k[i] / (STIFFER * fastest);
-    emphasis[i] = massless[i] == 0 ? 1 : damping * (k[i] == 0 ? 1. / STIFFER : system->row_size / k[i]);
+    emphasis[i] = massless[i] == 0 ? 1 : damping * (k[i] == 0 ? 1. / STIFFER : constraints->size / k[i]);
   }
-  PetscCall(VecRestoreArray(system->emphasis, &emphasis));
+  PetscCall(VecRestoreArray(constraints->emphasis, &emphasis));
   PetscCall(VecRestoreArray(rows, &values));
   PetscCall(VecRestoreArrayRead(system->mass.massless, &massless));
   PetscCall(VecRestoreArrayRead(stiffness, &k));
@@ -94,23 +95,48 @@ static PetscErrorCode WeighMasslessRows(System system, Vec rows)
 /* Whether the rows without mass respond to unknowns other than their own; without entries, to those with mass */
 static PetscErrorCode FindCoupling(System system)
 {
-  const Vec image = system->work[0], own = system->work[1], probe = system->G;
-  PetscBool entries;
-  PetscReal norm;
+  PhiConstraints *constraints = &system->rows.constraints;
+  const Vec       image = system->work[0], own = system->work[1], probe = system->G;
+  PetscBool       entries;
+  PetscReal       norm;
 
   PetscFunctionBegin;
-  PetscCall(PhistepVecEnsure(image, &system->coupled));
+  PetscCall(PhistepVecEnsure(image, &constraints->coupled));
   PetscCall(VecSet(image, system->mass.size));
-  PetscCall(VecPointwiseDivide(system->coupled, system->mass.massless, image));
+  PetscCall(VecPointwiseDivide(constraints->coupled, system->mass.massless, image));
   PetscCall(SystemSetProbe(system, 0, 0, probe));
   PetscCall(PhistepMatHasEntries(system->jacobian.K, &entries));
   if (entries) PetscCall(MatGetDiagonal(system->jacobian.K, own));
-  PetscCall(VecPointwiseMult(own, entries ? own : system->coupled, probe));
+  PetscCall(VecPointwiseMult(own, entries ? own : constraints->coupled, probe));
   if (!entries) PetscCall(VecAXPY(probe, -1, own));
   PetscCall(MatMult(system->jacobian.K, probe, image));
   if (entries) PetscCall(VecAXPY(image, -1, own));
-  PetscCall(PhistepVecNorms(1, &image, system->coupled, NULL, &norm));
-  if (norm == 0) PetscCall(VecDestroy(&system->coupled));
+  PetscCall(PhistepVecNorms(1, &image, constraints->coupled, NULL, &norm));
+  if (norm == 0) PetscCall(VecDestroy(&constraints->coupled));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The left null vectors of the constraints' solver, in those rows alone and under the emphasis */
+static PetscErrorCode TakeNullVectors(System system)
+{
+  const Saddle   *saddle      = &system->multipliers.fixed;
+  PhiConstraints *constraints = &system->rows.constraints;
+  Vec            *unmet       = system->rows.unmet;
+  PetscReal       removed;
+
+  PetscFunctionBegin;
+  constraints->saddle  = PencilHasPivots(system) ? PETSC_FALSE : PETSC_TRUE;
+  constraints->nullity = SystemHasMultipliers(system) ? 0 : saddle->nullity; /* their solves see to it */
+  constraints->null    = saddle->right;
+  constraints->unmet   = unmet;
+  for (PetscInt i = 0; i < constraints->nullity; i++) {
+    PetscCall(PhistepVecEnsure(saddle->rows, &unmet[i]));
+    PetscCall(VecPointwiseMult(unmet[i], saddle->left[i], saddle->rows));
+    PetscCall(VecPointwiseMult(unmet[i], unmet[i], system->mass.massless));
+    PetscCall(VecPointwiseDivide(unmet[i], unmet[i], constraints->emphasis));
+    PetscCall(PhistepVecDeflate(unmet[i], i, unmet, &removed));
+    PetscCall(VecNormalize(unmet[i], NULL));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -121,21 +147,24 @@ PetscErrorCode RowsSetUp(System system)
   PetscBool    entries;
 
   PetscFunctionBegin;
-  PetscCall(PhistepVecEnsure(system->G, &system->rows));
+  PetscCall(PhistepVecEnsure(system->G, &system->rows.sizes));
   PetscCall(PhistepMatHasEntries(system->mass.M, &entries));
-  if (entries) PetscCall(RowSizes(system, system->mass.M, system->rows));
+  if (entries) PetscCall(RowSizes(system, system->mass.M, system->rows.sizes));
   else {
     /* the probe is about 1.5, and a row sums to some times its largest entry */
-    PetscCall(VecAXPBY(system->rows, 0.25, 0, system->mass.image));
-    PetscCall(VecAbs(system->rows));
+    PetscCall(VecAXPBY(system->rows.sizes, 0.25, 0, system->mass.image));
+    PetscCall(VecAbs(system->rows.sizes));
   }
-  if (system->mass.massless) PetscCall(FindCoupling(system));
-  if (system->mass.massless) PetscCall(WeighMasslessRows(system, system->rows));
+  if (system->mass.massless) {
+    PetscCall(FindCoupling(system));
+    PetscCall(WeighMasslessRows(system, system->rows.sizes));
+    PetscCall(TakeNullVectors(system));
+  }
   /* G can then be had back from F exactly */
-  PetscCall(VecGetLocalSize(system->rows, &n));
-  PetscCall(VecGetArray(system->rows, &values));
+  PetscCall(VecGetLocalSize(system->rows.sizes, &n));
+  PetscCall(VecGetArray(system->rows.sizes, &values));
   for (PetscInt i = 0; i < n; i++) values[i] = PhistepPowerOfTwo(PetscRealPart(values[i]) / PETSC_SQRT2);
-  PetscCall(VecRestoreArray(system->rows, &values));
+  PetscCall(VecRestoreArray(system->rows.sizes, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -157,8 +186,22 @@ PetscErrorCode RowsAreConsistent(System system, PetscReal t, Vec u, PetscBool *c
 PetscErrorCode SystemConstraintResidual(System system, Vec F, Vec residual)
 {
   PetscFunctionBegin;
-  PetscCall(VecPointwiseMult(residual, system->rows, F));
+  PetscCall(VecPointwiseMult(residual, system->rows.sizes, F));
   PetscCall(VecPointwiseMult(residual, system->mass.massless, residual));
   PetscCall(VecScale(residual, 1 / system->mass.size));
+  if (!system->rows.constraints.nullity) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhiConstraintsEmphasize(&system->rows.constraints, residual));
+  PetscCall(PhistepVecDivide(residual, residual, system->rows.constraints.emphasis));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RowsReset(Rows *rows)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDestroy(&rows->sizes));
+  PetscCall(VecDestroy(&rows->constraints.emphasis));
+  PetscCall(VecDestroy(&rows->constraints.coupled));
+  for (PetscInt i = 0; i < MAX_NULL_VECTORS; i++) PetscCall(VecDestroy(&rows->unmet[i]));
+  *rows = (Rows){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

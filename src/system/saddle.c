@@ -1,5 +1,6 @@
 /*
-  Solves with the saddle-point matrices of index 2. K is the derivative of G, and C its columns for the multipliers:
+  Solves with saddle-point matrices. K is the derivative of G, and C its columns for the multipliers of index 2, if
+  there are any:
 
     M - gamma K    in the rows with mass, but a multiple of C in those columns,
     K              in the rows without mass.
@@ -9,61 +10,12 @@
 */
 #include "system/systemimpl.h"
 
-/* Those entries over the diagonal of the Schur complement. Smaller ones would lose more to rounding than they gain. */
-#define REGULARIZATION PETSC_SQRT_MACHINE_EPSILON
 #define TOLERANCE      (5e3 * PETSC_MACHINE_EPSILON)
 #define MAX_ITERATIONS 300
 /* What a trial solve misses of its known solution is rounding below this share, and else a null vector */
 #define MISSED 1e-4
-
-/* The sum over k of A(i,k) T(i,k) */
-static PetscErrorCode DotRows(Mat A, Mat T, PetscInt row, PetscScalar *sum)
-{
-  const PetscInt    *columns[2];
-  const PetscScalar *values[2];
-  PetscInt           counts[2], place;
-
-  PetscFunctionBegin;
-  *sum = 0;
-  PetscCall(MatGetRow(A, row, &counts[0], &columns[0], &values[0]));
-  PetscCall(MatGetRow(T, row, &counts[1], &columns[1], &values[1]));
-  for (PetscInt j = 0; j < counts[0]; j++) {
-    PetscCall(PetscFindInt(columns[0][j], counts[1], columns[1], &place));
-    if (place >= 0) *sum += values[0][j] * values[1][place];
-  }
-  PetscCall(MatRestoreRow(T, row, &counts[1], &columns[1], &values[1]));
-  PetscCall(MatRestoreRow(A, row, &counts[0], &columns[0], &values[0]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* With the sign of the Schur complement the matrix is quasi-definite, and has factors in any order of its unknowns */
-static PetscErrorCode Regularize(Mat A, Mat *P)
-{
-  PetscScalar *values, schur;
-  PetscInt     first, end;
-  Vec          diagonal;
-  Mat          T;
-
-  PetscFunctionBegin;
-  PetscCall(MatCreateVecs(A, &diagonal, NULL));
-  PetscCall(MatGetDiagonal(A, diagonal));
-  PetscCall(VecReciprocal(diagonal));
-  PetscCall(MatTranspose(A, MAT_INITIAL_MATRIX, &T));
-  PetscCall(MatDiagonalScale(T, NULL, diagonal));
-  PetscCall(MatGetOwnershipRange(A, &first, &end));
-  PetscCall(VecGetArray(diagonal, &values));
-  for (PetscInt i = first; i < end; i++) {
-    schur = 0;
-    if (values[i - first] == 0) PetscCall(DotRows(A, T, i, &schur));
-    values[i - first] = values[i - first] != 0 ? 0 : -REGULARIZATION * (schur != 0 ? schur : 1);
-  }
-  PetscCall(VecRestoreArray(diagonal, &values));
-  PetscCall(MatDuplicate(A, MAT_COPY_VALUES, P));
-  PetscCall(MatDiagonalSet(*P, diagonal, ADD_VALUES));
-  PetscCall(MatDestroy(&T));
-  PetscCall(VecDestroy(&diagonal));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+/* The change of a row along a null vector, over its size, that the errors of that vector explain (empirical) */
+#define INVARIANT (10 * PETSC_SQRT_MACHINE_EPSILON)
 
 /* Without its columns for the multipliers */
 static PetscErrorCode FormRest(System system, PetscReal gamma, Mat *A)
@@ -78,30 +30,40 @@ static PetscErrorCode FormRest(System system, PetscReal gamma, Mat *A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* C gets the size of the entries beside it, and then every row the size 1, so that a residual's norm has a meaning */
-static PetscErrorCode Form(System system, PetscReal gamma, Saddle *saddle, Mat *A)
+/* With the size of the entries beside it */
+static PetscErrorCode AddMultiplierColumns(System system, Saddle *saddle, Mat *A)
 {
   const Multipliers *multipliers = &system->multipliers;
   PetscReal          beside, own;
-  Mat                rest, C;
+  Mat                C;
 
   PetscFunctionBegin;
-  PetscCall(FormRest(system, gamma, &rest));
   PetscCall(PhistepMatCopyAsAIJ(system->jacobian.K, &C));
   PetscCall(MatDiagonalScale(C, multipliers->massive, multipliers->mask));
   PetscCall(MatNorm(C, NORM_INFINITY, &own));
-  PetscCall(PhistepVecEnsure(multipliers->work, &saddle->rows));
-  PetscCall(PhistepMatRowSizes(rest, saddle->rows));
+  PetscCall(PhistepMatRowSizes(*A, saddle->rows));
   PetscCall(VecPointwiseMult(saddle->rows, saddle->rows, multipliers->massive));
   PetscCall(PhistepVecLargest(saddle->rows, &beside));
   saddle->columns = own > 0 && beside > 0 ? PhistepPowerOfTwo(beside / own) : 1;
-  PetscCall(PhistepMatAdd(&rest, saddle->columns, C));
-  PetscCall(PhistepMatDropZeros(rest, A));
+  PetscCall(PhistepMatAdd(A, saddle->columns, C));
+  PetscCall(MatDestroy(&C));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Every row gets the size 1, so that a residual's norm has a meaning */
+static PetscErrorCode Form(System system, PetscReal gamma, Saddle *saddle, Mat *A)
+{
+  Mat whole;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecEnsure(system->multipliers.work, &saddle->rows));
+  PetscCall(FormRest(system, gamma, &whole));
+  if (system->multipliers.mask) PetscCall(AddMultiplierColumns(system, saddle, &whole));
+  PetscCall(PhistepMatDropZeros(whole, A));
+  PetscCall(MatDestroy(&whole));
   PetscCall(PhistepMatRowSizes(*A, saddle->rows));
   PetscCall(VecReciprocal(saddle->rows));
   PetscCall(MatDiagonalScale(*A, saddle->rows, NULL));
-  PetscCall(MatDestroy(&rest));
-  PetscCall(MatDestroy(&C));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -118,6 +80,7 @@ static PetscErrorCode CreateSolver(System system, const char prefix[], Mat A, Ma
   PetscCall(KSPSetTolerances(*ksp, TOLERANCE, 0, PETSC_DEFAULT, MAX_ITERATIONS));
   PetscCall(KSPGetPC(*ksp, &pc));
   PetscCall(PhistepPCSetDirect(pc, P));
+  if (!system->multipliers.mask) PetscCall(PCFactorSetShiftType(pc, MAT_SHIFT_NONZERO));
   PetscCall(KSPSetFromOptions(*ksp));
   PetscCall(MatDestroy(&A));
   PetscCall(MatDestroy(&P));
@@ -136,27 +99,13 @@ PetscErrorCode SaddleSetUp(System system, PetscReal gamma, Saddle *saddle)
   PetscFunctionBegin;
   PetscCall(SaddleReset(saddle));
   PetscCall(Form(system, gamma, saddle, &A));
-  PetscCall(Regularize(A, &P));
+  PetscCall(PhistepMatRegularize(A, &P));
   PetscCall(CreateSolver(system, Prefix(system, saddle), A, P, &saddle->ksp));
   /* The null vectors lie in the multipliers and in the constraints, which no shift changes */
   for (const Saddle *fixed = &system->multipliers.fixed; saddle->nullity < fixed->nullity; saddle->nullity++) {
     PetscCall(PetscObjectReference((PetscObject)(saddle->right[saddle->nullity] = fixed->right[saddle->nullity])));
     PetscCall(PetscObjectReference((PetscObject)(saddle->left[saddle->nullity] = fixed->left[saddle->nullity])));
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Takes the first n of the orthonormal vectors out of x, and tells the norm of what that has removed */
-static PetscErrorCode Deflate(Vec x, PetscInt n, const Vec basis[], PetscReal *removed)
-{
-  PetscScalar dots[MAX_NULL_VECTORS];
-
-  PetscFunctionBegin;
-  *removed = 0;
-  if (!n) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PhistepVecsDot(n, basis, 1, &x, dots, n));
-  for (PetscInt i = 0; i < n; i++) *removed = PetscHypotReal(*removed, PetscAbsScalar(dots[i] = -dots[i]));
-  PetscCall(PhistepVecCombine(x, 1, n, dots, basis));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -203,7 +152,7 @@ PetscErrorCode SaddleSolve(System system, Saddle *saddle, PetscBool adjoint, Vec
 
   PetscFunctionBegin;
   PetscCall(adjoint ? VecCopy(r, b) : VecPointwiseMult(b, saddle->rows, r));
-  PetscCall(Deflate(b, saddle->nullity, adjoint ? saddle->right : saddle->left, &removed));
+  PetscCall(PhistepVecDeflate(b, saddle->nullity, adjoint ? saddle->right : saddle->left, &removed));
   PetscCall(PhistepVecNorms(1, &b, NULL, &norm, NULL));
   if (!PhistepIsFinite(norm)) {
     PetscCall(PhistepVecSetNaN(x));
@@ -219,7 +168,7 @@ PetscErrorCode SaddleSolve(System system, Saddle *saddle, PetscBool adjoint, Vec
     PetscCall(SetFloor(saddle->ksp, floor));
     PetscCall(SystemSolve(system, saddle->ksp, b, x));
   }
-  PetscCall(Deflate(x, saddle->nullity, adjoint ? saddle->left : saddle->right, &removed));
+  PetscCall(PhistepVecDeflate(x, saddle->nullity, adjoint ? saddle->left : saddle->right, &removed));
   if (adjoint) PetscCall(VecPointwiseMult(x, saddle->rows, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -247,17 +196,49 @@ static PetscErrorCode FindLeftNullVector(System system, Saddle *saddle, Mat A, P
   PetscCall(SolveTransposed(system, saddle, TOLERANCE, image, seen));
   PetscCall(VecAXPY(left, -1, seen));
   PetscCall(VecConjugate(left));
-  PetscCall(Deflate(left, saddle->nullity, saddle->left, &removed));
+  PetscCall(PhistepVecDeflate(left, saddle->nullity, saddle->left, &removed));
   PetscCall(VecNormalize(left, &norm));
   *found = norm > PETSC_SQRT_MACHINE_EPSILON && PhistepIsFinite(norm) ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What a solve misses of a known solution is a null vector. If it moves more than multipliers, the index is higher. */
+/* Whether a null vector with that largest entry moves multipliers alone; or without those, whether it has terms, and
+   they cancel in the rows with mass too. Else the index is higher. */
+static PetscErrorCode IsHarmless(System system, Vec null, PetscReal size, PetscBool *harmless)
+{
+  const Multipliers *multipliers = &system->multipliers;
+  const Vec          part = multipliers->work, images[] = {system->work[1], system->constraints.image};
+  const Vec          probe = images[1];
+  PetscScalar       *values;
+  PetscReal          norms[2];
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMult(part, null, multipliers->others));
+  PetscCall(PhistepVecLargest(part, norms));
+  *harmless = norms[0] <= MISSED * size ? PETSC_TRUE : PETSC_FALSE;
+  if (multipliers->mask) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetLocalSize(part, &n));
+  PetscCall(VecGetArray(part, &values));
+  for (PetscInt i = 0; i < n; i++)
+    if (PetscAbsScalar(values[i]) <= MISSED * size) values[i] = 0;
+  PetscCall(VecRestoreArray(part, &values));
+  PetscCall(MatMult(system->jacobian.K, part, images[0]));
+  PetscCall(PhistepVecSetProbe(probe, 0));
+  PetscCall(VecPointwiseMult(part, part, probe));
+  PetscCall(MatMult(system->jacobian.K, part, images[1]));
+  PetscCall(PhistepVecNorms(2, images, multipliers->massive, NULL, norms));
+  PetscCall(PhistepVecLargest(images[1], &size));
+  *harmless = norms[0] <= MISSED * norms[1] && size > 0 ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What a solve misses of a known solution is a null vector */
 PetscErrorCode SaddleTry(System system, Saddle *saddle, PetscBool *solves)
 {
   const Vec missed = system->work[0], found = system->work[1], b = system->multipliers.work;
-  PetscReal removed, size, others;
+  PetscReal removed, size;
+  PetscBool harmless;
   Mat       A;
 
   PetscFunctionBegin;
@@ -270,12 +251,11 @@ PetscErrorCode SaddleTry(System system, Saddle *saddle, PetscBool *solves)
     PetscCall(VecAXPY(missed, -1, found));
     PetscCall(PhistepVecNorms(1, &missed, NULL, &size, NULL));
     if (!PhistepIsFinite(size)) break;
-    PetscCall(Deflate(missed, saddle->nullity, saddle->right, &removed));
+    PetscCall(PhistepVecDeflate(missed, saddle->nullity, saddle->right, &removed));
     PetscCall(PhistepVecLargest(missed, &size));
     if (size < MISSED) PetscFunctionReturn(PETSC_SUCCESS);
-    PetscCall(VecPointwiseMult(b, missed, system->multipliers.others));
-    PetscCall(PhistepVecLargest(b, &others));
-    if (others > MISSED * size || saddle->nullity == MAX_NULL_VECTORS) break;
+    PetscCall(IsHarmless(system, missed, size, &harmless));
+    if (!harmless || saddle->nullity == MAX_NULL_VECTORS) break;
     PetscCall(VecDuplicate(missed, &saddle->right[saddle->nullity]));
     PetscCall(VecDuplicate(missed, &saddle->left[saddle->nullity]));
     PetscCall(VecCopy(missed, saddle->right[saddle->nullity]));
@@ -283,6 +263,51 @@ PetscErrorCode SaddleTry(System system, Saddle *saddle, PetscBool *solves)
     PetscCall(FindLeftNullVector(system, saddle, A, solves));
   }
   *solves = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscInt SystemNullity(System system)
+{
+  return system->multipliers.fixed.nullity;
+}
+
+/* The Jacobian may be singular at one state only, as that of z^2 = u is at 0 */
+PetscErrorCode SaddleCheckNullVectors(System system, PetscReal t, Vec u)
+{
+  const Multipliers *multipliers = &system->multipliers;
+  const Vec          moved = multipliers->work, change = system->work[0], other = system->work[1];
+  PetscScalar        factors[MAX_NULL_VECTORS];
+  PetscReal          size, largest, unmet;
+
+  PetscFunctionBegin;
+  if (multipliers->mask || !multipliers->fixed.nullity) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt i = 0; i < multipliers->fixed.nullity; i++) factors[i] = 1 / (PetscReal)(i + 1);
+  PetscCall(PhistepVecCombine(moved, 0, multipliers->fixed.nullity, factors, multipliers->fixed.right));
+  PetscCall(PhistepVecLargest(moved, &largest));
+  PetscCall(PhistepVecLargest(u, &size));
+  size = PetscMax(size, 1);
+  PetscCall(VecAYPX(moved, size / largest, u));
+  PetscCall(SystemComputeG(system, t, moved, PETSC_FALSE, change));
+  PetscCall(SystemComputeG(system, t, u, PETSC_FALSE, other));
+  PetscCall(VecAXPY(change, -1, other));
+  PetscCall(JacobianGuard(system));
+  PetscCall(PhistepMatRowSizes(system->jacobian.K, moved));
+  PetscCall(VecShift(moved, PetscSqrtReal(PETSC_REAL_MIN)));
+  PetscCall(VecPointwiseDivide(change, change, moved));
+  PetscCall(PhistepVecLargest(change, &largest));
+  PetscCheck(!(largest > INVARIANT * size), SystemComm(system), PETSC_ERR_SUP,
+             "TS type %s allows constraints to leave unknowns undetermined only if nothing depends on those, as on a "
+             "constant in the pressure. At t = %g the function does. Start where the constraints determine their "
+             "unknowns, or use -ts_type bdf",
+             ((PetscObject)system->ts)->type_name, (double)t);
+  PetscCall(VecPointwiseMult(other, other, system->mass.massless));
+  PetscCall(VecPointwiseMult(other, other, multipliers->fixed.rows));
+  PetscCall(PhistepVecDeflate(other, multipliers->fixed.nullity, multipliers->fixed.left, &unmet));
+  PetscCall(PhistepVecNorms(1, &u, NULL, &size, NULL));
+  PetscCheck(!(unmet > MISSED * PetscMax(size, 1)), SystemComm(system), PETSC_ERR_NOT_CONVERGED,
+             "At t = %g the rows without mass contradict each other, as they do under a net inflow into a closed "
+             "domain. Make their data consistent",
+             (double)t);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

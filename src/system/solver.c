@@ -44,21 +44,6 @@ static PetscErrorCode SolvesTrial(System system, KSP ksp, Mat A, Vec like, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SystemHasPivots(Mat P, Vec like, PetscBool *has)
-{
-  PetscReal smallest;
-  Vec       diagonal;
-
-  PetscFunctionBegin;
-  PetscCall(VecDuplicate(like, &diagonal));
-  PetscCall(MatGetDiagonal(P, diagonal));
-  PetscCall(VecAbs(diagonal));
-  PetscCall(VecMin(diagonal, NULL, &smallest));
-  PetscCall(VecDestroy(&diagonal));
-  *has = smallest > 0 ? PETSC_TRUE : PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* In the order in which they are tried. The last needs no pivots on the diagonal. */
 typedef enum {
   SOLVER_QUICK,
@@ -104,7 +89,7 @@ PetscErrorCode SystemSetUpSolver(System system, const char prefix[], Mat A, Mat 
 
   PetscFunctionBegin;
   *solves = PETSC_FALSE;
-  if (P) PetscCall(SystemHasPivots(P, like, &preconditioned));
+  if (P) PetscCall(PhistepMatHasPivots(P, &preconditioned));
   if (*ksp) {
     PetscCall(KSPGetPC(*ksp, &pc));
     PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCNONE, &bare));

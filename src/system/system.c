@@ -43,9 +43,7 @@ PetscErrorCode SystemDestroy(System *system)
   PetscCall(VecDestroy(&(*system)->probe));
   PetscCall(VecDestroy(&(*system)->zero));
   PetscCall(VecDestroy(&(*system)->G));
-  PetscCall(VecDestroy(&(*system)->rows));
-  PetscCall(VecDestroy(&(*system)->emphasis));
-  PetscCall(VecDestroy(&(*system)->coupled));
+  PetscCall(RowsReset(&(*system)->rows));
   for (PetscInt i = 0; i < 2; i++) PetscCall(VecDestroy(&(*system)->work[i]));
   PetscCall(PetscFree(*system));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -80,8 +78,7 @@ PetscErrorCode SystemStart(System system, PetscReal t, Vec u, PetscReal h)
   PetscCall(MultipliersReset(&system->multipliers));
   PetscCall(MassReset(&system->mass));
   PetscCall(ConstraintsReset(&system->constraints));
-  PetscCall(VecDestroy(&system->emphasis));
-  PetscCall(VecDestroy(&system->coupled));
+  PetscCall(RowsReset(&system->rows));
   if (!system->implicit_function) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhistepVecEnsure(u, &system->zero));
   PetscCall(VecZeroEntries(system->zero));
@@ -135,7 +132,7 @@ static PetscErrorCode Rate(System system, Vec r, Vec rate)
 {
   PetscFunctionBegin;
   if (system->on_pencil) {
-    PetscCall(PhistepVecDivide(rate, r, system->rows));
+    PetscCall(PhistepVecDivide(rate, r, system->rows.sizes));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (SystemHasMultipliers(system)) {
@@ -193,7 +190,7 @@ PetscErrorCode SystemLinearize(System system, SystemNeeds needs, PetscReal t, Ve
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHISTEP_Linearize, system->ts, 0, 0, 0));
   if (system->constraints.rows) needs.fixed = PETSC_FALSE; /* Newton's method needs the true derivative */
-  if (SystemHasMultipliers(system) || system->constraints.need_entries) needs = NeedsWithEntries(needs);
+  if (UsesSaddle(system) || system->constraints.need_entries) needs = NeedsWithEntries(needs);
   if (t != system->announced) PetscCall(SystemAnnounce(system, t));
   if (t != jacobian->t) jacobian->not_finite = PETSC_FALSE;
   if (needs.fixed != jacobian->needs.fixed || needs.entries != jacobian->needs.entries ||
@@ -229,8 +226,7 @@ PetscErrorCode SystemLinearize(System system, SystemNeeds needs, PetscReal t, Ve
                "from a consistent state",
                (double)t);
   }
-  const PetscBool on_pencil =
-    (PetscBool)(needs.pencil && SystemNeedsSolves(system) && (PencilHasPivots(system) || SystemHasMultipliers(system)));
+  const PetscBool on_pencil = needs.pencil && SystemNeedsSolves(system) ? PETSC_TRUE : PETSC_FALSE;
   if (on_pencil && !system->on_pencil) PetscCall(RowsSetUp(system));
   system->on_pencil = on_pencil;
   PetscCall(PetscLogEventEnd(PHISTEP_Linearize, system->ts, 0, 0, 0));
@@ -302,7 +298,7 @@ PetscErrorCode SystemTimeDerivative(System system, PetscReal t, Vec u, Vec F, Pe
                   settings->time_derivative(system->ts, t, u, *derivative, settings->time_derivative_ctx));
     *nonzero = PETSC_TRUE;
   } else {
-    if (system->on_pencil && F) PetscCall(VecPointwiseMult(system->G, system->rows, F));
+    if (system->on_pencil && F) PetscCall(VecPointwiseMult(system->G, system->rows.sizes, F));
     else if (!plain) PetscCall(RecallG(system, t, u));
     PetscCall(DifferenceInTime(system, t, u, plain ? F : system->G, h, derivative, nonzero));
   }
@@ -377,12 +373,10 @@ PetscErrorCode SystemGetOperator(System system, PetscBool pencil, SystemOperator
   PetscFunctionBegin;
   PetscCall(SystemGetPencil(system, op, NULL));
   if (system->mass.kind == MASS_IDENTITY) PetscFunctionReturn(PETSC_SUCCESS);
-  if (pencil && (PencilHasPivots(system) || system->on_pencil)) {
-    op->rows     = system->on_pencil ? system->rows : NULL;
-    op->emphasis = system->on_pencil ? system->emphasis : NULL;
-    op->coupled  = system->on_pencil ? system->coupled : NULL;
-    op->row_size = system->row_size;
-  } else {
+  if (pencil && system->on_pencil) {
+    op->rows        = system->rows.sizes;
+    op->constraints = system->rows.constraints;
+  } else if (!pencil || !PencilHasPivots(system)) {
     if (!system->L) PetscCall(PhistepMatCreateShell(system->G, system, MultWithMass, &system->L));
     op->A = system->L;
     op->M = NULL;
@@ -423,8 +417,10 @@ PetscErrorCode SystemView(System system, PetscViewer viewer)
       PetscCall(PetscViewerASCIIPrintf(
         viewer, "index 2, with %.0f multipliers and a null space of dimension %" PetscInt_FMT "\n", (double)sum,
         system->multipliers.fixed.nullity));
-      PetscCall(KSPView(system->multipliers.fixed.ksp, viewer));
-    } else if (system->constraints.ksp) PetscCall(KSPView(system->constraints.ksp, viewer));
+    }
+    const KSP ksp = UsesSaddle(system) ? system->multipliers.fixed.ksp : system->constraints.ksp;
+
+    if (ksp) PetscCall(KSPView(ksp, viewer));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,7 +10,7 @@
 #ifndef PHISTEP_SYSTEM_H
 #define PHISTEP_SYSTEM_H
 
-#include "sys/kernels.h"
+#include "sys/constraints.h"
 
 /* For differences: the share of the state's size that an unknown is given at least, unless it has an absolute
    tolerance of its own */
@@ -52,12 +52,11 @@ typedef struct {
 
 /* L = sign inv(M) A, where M may be NULL */
 typedef struct {
-  Mat        A, M;
-  Vec        rows;              /* on the pencil, G = rows .* F; else NULL */
-  Vec        emphasis, coupled; /* for PhiConstraints, */
-  PetscReal  row_size;          /* and their size */
-  PetscReal  sign;
-  PetscInt64 version; /* grows whenever L may have changed */
+  Mat            A, M;
+  Vec            rows;        /* on the pencil, G = rows .* F; else NULL */
+  PhiConstraints constraints; /* on the pencil, for a positive tau; else zero */
+  PetscReal      sign;
+  PetscInt64     version; /* grows whenever L may have changed */
 } SystemOperator;
 
 PETSC_INTERN PetscErrorCode SystemGetSettings(TS, SystemSettings **);
@@ -91,6 +90,8 @@ PETSC_INTERN PetscErrorCode SystemVerifyOperator(System, PetscReal t, Vec u, Pet
 PETSC_INTERN PetscBool      SystemHasConstraints(System);
 /* Whether the problem is of index 2 */
 PETSC_INTERN PetscBool SystemHasMultipliers(System);
+/* How many constants the constraints leave free */
+PETSC_INTERN PetscInt SystemNullity(System);
 /* Steps leave the multipliers as they are. This finds those of a state on the constraints, in a step of length h. */
 PETSC_INTERN PetscErrorCode SystemSetMultipliers(System, PetscReal t, Vec U, PetscReal h);
 PETSC_INTERN PetscErrorCode SystemCopyMultipliers(System, Vec from, Vec to);

@@ -81,6 +81,12 @@ typedef struct {
   PC        pc;
 } Multipliers;
 
+/* On the pencil, as in SystemOperator */
+typedef struct {
+  Vec            sizes, unmet[MAX_NULL_VECTORS];
+  PhiConstraints constraints;
+} Rows;
+
 typedef enum {
   ROUTE_RHS,
   ROUTE_IMPLICIT,
@@ -189,8 +195,7 @@ struct _n_System {
   Mat         L;
   Timing      timing;
   PetscBool   on_pencil;
-  Vec         rows, emphasis, coupled; /* as in SystemOperator */
-  PetscReal   row_size;
+  Rows        rows;
 };
 
 /* Where only entries will do, a matrix without a pattern is probed by columns, at a cost of the square of this */
@@ -209,6 +214,12 @@ static inline MPI_Comm SystemComm(System system)
 static inline PetscBool PencilHasPivots(System system)
 {
   return !system->constraints.rows || system->constraints.pivots ? PETSC_TRUE : PETSC_FALSE;
+}
+
+/* Whether saddle.c solves for the constraints: those of index 2, and of index 1 if they lack pivots or are singular */
+static inline PetscBool UsesSaddle(System system)
+{
+  return system->multipliers.others ? PETSC_TRUE : PETSC_FALSE;
 }
 
 static inline SystemNeeds NeedsWithEntries(SystemNeeds needs)
@@ -234,8 +245,6 @@ PETSC_INTERN PetscErrorCode JacobianProgramMatrices(System, Mat *A, Mat *P);
 PETSC_INTERN PetscErrorCode SystemImplicitMatrix(System, PetscReal t, Vec u, PetscReal shift, Mat *);
 
 /* solver.c */
-/* Whether the diagonal has no zero, as PETSc's own factorizations require */
-PETSC_INTERN PetscErrorCode SystemHasPivots(Mat, Vec like, PetscBool *);
 /* Sets up *ksp, which may exist, for A, and tells whether it solves a trial system like the given vector */
 PETSC_INTERN PetscErrorCode SystemSetUpSolver(System, const char prefix[], Mat A, Mat P, Vec like, PetscReal rtol,
                                               KSP *ksp, PetscBool *solves);
@@ -319,12 +328,17 @@ PETSC_INTERN PetscErrorCode JacobianReset(Jacobian *);
 PETSC_INTERN PetscErrorCode SaddleSetUp(System, PetscReal gamma, Saddle *);
 /* Finds the null vectors, and tells whether they are harmless and the solver works. Overwrites the work vectors. */
 PETSC_INTERN PetscErrorCode SaddleTry(System, Saddle *, PetscBool *solves);
+/* Refuses a problem of index 1 whose function depends on them, or whose constraints are far from consistent.
+   Overwrites the work vectors. */
+PETSC_INTERN PetscErrorCode SaddleCheckNullVectors(System, PetscReal t, Vec u);
 PETSC_INTERN PetscErrorCode SaddleSolve(System, Saddle *, PetscBool adjoint, Vec r, Vec x);
 /* The same, with 0 for the multipliers in x */
 PETSC_INTERN PetscErrorCode SaddleSolveForOthers(System, Saddle *, Vec r, Vec x);
 PETSC_INTERN PetscErrorCode SaddleReset(Saddle *);
 
 /* multipliers.c */
+/* Leaves the constraints to saddle.c, whether or not there are multipliers */
+PETSC_INTERN PetscErrorCode MultipliersUseSaddle(System);
 /* From the entries of K, if it has any */
 PETSC_INTERN PetscErrorCode MultipliersFind(System);
 /* Whether they act as they did when they were found; or anew, whether they act linearly */
@@ -358,5 +372,6 @@ PETSC_INTERN PetscErrorCode ConstraintsReset(Constraints *);
 PETSC_INTERN PetscErrorCode RowsSetUp(System);
 /* Whether u meets the constraints up to rounding */
 PETSC_INTERN PetscErrorCode RowsAreConsistent(System, PetscReal t, Vec u, PetscBool *);
+PETSC_INTERN PetscErrorCode RowsReset(Rows *);
 
 #endif

@@ -29,6 +29,13 @@ static void Undetermined(PetscReal t, const PetscScalar u[], const PetscScalar v
   f[1] = u[0] - PetscExpReal(-t);
 }
 
+/* At the start the Jacobian has a null vector, as for a pressure, and the constraint is met */
+static void SingularAtFirst(PetscReal t, const PetscScalar u[], const PetscScalar v[], PetscScalar f[])
+{
+  f[0] = v[0] + u[0];
+  f[1] = (u[1] - 1) * (u[1] - 1) + u[0] - 1;
+}
+
 static void MassOfTime(PetscReal t, const PetscScalar u[], const PetscScalar v[], PetscScalar f[])
 {
   Decay(t, u, v, f);
@@ -162,6 +169,7 @@ static const struct {
   const char *cause; /* NULL for a problem that is solved */
 } cases[] = {
   {"an unknown that nothing determines", Undetermined, PLAIN, "the index is higher"},
+  {"a constraint that is singular at the start", SingularAtFirst, PLAIN, "the index is higher"},
   {"a multiplier whose coefficient varies", VaryingMultiplier, PLAIN, "constant coefficients"},
   {"a multiplier that is cubed", CubicMultiplier, PLAIN, "enter it linearly"},
   {"a mass that changes late", MassOfTime, PLAIN, "varies with time or state"},

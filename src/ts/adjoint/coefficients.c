@@ -202,6 +202,9 @@ PetscErrorCode CoefficientsTake(Coefficients *coefficients, PetscReal t)
   PetscCheck(!SystemHasMultipliers(coefficients->replay->system), PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
              "TS type %s has no adjoint for a problem of index 2. Reduce the index, or use -ts_type theta",
              ((PetscObject)ts)->type_name);
+  PetscCheck(!SystemNullity(coefficients->replay->system), PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+             "TS type %s has no adjoint where the constraints leave a constant free. Prescribe it in one row",
+             ((PetscObject)ts)->type_name);
   PetscCall(SamplingTake(&coefficients->sampling, &coefficients->stretch, t, &sampled));
   coefficients->t = t;
   if (!sampled || ts->vecs_sensip || ts->quadraturets) PetscCall(TakeState(coefficients, t));

@@ -116,8 +116,9 @@ PetscErrorCode StepperUseOperator(Stepper stepper, Phi phi, PetscReal *sign, Phi
   PetscCall(SystemGetOperator(stepper->system,
                               PhiGetSettings(phi).solves && !stepper->partition ? PETSC_TRUE : PETSC_FALSE, &op));
   *sign = op.sign;
+  op.constraints.size *= op.sign;
   if (request) request->rows = op.rows;
-  if (request) request->constraints = (PhiConstraints){op.emphasis, op.coupled, op.sign * op.row_size};
+  if (request) request->constraints = op.constraints;
   if (PhiGetSettings(phi).joins) {
     PhiPreconditioning program = {.stiff = stepper->choice.h > 0 ? PETSC_TRUE : PETSC_FALSE, .ctx = stepper->system};
 

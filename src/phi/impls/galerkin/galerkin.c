@@ -34,7 +34,7 @@ static PetscErrorCode FindSide(Phi phi, Problem *problem, Vec sources[], Vec b, 
   else if (phi->request.rows) PetscCall(PhistepVecMultiply(side, b, phi->request.rows));
   else if (phi->M) PetscCall(PhiMultiplyMass(phi, b, side));
   else PetscCall(VecCopy(b, side));
-  if (phi->request.constraints.emphasis) PetscCall(PhistepVecMultiply(side, side, phi->request.constraints.emphasis));
+  PetscCall(PhiConstraintsEmphasize(&phi->request.constraints, side));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -179,7 +179,7 @@ static PetscErrorCode PhiApplyJoined_Galerkin(Phi phi, PetscInt n, const Vec b[]
   Phi_Galerkin     *galerkin      = (Phi_Galerkin *)phi->data;
   Subspace         *space         = &galerkin->space;
   const PetscScalar gamma         = GALERKIN_SHIFT * PhiTermsLongest(n, terms);
-  const PetscBool   may_fall_back = phi->preconditioning.saddle ? PETSC_FALSE : PETSC_TRUE;
+  const PetscBool   may_fall_back = phi->request.constraints.saddle ? PETSC_FALSE : PETSC_TRUE;
   Problem           problem       = {0};
   PetscReal         shrinkage     = 1;
 

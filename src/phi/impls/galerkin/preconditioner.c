@@ -128,7 +128,8 @@ static PetscErrorCode Choose(Preconditioner *pre, Phi phi, PetscBool entries)
     PreconditionerKind kind = pre->factor_cost > MAX_FACTOR_COST ? PRECONDITIONER_MULTIGRID : PRECONDITIONER_DIRECT;
 
     if (!phi->preconditioning.stiff && pre->factor_cost >= 2 * COST_INCOMPLETE.build) kind = PRECONDITIONER_INCOMPLETE;
-    PetscCall(SetKind(pre, package ? PRECONDITIONER_DIRECT : kind, entries)); /* few packages have an ILU */
+    /* Few packages have an ILU, and on a saddle point neither that nor multigrid works */
+    PetscCall(SetKind(pre, package || !pre->pivots ? PRECONDITIONER_DIRECT : kind, entries));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   pre->kind = PRECONDITIONER_GIVEN;
@@ -142,18 +143,23 @@ static PetscErrorCode SetOperators(Preconditioner *pre)
                                         "-redundant_pc_factor_mat_solver_type", "-redundant_pc_factor_shift_type"};
   const PetscObject        ksp       = (PetscObject)pre->ksp;
   PetscBool                given     = pre->kind != PRECONDITIONER_DIRECT ? PETSC_TRUE : PETSC_FALSE;
+  Mat                      regular   = NULL;
   PC                       pc;
 
   PetscFunctionBegin;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(options) && !given; i++)
     PetscCall(PetscOptionsHasName(ksp->options, ksp->prefix, options[i], &given));
+  if (pre->kind == PRECONDITIONER_DIRECT && !pre->pivots) PetscCall(PhistepMatRegularize(pre->matrix, &regular));
+  const Mat factored = regular ? regular : pre->matrix;
+
   if (given) PetscCall(MatDestroy(&pre->blocked));
   else {
-    PetscCall(PhistepMatCopyAsBlocks(pre->matrix, &pre->blocked_patterns, &pre->blocked));
+    PetscCall(PhistepMatCopyAsBlocks(factored, &pre->blocked_patterns, &pre->blocked));
     PetscCall(KSPGetPC(pre->ksp, &pc));
     PetscCall(PCFactorSetShiftType(pc, pre->blocked ? MAT_SHIFT_INBLOCKS : MAT_SHIFT_NONZERO));
   }
-  PetscCall(KSPSetOperators(pre->ksp, pre->matrix, pre->blocked ? pre->blocked : pre->matrix));
+  PetscCall(KSPSetOperators(pre->ksp, pre->matrix, pre->blocked ? pre->blocked : factored));
+  PetscCall(MatDestroy(&regular));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -186,6 +192,8 @@ static PetscErrorCode Build(Preconditioner *pre, Phi phi, Vec like, PetscScalar 
   pre->waste   = 0;
   PetscCall(PhistepVecIsOnDevice(like, &pre->on_device));
   PetscCall(FormMatrix(pre, phi, like, &entries));
+  pre->pivots = PETSC_TRUE;
+  if (entries && phi->request.constraints.saddle) PetscCall(PhistepMatHasPivots(pre->matrix, &pre->pivots));
   if (pre->kind == PRECONDITIONER_UNCHOSEN) PetscCall(Choose(pre, phi, entries));
   else if (pre->kind != PRECONDITIONER_GIVEN && entries != pre->entries)
     PetscCall(SetKind(pre, PRECONDITIONER_DIRECT, entries));

@@ -30,8 +30,8 @@ typedef struct {
   uint64_t           blocked_patterns, given_pattern;
   LoneRows           lone;
   Vec balance; /* scales the matrix's rows, by powers of two so that a residual can be had back; or NULL */
-  /* the matrix has entries; the PC is the program's; it is a factorization */
-  PetscBool entries, shared, direct;
+  /* the matrix has entries, and no zero on its diagonal; the PC is the program's; it is a factorization */
+  PetscBool entries, pivots, shared, direct;
   /* where triangular solves are slow, or on the host, so factors are the last resort */
   PetscBool   on_device;
   PetscScalar gamma; /* 0 while there is none */

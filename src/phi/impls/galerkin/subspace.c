@@ -53,8 +53,7 @@ static PetscErrorCode FormImage(Subspace *space, Phi phi, PetscInt j)
 {
   PetscFunctionBegin;
   PetscCall(PhiMultiply(phi, space->V[j], space->AV[j]));
-  if (phi->request.constraints.emphasis)
-    PetscCall(PhistepVecMultiply(space->AV[j], space->AV[j], phi->request.constraints.emphasis));
+  PetscCall(PhiConstraintsEmphasize(&phi->request.constraints, space->AV[j]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

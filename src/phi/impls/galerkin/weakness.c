@@ -28,6 +28,21 @@ static void Spend(Preconditioner *pre, Phi phi, PetscReal work)
   phi->work += work;
 }
 
+/* What a solve with the PC's matrix lacks of one with M - gamma A */
+static PetscErrorCode Finish(Preconditioner *pre, Phi phi, Vec r, Vec x)
+{
+  const PhiConstraints *constraints = &phi->request.constraints;
+  PetscReal             removed;
+
+  PetscFunctionBegin;
+  PetscCall(LoneRowsSolve(&pre->lone, r, x));
+  if (pre->balance) PetscCall(PhistepVecDivide(r, r, pre->balance));
+  if (pre->scale != 1) PetscCall(VecScale(x, 1 / pre->scale));
+  PetscCall(PhistepVecDeflate(x, constraints->nullity, constraints->null, &removed));
+  if (constraints->nullity) phi->cost.reductions++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ApplyOnce(Preconditioner *pre, Phi phi, Vec r, Vec x)
 {
   PC pc;
@@ -36,10 +51,8 @@ static PetscErrorCode ApplyOnce(Preconditioner *pre, Phi phi, Vec r, Vec x)
   PetscCall(KSPGetPC(pre->ksp, &pc));
   if (pre->balance) PetscCall(PhistepVecMultiply(r, r, pre->balance));
   PetscCall(PhistepPCApply(PCApply, pc, r, x));
-  PetscCall(LoneRowsSolve(&pre->lone, r, x));
-  if (pre->balance) PetscCall(PhistepVecDivide(r, r, pre->balance));
+  PetscCall(Finish(pre, phi, r, x));
   phi->iterations++;
-  if (pre->scale != 1) PetscCall(VecScale(x, 1 / pre->scale));
   Spend(pre, phi, COST_RESIDUAL + pre->cost.apply);
   pre->applications++;
   phi->cost.solves++;
@@ -152,11 +165,9 @@ PetscErrorCode PreconditionerApply(Preconditioner *pre, Phi phi, Vec r, Vec x, V
                              PETSC_DEFAULT, MAX_ITERATIONS));
   if (pre->balance) PetscCall(PhistepVecMultiply(r, r, pre->balance));
   PetscCall(PhistepKSPSolve(pre->ksp, r, x, &phi->iterations));
-  PetscCall(LoneRowsSolve(&pre->lone, r, x));
-  if (pre->balance) PetscCall(PhistepVecDivide(r, r, pre->balance));
+  PetscCall(Finish(pre, phi, r, x));
   PetscCall(KSPGetResidualNorm(pre->ksp, &rest));
   PetscCall(KSPGetIterationNumber(pre->ksp, &iterations));
-  if (pre->scale != 1) PetscCall(VecScale(x, 1 / pre->scale));
   PetscCall(PhistepVecNorms(1, &x, weights, &sizes->plain, &sizes->weighted));
   sizes->bound = bound * rest / residual + sizes->weighted;
   Spend(pre, phi, (PetscReal)iterations * (2 * COST_KRYLOV_VECTOR + pre->cost.apply));

@@ -1,0 +1,72 @@
+/*
+  Zeros on the diagonal, as a saddle point has them. PETSc's own factorizations exchange no rows, so they are given a
+  matrix with small entries there.
+*/
+#include "sys/sys.h"
+
+/* Those entries over the diagonal of the Schur complement. Smaller ones would lose more to rounding than they gain. */
+#define REGULARIZATION PETSC_SQRT_MACHINE_EPSILON
+
+PetscErrorCode PhistepMatHasPivots(Mat A, PetscBool *has)
+{
+  PetscReal smallest;
+  Vec       diagonal;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(A, NULL, &diagonal));
+  PetscCall(MatGetDiagonal(A, diagonal));
+  PetscCall(VecAbs(diagonal));
+  PetscCall(VecMin(diagonal, NULL, &smallest));
+  PetscCall(VecDestroy(&diagonal));
+  *has = smallest > 0 ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The sum over k of A(i,k) T(i,k) */
+static PetscErrorCode DotRows(Mat A, Mat T, PetscInt row, PetscScalar *sum)
+{
+  const PetscInt    *columns[2];
+  const PetscScalar *values[2];
+  PetscInt           counts[2], place;
+
+  PetscFunctionBegin;
+  *sum = 0;
+  PetscCall(MatGetRow(A, row, &counts[0], &columns[0], &values[0]));
+  PetscCall(MatGetRow(T, row, &counts[1], &columns[1], &values[1]));
+  for (PetscInt j = 0; j < counts[0]; j++) {
+    PetscCall(PetscFindInt(columns[0][j], counts[1], columns[1], &place));
+    if (place >= 0) *sum += values[0][j] * values[1][place];
+  }
+  PetscCall(MatRestoreRow(T, row, &counts[1], &columns[1], &values[1]));
+  PetscCall(MatRestoreRow(A, row, &counts[0], &columns[0], &values[0]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With the sign of the Schur complement the matrix is quasi-definite, and has factors in any order of its unknowns */
+PetscErrorCode PhistepMatRegularize(Mat A, Mat *P)
+{
+  PetscScalar *values, schur;
+  PetscInt     first, end;
+  Vec          diagonal;
+  Mat          T;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(A, &diagonal, NULL));
+  PetscCall(MatGetDiagonal(A, diagonal));
+  PetscCall(VecReciprocal(diagonal));
+  PetscCall(MatTranspose(A, MAT_INITIAL_MATRIX, &T));
+  PetscCall(MatDiagonalScale(T, NULL, diagonal));
+  PetscCall(MatGetOwnershipRange(A, &first, &end));
+  PetscCall(VecGetArray(diagonal, &values));
+  for (PetscInt i = first; i < end; i++) {
+    schur = 0;
+    if (values[i - first] == 0) PetscCall(DotRows(A, T, i, &schur));
+    values[i - first] = values[i - first] != 0 ? 0 : -REGULARIZATION * (schur != 0 ? schur : 1);
+  }
+  PetscCall(VecRestoreArray(diagonal, &values));
+  PetscCall(MatDuplicate(A, MAT_COPY_VALUES, P));
+  PetscCall(MatDiagonalSet(*P, diagonal, ADD_VALUES));
+  PetscCall(MatDestroy(&T));
+  PetscCall(VecDestroy(&diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
