@@ -58,7 +58,7 @@ static PetscErrorCode AddSquares(Phi phi, Problem *problem, PetscInt mode, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A plain residual may be small merely by its units, as that of positions is beside velocities. Its image shows that. */
+/* A plain residual may be small merely by its units, as positions are beside velocities. Its image shows that. */
 static PetscBool IsConfirmed(Squares squares, PetscReal condition)
 {
   const PetscReal plain = PetscMax(squares.residual, squares.image * (squares.vector / squares.term));
