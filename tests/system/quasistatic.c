@@ -223,23 +223,23 @@ static PetscErrorCode CheckRefused(Box box, const char cause[])
 
 int main(int argc, char **argv)
 {
-  const PetscBool yes     = PETSC_TRUE;
-  const Box       boxes[] = {
-          {.name = "Stokes", .law = STOKES},         {.name = "Stokes with a pinned pressure", .law = STOKES, .pinned = yes},
-          {.name = "Darcy", .law = DARCY},           {.name = "Darcy with a trace of inflow", .law = DARCY, .inflow = 1e-7},
-          {.name = "a potential", .law = POTENTIAL},
+  const Box stokes  = {.name = "Stokes", .law = STOKES};
+  const Box boxes[] = {
+    stokes,
+    {.name = "Stokes with a pinned pressure", .law = STOKES, .pinned = PETSC_TRUE},
+    {.name = "Stokes under a field split", .law = STOKES, .options = FIELD_SPLIT},
+    {.name = "pinned Stokes under a field split", .law = STOKES, .pinned = PETSC_TRUE, .options = FIELD_SPLIT},
+    {.name = "Darcy", .law = DARCY},
+    {.name = "Darcy with a trace of inflow", .law = DARCY, .inflow = 1e-7},
+    {.name = "a potential", .law = POTENTIAL},
   };
 
   PetscCall(TapBegin(&argc, &argv));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(boxes); i++) PetscCall(Check(boxes[i], "-ts_type lexpadams", 20));
-  PetscCall(Check(boxes[0], "-ts_type exprb43", 30));
-  PetscCall(Check(boxes[0], "-ts_type exprb43 -phi_type krylov -ts_max_time 0.05", 0));
-  PetscCall(Check((Box){"Stokes under a field split", STOKES, .options = FIELD_SPLIT}, "-ts_type lexpadams", 30));
-  PetscCall(
-    Check((Box){"pinned Stokes under a field split", STOKES, yes, .options = FIELD_SPLIT}, "-ts_type lexpadams", 30));
-  PetscCall(CheckOrder(boxes[0], "-ts_type exprb43"));
-  PetscCall(CheckRefused((Box){"a net inflow is refused", STOKES, .inflow = 1}, "contradict each other"));
-  PetscCall(CheckRefused((Box){"a constant that comes to matter is refused", STOKES, .softening = 1},
-                         "nothing depends on those"));
+  PetscCall(Check(stokes, "-ts_type exprb43", 20));
+  PetscCall(Check(stokes, "-ts_type exprb43 -phi_type krylov -ts_max_time 0.05", 0));
+  PetscCall(CheckOrder(stokes, "-ts_type exprb43"));
+  PetscCall(CheckRefused((Box){.name = "a net inflow", .inflow = 1}, "contradict each other"));
+  PetscCall(CheckRefused((Box){.name = "a constant that comes to matter", .softening = 1}, "nothing depends on those"));
   return TapEnd();
 }
