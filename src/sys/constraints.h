@@ -22,11 +22,9 @@ typedef struct {
 /* Weighs a value of the equations, or an image under A, as a projection takes it */
 static inline PetscErrorCode PhiConstraintsEmphasize(const PhiConstraints *constraints, Vec r)
 {
-  PetscReal removed;
-
   PetscFunctionBegin;
   if (constraints->emphasis) PetscCall(PhistepVecMultiply(r, r, constraints->emphasis));
-  PetscCall(PhistepVecDeflate(r, constraints->nullity, constraints->unmet, &removed));
+  PetscCall(PhistepVecDeflate(r, constraints->nullity, constraints->unmet, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -286,11 +286,12 @@ PetscErrorCode PhistepVecDeflate(Vec x, PetscInt n, const Vec basis[], PetscReal
   PetscScalar *dots;
 
   PetscFunctionBegin;
-  *removed = 0;
+  if (removed) *removed = 0;
   if (!n) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(n, &dots));
   PetscCall(PhistepVecsDot(n, basis, 1, &x, dots, n));
-  for (PetscInt i = 0; i < n; i++) *removed = PetscHypotReal(*removed, PetscAbsScalar(dots[i] = -dots[i]));
+  for (PetscInt i = 0; i < n; i++) dots[i] = -dots[i];
+  for (PetscInt i = 0; i < n && removed; i++) *removed = PetscHypotReal(*removed, PetscAbsScalar(dots[i]));
   PetscCall(PhistepVecCombine(x, 1, n, dots, basis));
   PetscCall(PetscFree(dots));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -40,7 +40,7 @@ PETSC_INTERN PetscErrorCode PhistepVecDivide(Vec y, Vec x, Vec factors);
 /* dots[j * stride + i] = X[i]^H Y[j] */
 PETSC_INTERN PetscErrorCode PhistepVecsDot(PetscInt nx, const Vec X[], PetscInt ny, const Vec Y[], PetscScalar dots[],
                                            PetscInt stride);
-/* Takes n orthonormal vectors out of x, and tells the norm of what that has removed */
+/* Takes n orthonormal vectors out of x, and if asked tells the norm of what that has removed */
 PETSC_INTERN PetscErrorCode PhistepVecDeflate(Vec x, PetscInt n, const Vec basis[], PetscReal *removed);
 /* p may be NULL */
 PETSC_INTERN PetscErrorCode PhistepVecGram(Vec w, Vec q, Vec p, PhistepGram *gram);

@@ -185,6 +185,17 @@ PetscErrorCode PhistepMatRowSizes(Mat A, Vec sizes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The largest entry of r over the size of its row, which is huge for any in an empty row. Overwrites both vectors. */
+PetscErrorCode PhistepMatLargestByRows(Mat A, Vec r, Vec work, PetscReal *largest)
+{
+  PetscFunctionBegin;
+  PetscCall(PhistepMatRowSizes(A, work));
+  PetscCall(VecShift(work, PetscSqrtReal(PETSC_REAL_MIN)));
+  PetscCall(VecPointwiseDivide(r, r, work));
+  PetscCall(PhistepVecLargest(r, largest));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Half the mean width of a row, from its first column to its last; and the greatest distance of an entry from the
    diagonal. Either may be NULL. */
 PetscErrorCode PhistepMatMeasureBand(Mat A, PetscReal *mean, PetscInt *widest)

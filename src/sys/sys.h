@@ -59,6 +59,7 @@ PETSC_INTERN PetscErrorCode PhistepMatDropZeros(Mat, Mat *);
 PETSC_INTERN PetscErrorCode PhistepMatHasPivots(Mat, PetscBool *);
 PETSC_INTERN PetscErrorCode PhistepMatRegularize(Mat, Mat *);
 PETSC_INTERN PetscErrorCode PhistepMatRowSizes(Mat, Vec);
+PETSC_INTERN PetscErrorCode PhistepMatLargestByRows(Mat, Vec r, Vec work, PetscReal *);
 PETSC_INTERN PetscErrorCode PhistepMatMeasureBand(Mat, PetscReal *mean, PetscInt *widest);
 PETSC_INTERN PetscErrorCode PhistepMatShareHints(Mat, Mat);
 PETSC_INTERN PetscErrorCode PhistepMatComparePatterns(Mat, Mat, uint64_t *, PetscBool *);

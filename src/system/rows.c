@@ -122,7 +122,6 @@ static PetscErrorCode TakeNullVectors(System system)
   const Saddle   *saddle      = &system->multipliers.fixed;
   PhiConstraints *constraints = &system->rows.constraints;
   Vec            *unmet       = system->rows.unmet;
-  PetscReal       removed;
 
   PetscFunctionBegin;
   constraints->saddle  = PencilHasPivots(system) ? PETSC_FALSE : PETSC_TRUE;
@@ -134,7 +133,7 @@ static PetscErrorCode TakeNullVectors(System system)
     PetscCall(VecPointwiseMult(unmet[i], saddle->left[i], saddle->rows));
     PetscCall(VecPointwiseMult(unmet[i], unmet[i], system->mass.massless));
     PetscCall(VecPointwiseDivide(unmet[i], unmet[i], constraints->emphasis));
-    PetscCall(PhistepVecDeflate(unmet[i], i, unmet, &removed));
+    PetscCall(PhistepVecDeflate(unmet[i], i, unmet, NULL));
     PetscCall(VecNormalize(unmet[i], NULL));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -168,7 +168,7 @@ PetscErrorCode SaddleSolve(System system, Saddle *saddle, PetscBool adjoint, Vec
     PetscCall(SetFloor(saddle->ksp, floor));
     PetscCall(SystemSolve(system, saddle->ksp, b, x));
   }
-  PetscCall(PhistepVecDeflate(x, saddle->nullity, adjoint ? saddle->left : saddle->right, &removed));
+  PetscCall(PhistepVecDeflate(x, saddle->nullity, adjoint ? saddle->left : saddle->right, NULL));
   if (adjoint) PetscCall(VecPointwiseMult(x, saddle->rows, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -185,7 +185,7 @@ PetscErrorCode SaddleSolveForOthers(System system, Saddle *saddle, Vec r, Vec x)
 static PetscErrorCode FindLeftNullVector(System system, Saddle *saddle, Mat A, PetscBool *found)
 {
   const Vec left = saddle->left[saddle->nullity], image = system->work[0], seen = system->work[1];
-  PetscReal removed, norm;
+  PetscReal norm;
 
   PetscFunctionBegin;
   PetscCall(VecCopy(saddle->rows, left));
@@ -196,28 +196,37 @@ static PetscErrorCode FindLeftNullVector(System system, Saddle *saddle, Mat A, P
   PetscCall(SolveTransposed(system, saddle, TOLERANCE, image, seen));
   PetscCall(VecAXPY(left, -1, seen));
   PetscCall(VecConjugate(left));
-  PetscCall(PhistepVecDeflate(left, saddle->nullity, saddle->left, &removed));
+  PetscCall(PhistepVecDeflate(left, saddle->nullity, saddle->left, NULL));
   PetscCall(VecNormalize(left, &norm));
   *found = norm > PETSC_SQRT_MACHINE_EPSILON && PhistepIsFinite(norm) ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether a null vector with that largest entry moves multipliers alone; or without those, whether it has terms, and
-   they cancel in the rows with mass too. Else the index is higher. */
-static PetscErrorCode IsHarmless(System system, Vec null, PetscReal size, PetscBool *harmless)
+/* For index 2: whether a null vector with that largest entry moves nothing else */
+static PetscErrorCode MovesOnlyMultipliers(System system, Vec null, PetscReal size, PetscBool *only)
+{
+  const Multipliers *multipliers = &system->multipliers;
+  PetscReal          others;
+
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMult(multipliers->work, null, multipliers->others));
+  PetscCall(PhistepVecLargest(multipliers->work, &others));
+  *only = others <= MISSED * size ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For index 1: whether it has terms, and they cancel in the rows with mass too */
+static PetscErrorCode CancelsInAllRows(System system, Vec null, PetscReal size, PetscBool *cancels)
 {
   const Multipliers *multipliers = &system->multipliers;
   const Vec          part = multipliers->work, images[] = {system->work[1], system->constraints.image};
   const Vec          probe = images[1];
   PetscScalar       *values;
-  PetscReal          norms[2];
+  PetscReal          norms[2], terms;
   PetscInt           n;
 
   PetscFunctionBegin;
-  PetscCall(VecPointwiseMult(part, null, multipliers->others));
-  PetscCall(PhistepVecLargest(part, norms));
-  *harmless = norms[0] <= MISSED * size ? PETSC_TRUE : PETSC_FALSE;
-  if (multipliers->mask) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(null, part));
   PetscCall(VecGetLocalSize(part, &n));
   PetscCall(VecGetArray(part, &values));
   for (PetscInt i = 0; i < n; i++)
@@ -228,16 +237,16 @@ static PetscErrorCode IsHarmless(System system, Vec null, PetscReal size, PetscB
   PetscCall(VecPointwiseMult(part, part, probe));
   PetscCall(MatMult(system->jacobian.K, part, images[1]));
   PetscCall(PhistepVecNorms(2, images, multipliers->massive, NULL, norms));
-  PetscCall(PhistepVecLargest(images[1], &size));
-  *harmless = norms[0] <= MISSED * norms[1] && size > 0 ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(PhistepVecLargest(images[1], &terms));
+  *cancels = norms[0] <= MISSED * norms[1] && terms > 0 ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What a solve misses of a known solution is a null vector */
+/* What a solve misses of a known solution is a null vector. Unless that is harmless, the index is higher. */
 PetscErrorCode SaddleTry(System system, Saddle *saddle, PetscBool *solves)
 {
   const Vec missed = system->work[0], found = system->work[1], b = system->multipliers.work;
-  PetscReal removed, size;
+  PetscReal size;
   PetscBool harmless;
   Mat       A;
 
@@ -251,10 +260,10 @@ PetscErrorCode SaddleTry(System system, Saddle *saddle, PetscBool *solves)
     PetscCall(VecAXPY(missed, -1, found));
     PetscCall(PhistepVecNorms(1, &missed, NULL, &size, NULL));
     if (!PhistepIsFinite(size)) break;
-    PetscCall(PhistepVecDeflate(missed, saddle->nullity, saddle->right, &removed));
+    PetscCall(PhistepVecDeflate(missed, saddle->nullity, saddle->right, NULL));
     PetscCall(PhistepVecLargest(missed, &size));
     if (size < MISSED) PetscFunctionReturn(PETSC_SUCCESS);
-    PetscCall(IsHarmless(system, missed, size, &harmless));
+    PetscCall((system->multipliers.mask ? MovesOnlyMultipliers : CancelsInAllRows)(system, missed, size, &harmless));
     if (!harmless || saddle->nullity == MAX_NULL_VECTORS) break;
     PetscCall(VecDuplicate(missed, &saddle->right[saddle->nullity]));
     PetscCall(VecDuplicate(missed, &saddle->left[saddle->nullity]));
@@ -291,10 +300,7 @@ PetscErrorCode SaddleCheckNullVectors(System system, PetscReal t, Vec u)
   PetscCall(SystemComputeG(system, t, u, PETSC_FALSE, other));
   PetscCall(VecAXPY(change, -1, other));
   PetscCall(JacobianGuard(system));
-  PetscCall(PhistepMatRowSizes(system->jacobian.K, moved));
-  PetscCall(VecShift(moved, PetscSqrtReal(PETSC_REAL_MIN)));
-  PetscCall(VecPointwiseDivide(change, change, moved));
-  PetscCall(PhistepVecLargest(change, &largest));
+  PetscCall(PhistepMatLargestByRows(system->jacobian.K, change, moved, &largest));
   PetscCheck(!(largest > INVARIANT * size), SystemComm(system), PETSC_ERR_SUP,
              "TS type %s allows constraints to leave unknowns undetermined only if nothing depends on those, as on a "
              "constant in the pressure. At t = %g the function does. Start where the constraints determine their "

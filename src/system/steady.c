@@ -67,10 +67,7 @@ PetscErrorCode SteadyExplainsFunction(System system, PetscBool *explains)
   PetscCall(VecAYPX(rest, -1, system->differences.G));
   PetscCall(VecScale(v, jacobian->sign));
   PetscCall(MatMultAdd(jacobian->K, v, rest, rest));
-  PetscCall(PhistepMatRowSizes(jacobian->K, v));
-  PetscCall(VecShift(v, PetscSqrtReal(PETSC_REAL_MIN))); /* an empty row explains nothing */
-  PetscCall(VecPointwiseDivide(rest, rest, v));
-  PetscCall(PhistepVecLargest(rest, &largest));
+  PetscCall(PhistepMatLargestByRows(jacobian->K, rest, v, &largest));
   PetscCall(PetscObjectStateGet((PetscObject)jacobian->K, &state)); /* the function may have filled it anew */
   *explains =
     largest <= LINEAR_ROUNDING * system->differences.size && state == jacobian->state ? PETSC_TRUE : PETSC_FALSE;

@@ -305,13 +305,12 @@ static PetscErrorCode Converge(Phi phi, Problem *problem, PetscScalar gamma, Pet
       PetscCall(SubspaceExtend(space, phi, direction, sizes.plain, problem->nb, galerkin->b, problem->B, &grew));
     if (grew) continue;
     if (good) break;
-    if (!faint && room && !pre->direct && !pre->uneven) { /* an inner iteration gives another direction */
-      pre->uneven = PETSC_TRUE;
-      continue;
+    if (faint) faint = PETSC_FALSE;                                          /* the tolerance will have to do */
+    else if (room && !pre->direct && !pre->uneven) pre->uneven = PETSC_TRUE; /* that gives another direction */
+    else {
+      if (room) space->stalled = PETSC_TRUE;
+      phi->reason = PHI_DIVERGED_WORK_LIMIT;
     }
-    if (!faint && room) space->stalled = PETSC_TRUE;
-    if (!faint) phi->reason = PHI_DIVERGED_WORK_LIMIT;
-    faint = PETSC_FALSE; /* the tolerance will have to do */
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

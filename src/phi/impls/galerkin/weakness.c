@@ -32,13 +32,12 @@ static void Spend(Preconditioner *pre, Phi phi, PetscReal work)
 static PetscErrorCode Finish(Preconditioner *pre, Phi phi, Vec r, Vec x)
 {
   const PhiConstraints *constraints = &phi->request.constraints;
-  PetscReal             removed;
 
   PetscFunctionBegin;
   PetscCall(LoneRowsSolve(&pre->lone, r, x));
   if (pre->balance) PetscCall(PhistepVecDivide(r, r, pre->balance));
   if (pre->scale != 1) PetscCall(VecScale(x, 1 / pre->scale));
-  PetscCall(PhistepVecDeflate(x, constraints->nullity, constraints->null, &removed));
+  PetscCall(PhistepVecDeflate(x, constraints->nullity, constraints->null, NULL));
   if (constraints->nullity) phi->cost.reductions++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
