@@ -32,7 +32,7 @@ TEST_TIMEOUT=0.2 script "a hang fails" "0 passed, 1 failed, 0 skipped" 'sleep 20
 
 cp "$BUILD/test.env" "$SCRATCH"
 tap_check "the faulty program builds" $CC -Iinclude -Itests/harness $PETSC_CFLAGS -o "$SCRATCH/faulty" \
-  tests/harness/faulty/faulty.c tests/harness/tap.c \
+  tests/harness/faulty/faulty.c tests/harness/{tap,clock}.c \
   -L"$BUILD/lib" -Wl,-rpath,"$BUILD/lib" -lphistep $PETSC_LIBS || tap_end
 program "a program without a mistake passes" "2 passed, 0 failed, 0 skipped" "1 2" no_mistake
 program "a check that is false on one rank fails" "0 passed, 1 failed, 0 skipped" 2 false_on_rank_1

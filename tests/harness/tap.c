@@ -1,4 +1,5 @@
 #include "tap.h"
+#include "clock.h"
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -13,6 +14,7 @@ static PetscBool malloc_dump;
 
 PetscErrorCode TapBegin(int *argc, char ***argv)
 {
+  ClockAdvance(CLOCK_TICK); /* so that every test links this clock */
   /* What MPI leaks while it starts is not ours. */
   if (__lsan_disable) __lsan_disable();
   PetscCall(PetscInitialize(argc, argv, NULL, NULL));

@@ -6,6 +6,7 @@
 #ifndef SHEET_H
 #define SHEET_H
 
+#include "clock.h"
 #include "notices.h"
 #include "tap.h"
 #include <petscdmda.h>
@@ -25,6 +26,7 @@ typedef struct {
   PetscReal     dirichlet;    /* unless 0, the boundary rows are this times u - y */
   PetscReal     conductivity; /* 0 stands for 1 */
   PetscReal     pulse;        /* by which M grows around t = 0.6 */
+  double        assembly;     /* the seconds that one takes on this rank */
   SheetJacobian jacobian;
   PetscErrorCode (*prepare)(TS);
 } Sheet;
@@ -142,6 +144,7 @@ static inline PetscErrorCode SheetDerivative(DMDALocalInfo *info, PetscReal t, v
 
   PetscFunctionBeginUser;
   run->jacobians++;
+  ClockAdvance(run->sheet.assembly);
   PetscCall(SheetFill(info, &run->sheet, t, (PetscScalar **)state, shift, P));
   if (run->entries) PetscCall(MatCopy(P, run->entries, SAME_NONZERO_PATTERN));
   if (A != P) PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));

@@ -77,7 +77,7 @@ static PetscErrorCode CheckDear(const char cheap_options[], const char dear_opti
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether or not it is quick enough to go untimed */
+/* Though it is quick enough to go untimed */
 static PetscErrorCode CheckElements(void)
 {
   SheetRun run;
@@ -104,17 +104,19 @@ static PetscErrorCode CheckColored(SheetJacobian jacobian)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What the view says to add is all it takes, whatever the clock has shown */
+/* Only the last rank's assemblies are slow. What the view says to add is all it takes to do the same with quick ones. */
 static PetscErrorCode CheckRepeat(void)
 {
   char        text[16384], options[128], *pin;
   FILE       *file = tmpfile();
   PetscViewer viewer;
   SheetRun    first, second;
+  Sheet       slow = mild;
 
   PetscFunctionBeginUser;
+  if (PetscGlobalRank == PetscGlobalSize - 1) slow.assembly = 2000 * CLOCK_TICK;
   PetscCheck(file, PETSC_COMM_SELF, PETSC_ERR_FILE_OPEN, "No temporary file");
-  PetscCall(SheetCreate(&first, mild, "-ts_type lexpadams -ts_phistep_costs 300,0.5"));
+  PetscCall(SheetCreate(&first, slow, "-ts_type lexpadams -ts_phistep_costs -1,-1"));
   PetscCall(SheetAdvance(&first));
   PetscCall(PetscViewerASCIIOpenWithFILE(PETSC_COMM_WORLD, file, &viewer));
   PetscCall(TSView(first.ts, viewer));
