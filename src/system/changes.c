@@ -23,7 +23,7 @@ PetscErrorCode SystemCheckMass(System system, PetscReal t, Vec u, PetscBool susp
              "Divide the equations by it, or use -ts_type bdf",
              ((PetscObject)system->ts)->type_name, (double)t);
   if (suspect && SystemHasMultipliers(system)) PetscCall(MultipliersCheck(system, t, u, PETSC_FALSE));
-  if (suspect) PetscCall(SaddleCheckNullVectors(system, t, u));
+  if (suspect) PetscCall(NullSpaceCheck(system, t, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -116,14 +116,45 @@ static PetscErrorCode SetUpPlain(System system, PetscBool *solves)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Linear constraints keep their solver for good */
+static PetscErrorCode RenewSaddle(System system, PetscBool *solves)
+{
+  Saddle   *saddle = &system->saddle;
+  const Vec probe = system->work[0], image = system->work[1];
+  PetscReal change = INFINITY;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepMatHasEntries(system->jacobian.K, solves));
+  if (*solves) PetscCall(MassFindEntries(system, solves));
+  if (!*solves) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(JacobianGuard(system));
+  PetscCall(PhistepVecSetProbe(probe, 0));
+  PetscCall(MatMult(system->jacobian.K, probe, image));
+  PetscCall(VecPointwiseMult(image, image, system->mass.massless));
+  if (saddle->witness && saddle->sign == system->jacobian.sign) {
+    PetscCall(VecWAXPY(probe, -1, saddle->witness, image));
+    PetscCall(VecPointwiseMult(probe, probe, saddle->fixed.rows));
+    PetscCall(PhistepVecLargest(probe, &change));
+  }
+  if (change <= PETSC_SQRT_MACHINE_EPSILON) PetscFunctionReturn(PETSC_SUCCESS);
+  saddle->linear = PETSC_FALSE;
+  PetscCall(PhistepVecEnsure(image, &saddle->witness));
+  PetscCall(VecCopy(image, saddle->witness));
+  saddle->sign = system->jacobian.sign;
+  PetscCall(SaddleSetUp(system, 0, &saddle->fixed));
+  PetscCall(NullSpaceFind(system, solves));
+  if (*solves) PetscCall(NullSpaceCheck(system, system->jacobian.t, system->jacobian.u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Of index 1, what it does not solve is left to the plain solvers */
 static PetscErrorCode SetUpSaddle(System system, PetscBool *solves)
 {
   PetscFunctionBegin;
-  PetscCall(MultipliersUseSaddle(system));
-  PetscCall(MultipliersSetUpSolver(system, solves));
+  PetscCall(SaddleCreate(system));
+  PetscCall(RenewSaddle(system, solves));
   if (*solves || SystemHasMultipliers(system)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MultipliersReset(&system->multipliers));
+  PetscCall(SaddleReset(&system->saddle));
   PetscCall(ConstraintsTakeBlock(system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -180,7 +211,7 @@ static PetscErrorCode Respond(System system, Vec r, Vec state, PetscBool roughly
   PetscCall(JacobianGuard(system));
   PetscCall(VecPointwiseMult(constraints->image, r, UsesSaddle(system) ? system->mass.massless : constraints->weights));
   if (UsesSaddle(system)) {
-    PetscCall(MultipliersRespond(system, constraints->image, state, roughly, constraints->along, size));
+    PetscCall(SaddleRespond(system, constraints->image, state, roughly, constraints->along, size));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(VecISCopy(constraints->image, constraints->rows, SCATTER_REVERSE, constraints->residual));

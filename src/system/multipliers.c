@@ -9,8 +9,6 @@
 */
 #include "system/systemimpl.h"
 
-/* A residual of the constraints below this share of the state is rounding */
-#define MET (100 * PETSC_MACHINE_EPSILON)
 /* Constraints whose derivative is the same after the state has changed by this share are linear */
 #define TELLING_CHANGE 1e-3
 
@@ -23,17 +21,17 @@ PetscBool SystemHasMultipliers(System system)
    *rounding bounds its error. */
 static PetscErrorCode Push(System system, PetscReal t, Vec u, PetscReal distance, Vec push, PetscReal *rounding)
 {
-  const Multipliers *multipliers = &system->multipliers;
+  const Saddle *saddle = &system->saddle;
 
   PetscFunctionBegin;
-  PetscCall(PhistepVecSetProbe(multipliers->work, 0));
-  PetscCall(VecPointwiseMult(multipliers->work, multipliers->work, multipliers->mask));
-  PetscCall(VecAYPX(multipliers->work, distance, u));
-  PetscCall(SystemComputeG(system, t, multipliers->work, PETSC_FALSE, push));
-  PetscCall(SystemComputeG(system, t, u, PETSC_FALSE, multipliers->work));
-  PetscCall(VecAXPBY(push, -1 / distance, 1 / distance, multipliers->work));
-  PetscCall(PhistepVecNorms(1, &multipliers->work, NULL, rounding, NULL));
-  *rounding *= MET / PetscAbsReal(distance);
+  PetscCall(PhistepVecSetProbe(saddle->work, 0));
+  PetscCall(VecPointwiseMult(saddle->work, saddle->work, system->multipliers.mask));
+  PetscCall(VecAYPX(saddle->work, distance, u));
+  PetscCall(SystemComputeG(system, t, saddle->work, PETSC_FALSE, push));
+  PetscCall(SystemComputeG(system, t, u, PETSC_FALSE, saddle->work));
+  PetscCall(VecAXPBY(push, -1 / distance, 1 / distance, saddle->work));
+  PetscCall(PhistepVecNorms(1, &saddle->work, NULL, rounding, NULL));
+  *rounding *= CONSTRAINTS_MET / PetscAbsReal(distance);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -95,29 +93,6 @@ static PetscErrorCode FindMask(System system, Mat K, Vec mask)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* x = 1 + factor y */
-static PetscErrorCode CreateComplement(PetscReal factor, Vec y, Vec *x)
-{
-  PetscFunctionBegin;
-  PetscCall(VecDuplicate(y, x));
-  PetscCall(VecSet(*x, 1));
-  PetscCall(VecAXPY(*x, factor, y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode MultipliersUseSaddle(System system)
-{
-  Multipliers *multipliers = &system->multipliers;
-
-  PetscFunctionBegin;
-  system->constraints.pivots = PETSC_FALSE;
-  if (UsesSaddle(system)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CreateComplement(-1, multipliers->mask ? multipliers->mask : system->zero, &multipliers->others));
-  PetscCall(CreateComplement(-1 / system->mass.size, system->mass.massless, &multipliers->massive));
-  PetscCall(VecDuplicate(system->zero, &multipliers->work));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode MultipliersFind(System system)
 {
   Multipliers *multipliers = &system->multipliers;
@@ -144,79 +119,32 @@ PetscErrorCode MultipliersFind(System system)
   }
   PetscCall(PetscInfo(system->ts, "The problem is of index 2, with %.0f multipliers\n", (double)count));
   multipliers->leverage = norms[0] / norms[1];
-  PetscCall(MultipliersUseSaddle(system));
+  PetscCall(SaddleCreate(system));
   PetscCall(VecDuplicate(system->zero, &multipliers->push));
   PetscCall(MultipliersCheck(system, system->jacobian.t, system->jacobian.u, PETSC_TRUE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Linear constraints keep their solver for good */
-PetscErrorCode MultipliersSetUpSolver(System system, PetscBool *solves)
-{
-  Multipliers *multipliers = &system->multipliers;
-  const Vec    probe = system->work[0], image = system->work[1];
-  PetscReal    change = INFINITY;
-
-  PetscFunctionBegin;
-  PetscCall(PhistepMatHasEntries(system->jacobian.K, solves));
-  if (*solves) PetscCall(MassFindEntries(system, solves));
-  if (!*solves) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(JacobianGuard(system));
-  PetscCall(PhistepVecSetProbe(probe, 0));
-  PetscCall(MatMult(system->jacobian.K, probe, image));
-  PetscCall(VecPointwiseMult(image, image, system->mass.massless));
-  if (multipliers->witness && multipliers->sign == system->jacobian.sign) {
-    PetscCall(VecWAXPY(probe, -1, multipliers->witness, image));
-    PetscCall(VecPointwiseMult(probe, probe, multipliers->fixed.rows));
-    PetscCall(PhistepVecLargest(probe, &change));
-  }
-  if (change <= PETSC_SQRT_MACHINE_EPSILON) PetscFunctionReturn(PETSC_SUCCESS);
-  multipliers->linear = PETSC_FALSE;
-  PetscCall(PhistepVecEnsure(image, &multipliers->witness));
-  PetscCall(VecCopy(image, multipliers->witness));
-  multipliers->sign = system->jacobian.sign;
-  PetscCall(SaddleSetUp(system, 0, &multipliers->fixed));
-  PetscCall(SaddleTry(system, &multipliers->fixed, solves));
-  if (*solves) PetscCall(SaddleCheckNullVectors(system, system->jacobian.t, system->jacobian.u));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode MultipliersRespond(System system, Vec r, Vec state, PetscBool roughly, Vec change, PetscReal *size)
-{
-  Multipliers *multipliers = &system->multipliers;
-  PetscReal    scale       = 0;
-
-  PetscFunctionBegin;
-  PetscCall(PhistepVecNorms(1, &r, multipliers->fixed.rows, NULL, size));
-  if (state) PetscCall(PhistepVecNorms(1, &state, multipliers->others, NULL, &scale));
-  if (*size <= (roughly && multipliers->mask ? PHISTEP_AGREEMENT : MET) * scale) *size = 0;
-  if (*size == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SaddleSolveForOthers(system, &multipliers->fixed, r, change));
-  PetscCall(PhistepVecNorms(1, &change, NULL, size, NULL));
-  if (*size <= MET * scale) *size = 0; /* inconsistent data leave a residual that no change removes */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode MultipliersRate(System system, Vec r, Vec rate)
 {
   PetscFunctionBegin;
-  PetscCall(VecPointwiseMult(system->constraints.image, r, system->multipliers.massive));
-  PetscCall(SaddleSolveForOthers(system, &system->multipliers.fixed, system->constraints.image, rate));
+  PetscCall(VecPointwiseMult(system->constraints.image, r, system->saddle.massive));
+  PetscCall(SaddleSolveForOthers(system, &system->saddle.fixed, system->constraints.image, rate));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* b = the rate at which the constraints change along x, by a central difference at U */
 static PetscErrorCode Drift(System system, PetscReal t, Vec U, Vec x, Vec b)
 {
-  const Vec moved = system->multipliers.work, other = system->work[1];
+  const Vec moved = system->saddle.work, other = system->work[1];
   PetscReal norms[2];
 
   PetscFunctionBegin;
-  PetscCall(PhistepVecNorms(2, (Vec[]){U, x}, system->multipliers.others, NULL, norms));
+  PetscCall(PhistepVecNorms(2, (Vec[]){U, x}, system->saddle.others, NULL, norms));
   const PetscReal time = norms[1] > 0 ? SECOND_ORDER_STEP * PetscMax(norms[0] / norms[1], system->jacobian.h) : 1;
 
   for (PetscInt side = 0; side < 2; side++) {
-    PetscCall(VecPointwiseMult(moved, x, system->multipliers.others));
+    PetscCall(VecPointwiseMult(moved, x, system->saddle.others));
     PetscCall(VecAYPX(moved, side ? -time : time, U));
     PetscCall(SystemComputeG(system, t, moved, PETSC_FALSE, side ? other : b));
   }
@@ -227,13 +155,13 @@ static PetscErrorCode Drift(System system, PetscReal t, Vec U, Vec x, Vec b)
 /* Given that the solver's derivative of the constraints is right at U */
 static PetscErrorCode NoteIfLinear(System system, Vec U)
 {
-  Multipliers *multipliers = &system->multipliers;
-  PetscReal    norms[2];
+  Saddle   *saddle = &system->saddle;
+  PetscReal norms[2];
 
   PetscFunctionBegin;
-  PetscCall(VecWAXPY(multipliers->work, -1, system->jacobian.u, U));
-  PetscCall(PhistepVecNorms(2, (Vec[]){multipliers->work, U}, multipliers->others, NULL, norms));
-  multipliers->linear = norms[0] > TELLING_CHANGE * norms[1] ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(VecWAXPY(saddle->work, -1, system->jacobian.u, U));
+  PetscCall(PhistepVecNorms(2, (Vec[]){saddle->work, U}, saddle->others, NULL, norms));
+  saddle->linear = norms[0] > TELLING_CHANGE * norms[1] ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -241,52 +169,49 @@ static PetscErrorCode NoteIfLinear(System system, Vec U)
    Unless they are linear, the solver has their old derivative. */
 PetscErrorCode MultipliersUpdate(System system, PetscReal t, Vec G, Vec dGdt, Vec U)
 {
-  Multipliers *multipliers = &system->multipliers;
-  const Vec    b = system->constraints.image, x = system->constraints.along, correction = system->work[1];
-  PetscReal    norms[2] = {INFINITY, 0}, before = INFINITY;
+  Saddle   *saddle = &system->saddle;
+  const Vec b = system->constraints.image, x = system->constraints.along, correction = system->work[1];
+  PetscReal norms[2] = {INFINITY, 0}, before = INFINITY;
 
   PetscFunctionBegin;
-  PetscCall(VecPointwiseMult(b, G, multipliers->massive));
+  PetscCall(VecPointwiseMult(b, G, saddle->massive));
   if (dGdt) PetscCall(VecPointwiseMult(x, dGdt, system->mass.massless));
-  if (dGdt) PetscCall(VecAXPY(b, -multipliers->sign, x));
-  PetscCall(SaddleSolve(system, &multipliers->fixed, PETSC_FALSE, b, x));
-  while (!multipliers->linear && norms[0] > PETSC_SQRT_MACHINE_EPSILON * norms[1] && !(norms[0] > before / 2)) {
+  if (dGdt) PetscCall(VecAXPY(b, -saddle->sign, x));
+  PetscCall(SaddleSolve(system, &saddle->fixed, PETSC_FALSE, b, x));
+  while (!saddle->linear && norms[0] > PETSC_SQRT_MACHINE_EPSILON * norms[1] && !(norms[0] > before / 2)) {
     before = norms[0];
     PetscCall(Drift(system, t, U, x, b));
     if (dGdt) PetscCall(VecAXPY(b, 1, dGdt));
     PetscCall(VecPointwiseMult(b, b, system->mass.massless));
-    PetscCall(SaddleSolve(system, &multipliers->fixed, PETSC_FALSE, b, correction));
+    PetscCall(SaddleSolve(system, &saddle->fixed, PETSC_FALSE, b, correction));
     PetscCall(PhistepVecNorms(2, (Vec[]){correction, x}, NULL, norms, NULL));
     if (!PhistepIsFinite(norms[0])) break;
     if (before == INFINITY && norms[0] < PHISTEP_AGREEMENT * norms[1]) PetscCall(NoteIfLinear(system, U));
-    PetscCall(VecAXPY(x, -multipliers->sign, correction));
+    PetscCall(VecAXPY(x, -saddle->sign, correction));
   }
-  PetscCall(VecPointwiseMult(x, x, multipliers->mask));
-  PetscCall(VecAXPY(U, -multipliers->sign * multipliers->fixed.columns, x));
+  PetscCall(VecPointwiseMult(x, x, system->multipliers.mask));
+  PetscCall(VecAXPY(U, -saddle->sign * saddle->fixed.columns, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SystemCopyMultipliers(System system, Vec from, Vec to)
 {
-  const Multipliers *multipliers = &system->multipliers;
+  const Saddle *saddle = &system->saddle;
 
   PetscFunctionBegin;
-  if (!multipliers->mask) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecPointwiseMult(multipliers->work, from, multipliers->mask));
-  PetscCall(VecPointwiseMult(to, to, multipliers->others));
-  PetscCall(VecAXPY(to, 1, multipliers->work));
+  if (!system->multipliers.mask) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecPointwiseMult(saddle->work, from, system->multipliers.mask));
+  PetscCall(VecPointwiseMult(to, to, saddle->others));
+  PetscCall(VecAXPY(to, 1, saddle->work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode MultipliersReset(Multipliers *multipliers)
 {
-  Vec *vectors[] = {&multipliers->mask, &multipliers->others, &multipliers->massive,
-                    &multipliers->work, &multipliers->push,   &multipliers->witness};
-
   PetscFunctionBegin;
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
-  PetscCall(SaddleReset(&multipliers->fixed));
-  PetscCall(SaddleReset(&multipliers->shifted));
+  PetscCall(VecDestroy(&multipliers->mask));
+  PetscCall(VecDestroy(&multipliers->push));
+  PetscCall(SaddleSolverReset(&multipliers->shifted));
   PetscCall(PCDestroy(&multipliers->pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -82,47 +82,48 @@ static PetscErrorCode Assemble(void *ctx, PetscReal gamma, PetscBool entries, Ma
 }
 
 /* Its solver for M - gamma K, and the factors that give that matrix the solver's rows */
-static PetscErrorCode GetShifted(System system, Saddle **saddle, Vec factors)
+static PetscErrorCode GetShifted(System system, SaddleSolver **solver, Vec factors)
 {
   Multipliers *multipliers = &system->multipliers;
+  Saddle      *saddle      = &system->saddle;
 
   PetscFunctionBegin;
-  *saddle = multipliers->mild ? &multipliers->fixed : &multipliers->shifted;
-  if (!(*saddle)->ksp) PetscCall(SaddleSetUp(system, multipliers->gamma, *saddle));
-  PetscCall(VecAXPBYPCZ(factors, 1, -system->jacobian.sign / multipliers->gamma, 0, multipliers->massive,
-                        system->mass.massless));
+  *solver = multipliers->mild ? &saddle->fixed : &multipliers->shifted;
+  if (!(*solver)->ksp) PetscCall(SaddleSetUp(system, multipliers->gamma, *solver));
+  PetscCall(
+    VecAXPBYPCZ(factors, 1, -system->jacobian.sign / multipliers->gamma, 0, saddle->massive, system->mass.massless));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* x = inv(M - gamma K) r, without the multipliers. So it is 0 for any r that they can balance. */
 static PetscErrorCode ApplyShifted(PC pc, Vec r, Vec x)
 {
-  System  system;
-  Saddle *saddle;
+  System        system;
+  SaddleSolver *solver;
 
   PetscFunctionBegin;
   PetscCall(PCShellGetContext(pc, &system));
   const Vec b = system->constraints.image;
 
-  PetscCall(GetShifted(system, &saddle, b));
+  PetscCall(GetShifted(system, &solver, b));
   PetscCall(VecPointwiseMult(b, b, r));
-  PetscCall(SaddleSolveForOthers(system, saddle, b, x));
+  PetscCall(SaddleSolveForOthers(system, solver, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ApplyShiftedTranspose(PC pc, Vec r, Vec x)
 {
-  System  system;
-  Saddle *saddle;
+  System        system;
+  SaddleSolver *solver;
 
   PetscFunctionBegin;
   PetscCall(PCShellGetContext(pc, &system));
   const Vec factors = system->constraints.image;
 
-  PetscCall(GetShifted(system, &saddle, factors));
-  PetscCall(VecPointwiseMult(x, r, system->multipliers.others));
+  PetscCall(GetShifted(system, &solver, factors));
+  PetscCall(VecPointwiseMult(x, r, system->saddle.others));
   PetscCall(VecConjugate(x));
-  PetscCall(SaddleSolve(system, saddle, PETSC_TRUE, x, x));
+  PetscCall(SaddleSolve(system, solver, PETSC_TRUE, x, x));
   PetscCall(VecConjugate(x));
   PetscCall(VecPointwiseMult(x, x, factors));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -132,19 +133,20 @@ PetscErrorCode SystemShiftSaddle(void *ctx, PetscReal gamma)
 {
   const System system      = (System)ctx;
   Multipliers *multipliers = &system->multipliers;
-  const Vec    probe = multipliers->work, rate = system->constraints.image;
+  Saddle      *saddle      = &system->saddle;
+  const Vec    probe = saddle->work, rate = system->constraints.image;
   PetscReal    fastest;
 
   PetscFunctionBegin;
   PetscCall(SystemSetProbe(system, 0, -PHISTEP_PROBE_MEAN, probe));
-  PetscCall(VecPointwiseMult(probe, probe, multipliers->others));
+  PetscCall(VecPointwiseMult(probe, probe, saddle->others));
   PetscCall(MatMult(system->jacobian.K, probe, rate));
-  PetscCall(VecPointwiseMult(rate, rate, multipliers->massive));
+  PetscCall(VecPointwiseMult(rate, rate, saddle->massive));
   PetscCall(PhistepVecDivide(rate, rate, system->rows.sizes));
   PetscCall(PhistepVecLargest(rate, &fastest));
   multipliers->gamma = gamma;
   multipliers->mild  = gamma * fastest < MILD_SHIFT ? PETSC_TRUE : PETSC_FALSE;
-  PetscCall(SaddleReset(&multipliers->shifted));
+  PetscCall(SaddleSolverReset(&multipliers->shifted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

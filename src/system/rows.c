@@ -119,18 +119,18 @@ static PetscErrorCode FindCoupling(System system)
 /* The left null vectors of the constraints' solver, in those rows alone and under the emphasis */
 static PetscErrorCode TakeNullVectors(System system)
 {
-  const Saddle   *saddle      = &system->multipliers.fixed;
-  PhiConstraints *constraints = &system->rows.constraints;
-  Vec            *unmet       = system->rows.unmet;
+  const SaddleSolver *solver      = &system->saddle.fixed;
+  PhiConstraints     *constraints = &system->rows.constraints;
+  Vec                *unmet       = system->rows.unmet;
 
   PetscFunctionBegin;
   constraints->saddle  = PencilHasPivots(system) ? PETSC_FALSE : PETSC_TRUE;
-  constraints->nullity = SystemHasMultipliers(system) ? 0 : saddle->nullity; /* their solves see to it */
-  constraints->null    = saddle->right;
+  constraints->nullity = SystemHasMultipliers(system) ? 0 : solver->nullity; /* their solves see to it */
+  constraints->null    = solver->right;
   constraints->unmet   = unmet;
   for (PetscInt i = 0; i < constraints->nullity; i++) {
-    PetscCall(PhistepVecEnsure(saddle->rows, &unmet[i]));
-    PetscCall(VecPointwiseMult(unmet[i], saddle->left[i], saddle->rows));
+    PetscCall(PhistepVecEnsure(solver->rows, &unmet[i]));
+    PetscCall(VecPointwiseMult(unmet[i], solver->left[i], solver->rows));
     PetscCall(VecPointwiseMult(unmet[i], unmet[i], system->mass.massless));
     PetscCall(VecPointwiseDivide(unmet[i], unmet[i], constraints->emphasis));
     PetscCall(PhistepVecDeflate(unmet[i], i, unmet, NULL));

@@ -37,6 +37,7 @@ PetscErrorCode SystemDestroy(System *system)
   PetscCall(MassReset(&(*system)->mass));
   PetscCall(ConstraintsReset(&(*system)->constraints));
   PetscCall(MultipliersReset(&(*system)->multipliers));
+  PetscCall(SaddleReset(&(*system)->saddle));
   PetscCall(DifferencesReset(&(*system)->differences));
   PetscCall(JacobianReset(&(*system)->jacobian));
   PetscCall(MatDestroy(&(*system)->L));
@@ -76,6 +77,7 @@ PetscErrorCode SystemStart(System system, PetscReal t, Vec u, PetscReal h)
   if (unchanged && SystemHasMultipliers(system)) PetscCall(MultipliersActAlike(system, t, u, PETSC_FALSE, &unchanged));
   if (unchanged) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MultipliersReset(&system->multipliers));
+  PetscCall(SaddleReset(&system->saddle));
   PetscCall(MassReset(&system->mass));
   PetscCall(ConstraintsReset(&system->constraints));
   PetscCall(RowsReset(&system->rows));
@@ -416,9 +418,9 @@ PetscErrorCode SystemView(System system, PetscViewer viewer)
       PetscCall(VecNorm(system->multipliers.mask, NORM_1, &sum));
       PetscCall(PetscViewerASCIIPrintf(
         viewer, "index 2, with %.0f multipliers and a null space of dimension %" PetscInt_FMT "\n", (double)sum,
-        system->multipliers.fixed.nullity));
+        system->saddle.fixed.nullity));
     }
-    const KSP ksp = UsesSaddle(system) ? system->multipliers.fixed.ksp : system->constraints.ksp;
+    const KSP ksp = UsesSaddle(system) ? system->saddle.fixed.ksp : system->constraints.ksp;
 
     if (ksp) PetscCall(KSPView(ksp, viewer));
   }

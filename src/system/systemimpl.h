@@ -37,6 +37,8 @@ typedef struct {
   KSP       ksp;
 } Mass;
 
+/* A residual of the constraints below this share of the state is rounding */
+#define CONSTRAINTS_MET (100 * PETSC_MACHINE_EPSILON)
 /* The relative size of a Newton update that ends the search for a state on the constraints */
 #define CONSTRAINTS_SETTLED (0.01 * PETSC_SQRT_MACHINE_EPSILON)
 
@@ -54,6 +56,8 @@ typedef struct {
   KSP       ksp;
 } Constraints;
 
+/* The relative residual of a solve with a saddle point */
+#define SADDLE_TOLERANCE (5e3 * PETSC_MACHINE_EPSILON)
 /* One for each enclosed part of a domain, and the few checkerboards of a collocated grid */
 #define MAX_NULL_VECTORS 16
 
@@ -63,22 +67,27 @@ typedef struct {
   PetscReal columns;         /* and that of the multipliers' columns */
   PetscInt  nullity;
   Vec       right[MAX_NULL_VECTORS], left[MAX_NULL_VECTORS];
+} SaddleSolver;
+
+typedef struct {
+  Vec          others;  /* 1 at all unknowns but the multipliers; NULL unless UsesSaddle() */
+  Vec          massive; /* 1 in the rows with mass */
+  Vec          work;
+  SaddleSolver fixed;   /* with gamma = 0 */
+  Vec          witness; /* of the rows without mass in its matrix, */
+  PetscReal    sign;    /* and the Jacobian's sign then */
+  PetscBool    linear;  /* those rows have proved to be */
 } Saddle;
 
 typedef struct {
-  Vec       mask, others; /* 1 at the multipliers, or NULL if there are none; 1 at all other unknowns */
-  Vec       massive;      /* 1 in the rows with mass */
-  Vec       work;
-  Vec       push;           /* what the multipliers do to G at first, */
-  PetscReal rounding;       /* and its error */
-  PetscReal leverage;       /* the size of K over that of their columns */
-  Vec       witness;        /* of the rows without mass in the fixed matrix, */
-  PetscReal sign;           /* and the Jacobian's sign then */
-  PetscBool linear;         /* those rows have proved to be */
-  Saddle    fixed, shifted; /* with gamma = 0, and with this one */
-  PetscReal gamma;
-  PetscBool mild; /* the first serves for both */
-  PC        pc;
+  Vec          mask;     /* 1 at the multipliers, or NULL if there are none */
+  Vec          push;     /* what they do to G at first, */
+  PetscReal    rounding; /* and its error */
+  PetscReal    leverage; /* the size of K over that of their columns */
+  SaddleSolver shifted;
+  PetscReal    gamma;
+  PetscBool    mild; /* the fixed solver serves for that too */
+  PC           pc;
 } Multipliers;
 
 /* On the pencil, as in SystemOperator */
@@ -189,6 +198,7 @@ struct _n_System {
   Vec         zero, G, work[2];
   Mass        mass;
   Constraints constraints;
+  Saddle      saddle;
   Multipliers multipliers;
   Differences differences;
   Jacobian    jacobian;
@@ -219,7 +229,7 @@ static inline PetscBool PencilHasPivots(System system)
 /* Whether saddle.c solves for the constraints: those of index 2, and of index 1 if they lack pivots or are singular */
 static inline PetscBool UsesSaddle(System system)
 {
-  return system->multipliers.others ? PETSC_TRUE : PETSC_FALSE;
+  return system->saddle.others ? PETSC_TRUE : PETSC_FALSE;
 }
 
 static inline SystemNeeds NeedsWithEntries(SystemNeeds needs)
@@ -325,31 +335,34 @@ PETSC_INTERN PetscErrorCode JacobianCompute(System);
 PETSC_INTERN PetscErrorCode JacobianReset(Jacobian *);
 
 /* saddle.c */
-PETSC_INTERN PetscErrorCode SaddleSetUp(System, PetscReal gamma, Saddle *);
-/* Finds the null vectors, and tells whether they are harmless and the solver works. Overwrites the work vectors. */
-PETSC_INTERN PetscErrorCode SaddleTry(System, Saddle *, PetscBool *solves);
-/* Refuses a problem of index 1 whose function depends on them, or whose constraints are far from consistent.
-   Overwrites the work vectors. */
-PETSC_INTERN PetscErrorCode SaddleCheckNullVectors(System, PetscReal t, Vec u);
-PETSC_INTERN PetscErrorCode SaddleSolve(System, Saddle *, PetscBool adjoint, Vec r, Vec x);
+/* From now on UsesSaddle(), whether or not there are multipliers */
+PETSC_INTERN PetscErrorCode SaddleCreate(System);
+PETSC_INTERN PetscErrorCode SaddleSetUp(System, PetscReal gamma, SaddleSolver *);
+/* With the solver's own matrix, whose rows are scaled, down to a residual of floor at most */
+PETSC_INTERN PetscErrorCode SaddleSolveScaled(System, SaddleSolver *, PetscBool transposed, PetscReal floor, Vec b,
+                                              Vec x);
+PETSC_INTERN PetscErrorCode SaddleSolve(System, SaddleSolver *, PetscBool adjoint, Vec r, Vec x);
 /* The same, with 0 for the multipliers in x */
-PETSC_INTERN PetscErrorCode SaddleSolveForOthers(System, Saddle *, Vec r, Vec x);
+PETSC_INTERN PetscErrorCode SaddleSolveForOthers(System, SaddleSolver *, Vec r, Vec x);
+/* The change of u that adds r to the constraints, unless *size, its norm, is 0. That is so where r is negligible beside
+   the state, if one is given. */
+PETSC_INTERN PetscErrorCode SaddleRespond(System, Vec r, Vec state, PetscBool roughly, Vec change, PetscReal *size);
+PETSC_INTERN PetscErrorCode SaddleSolverReset(SaddleSolver *);
 PETSC_INTERN PetscErrorCode SaddleReset(Saddle *);
 
+/* nullspace.c. Both overwrite the work vectors. */
+/* Of the fixed solver. Tells whether its vectors are harmless and the solver works. */
+PETSC_INTERN PetscErrorCode NullSpaceFind(System, PetscBool *solves);
+/* Refuses a problem of index 1 whose function depends on them, or whose constraints are far from consistent */
+PETSC_INTERN PetscErrorCode NullSpaceCheck(System, PetscReal t, Vec u);
+
 /* multipliers.c */
-/* Leaves the constraints to saddle.c, whether or not there are multipliers */
-PETSC_INTERN PetscErrorCode MultipliersUseSaddle(System);
 /* From the entries of K, if it has any */
 PETSC_INTERN PetscErrorCode MultipliersFind(System);
 /* Whether they act as they did when they were found; or anew, whether they act linearly */
 PETSC_INTERN PetscErrorCode MultipliersActAlike(System, PetscReal t, Vec u, PetscBool anew, PetscBool *);
 /* Refuses a problem in which they do not */
 PETSC_INTERN PetscErrorCode MultipliersCheck(System, PetscReal t, Vec u, PetscBool anew);
-PETSC_INTERN PetscErrorCode MultipliersSetUpSolver(System, PetscBool *solves);
-/* The change of u that adds r to the constraints, unless *size, its norm, is 0. That is so where r is negligible beside
-   the state, if one is given. */
-PETSC_INTERN PetscErrorCode MultipliersRespond(System, Vec r, Vec state, PetscBool roughly, Vec change,
-                                               PetscReal *size);
 PETSC_INTERN PetscErrorCode MultipliersRate(System, Vec r, Vec rate);
 /* Sets those of U, given G there and its derivative in time, or NULL */
 PETSC_INTERN PetscErrorCode MultipliersUpdate(System, PetscReal t, Vec G, Vec dGdt, Vec U);
