@@ -136,6 +136,22 @@ PetscErrorCode SystemCombineRows(System system, Mat *matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SystemProgramPC(System system, PC *pc)
+{
+  PetscBool named, none, usual;
+  KSP       ksp;
+
+  PetscFunctionBegin;
+  PetscCall(SNESGetKSP(system->ts->snes, &ksp));
+  PetscCall(KSPGetPC(ksp, pc));
+  const PetscObject object = (PetscObject)*pc;
+  PetscCall(PetscOptionsHasName(object->options, object->prefix, "-pc_type", &named));
+  PetscCall(PetscObjectTypeCompare(object, PCNONE, &none));
+  PetscCall(PetscObjectTypeCompareAny(object, &usual, PCILU, PCICC, PCBJACOBI, ""));
+  if (!object->type_name || none || (usual && !named) || system->mass.Q) *pc = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode JacobianProgramMatrices(System system, Mat *A, Mat *P)
 {
   Mat *matrices[] = {A, P};

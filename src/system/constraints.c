@@ -138,11 +138,15 @@ static PetscErrorCode RenewSaddle(System system, PetscBool *solves)
   }
   if (change <= PETSC_SQRT_MACHINE_EPSILON) PetscFunctionReturn(PETSC_SUCCESS);
   saddle->linear = PETSC_FALSE;
+  if (!saddle->witness) PetscCall(SaddleChoose(system));
   PetscCall(PhistepVecEnsure(image, &saddle->witness));
   PetscCall(VecCopy(image, saddle->witness));
   saddle->sign = system->jacobian.sign;
-  PetscCall(SaddleSetUp(system, 0, &saddle->fixed));
-  PetscCall(NullSpaceFind(system, solves));
+  for (;; saddle->kind = (SaddleKind)(saddle->kind + 1)) {
+    PetscCall(SaddleSetUp(system, 0, &saddle->fixed));
+    PetscCall(NullSpaceFind(system, solves));
+    if (*solves || saddle->kind == SADDLE_FACTORS) break;
+  }
   if (*solves) PetscCall(NullSpaceCheck(system, system->jacobian.t, system->jacobian.u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -8,23 +8,6 @@
    and has about twice the fill. */
 #define MILD_SHIFT 0.5
 
-/* NULL if it is what PETSc takes when nobody chooses, or if it is for other rows than ours */
-static PetscErrorCode ProgramPC(System system, PC *pc)
-{
-  PetscBool named, none, usual;
-  KSP       ksp;
-
-  PetscFunctionBegin;
-  PetscCall(SNESGetKSP(system->ts->snes, &ksp));
-  PetscCall(KSPGetPC(ksp, pc));
-  const PetscObject object = (PetscObject)*pc;
-  PetscCall(PetscOptionsHasName(object->options, object->prefix, "-pc_type", &named));
-  PetscCall(PetscObjectTypeCompare(object, PCNONE, &none));
-  PetscCall(PetscObjectTypeCompareAny(object, &usual, PCILU, PCICC, PCBJACOBI, ""));
-  if (!object->type_name || none || (usual && !named) || system->mass.Q) *pc = NULL;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscBool Assembles(System system)
 {
   if (system->mass.Q) return PETSC_FALSE;
@@ -58,7 +41,7 @@ static PetscErrorCode Assemble(void *ctx, PetscReal gamma, PetscBool entries, Ma
   PetscFunctionBegin;
   *matrix = NULL;
   if (!Assembles(system)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProgramPC(system, &pc));
+  PetscCall(SystemProgramPC(system, &pc));
   if (pc) PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, &shell));
   if (entries && !pc) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(JacobianProgramMatrices(system, &A, &P));
@@ -174,7 +157,7 @@ PetscErrorCode SystemGetPreconditioner(System system, PC *pc,
   PetscBool        geometric;
 
   PetscFunctionBegin;
-  PetscCall(SystemHasMultipliers(system) ? SaddlePC(system, pc) : ProgramPC(system, pc));
+  PetscCall(SystemHasMultipliers(system) ? SaddlePC(system, pc) : SystemProgramPC(system, pc));
   if (!assemble) PetscFunctionReturn(PETSC_SUCCESS);
   *assemble = SystemHasMultipliers(system) ? NULL : Assemble;
   PetscCall(PetscObjectTypeCompare((PetscObject)*pc, PCMG, &geometric));

@@ -7,6 +7,7 @@
 
   PETSc's LU exchanges no rows, and the matrix is singular where a constant may be added to the pressure. So what is
   factored has small entries in place of the zeros on its diagonal, and two steps of flexible GMRES make up for them.
+  Where factors would be too dear, a field split takes their place.
 */
 #include "system/systemimpl.h"
 
@@ -85,21 +86,52 @@ static PetscErrorCode Form(System system, PetscReal gamma, SaddleSolver *solver,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes over the matrices */
-static PetscErrorCode CreateSolver(System system, const char prefix[], Mat A, Mat P, KSP *ksp)
+PetscErrorCode SaddleChoose(System system)
 {
-  PC pc;
+  PetscReal factor_cost;
+  PetscBool split;
+  PC        pc;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepMatFactorCost(system->jacobian.K, &factor_cost));
+  PetscCall(SystemProgramPC(system, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, &split));
+  if (factor_cost <= MAX_SADDLE_FACTOR_COST) system->saddle.kind = SADDLE_FACTORS;
+  else system->saddle.kind = split ? SADDLE_PROGRAM_SPLIT : SADDLE_OWN_SPLIT;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes over the matrix */
+static PetscErrorCode CreateSolver(System system, const char prefix[], Mat A, KSP *ksp)
+{
+  SaddleKind kind = system->saddle.kind;
+  PetscBool  named, pivots;
+  PetscInt   size;
+  Mat        P = NULL;
+  PC         pc, program;
 
   PetscFunctionBegin;
   PetscCall(KSPCreate(SystemComm(system), ksp));
   PetscCall(PhistepAdopt((PetscObject)system->ts, (PetscObject)*ksp, prefix));
-  PetscCall(KSPSetOperators(*ksp, A, P));
+  PetscCall(PetscOptionsHasName(((PetscObject)*ksp)->options, ((PetscObject)*ksp)->prefix, "-pc_type", &named));
+  PetscCall(PhistepMatHasPivots(A, &pivots));
+  if (named || (kind == SADDLE_OWN_SPLIT && pivots)) kind = SADDLE_FACTORS; /* which the options then replace */
+  if (kind != SADDLE_PROGRAM_SPLIT) PetscCall(PhistepMatRegularize(A, &P));
+  PetscCall(KSPSetOperators(*ksp, A, P ? P : A));
   PetscCall(KSPSetType(*ksp, KSPFGMRES));
+  PetscCall(KSPGMRESSetRestart(*ksp, PHISTEP_LONG_RESTART));
   PetscCall(KSPSetTolerances(*ksp, SADDLE_TOLERANCE, 0, PETSC_DEFAULT, MAX_ITERATIONS));
   PetscCall(KSPGetPC(*ksp, &pc));
-  PetscCall(PhistepPCSetDirect(pc, P));
+  if (kind == SADDLE_FACTORS) PetscCall(PhistepPCSetDirect(pc, P));
   if (!system->multipliers.mask) PetscCall(PCFactorSetShiftType(pc, MAT_SHIFT_NONZERO));
   PetscCall(KSPSetFromOptions(*ksp));
+  if (kind == SADDLE_OWN_SPLIT) PetscCall(FieldSplitByPivots(pc));
+  if (kind == SADDLE_PROGRAM_SPLIT) {
+    PetscCall(MatGetBlockSize(system->jacobian.K, &size)); /* it may number its fields by that */
+    PetscCall(MatSetBlockSize(A, size));
+    PetscCall(SystemProgramPC(system, &program));
+    PetscCall(FieldSplitImitate(program, pc));
+  }
   PetscCall(MatDestroy(&A));
   PetscCall(MatDestroy(&P));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -112,13 +144,12 @@ static const char *Prefix(System system, const SaddleSolver *solver)
 
 PetscErrorCode SaddleSetUp(System system, PetscReal gamma, SaddleSolver *solver)
 {
-  Mat A, P;
+  Mat A;
 
   PetscFunctionBegin;
   PetscCall(SaddleSolverReset(solver));
   PetscCall(Form(system, gamma, solver, &A));
-  PetscCall(PhistepMatRegularize(A, &P));
-  PetscCall(CreateSolver(system, Prefix(system, solver), A, P, &solver->ksp));
+  PetscCall(CreateSolver(system, Prefix(system, solver), A, &solver->ksp));
   /* The null vectors lie in the multipliers and in the constraints, which no shift changes */
   for (const SaddleSolver *fixed = &system->saddle.fixed; solver->nullity < fixed->nullity; solver->nullity++) {
     PetscCall(PetscObjectReference((PetscObject)(solver->right[solver->nullity] = fixed->right[solver->nullity])));
@@ -135,16 +166,16 @@ PetscErrorCode SaddleSolveScaled(System system, SaddleSolver *solver, PetscBool 
   PetscReal  rtol, dtol;
   PetscInt   most;
   SolverCost cost;
-  Mat        matrices[2];
+  Mat        A;
   PC         pc;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(solver->ksp, &pc));
   PetscCall(PhistepPCCost(pc, 0, &cost, &direct));
   if (transposed && !direct && !solver->transposed) {
-    PetscCall(KSPGetOperators(solver->ksp, &matrices[0], &matrices[1]));
-    for (PetscInt i = 0; i < 2; i++) PetscCall(MatTranspose(matrices[i], MAT_INITIAL_MATRIX, &matrices[i]));
-    PetscCall(CreateSolver(system, Prefix(system, solver), matrices[0], matrices[1], &solver->transposed));
+    PetscCall(KSPGetOperators(solver->ksp, &A, NULL));
+    PetscCall(MatTranspose(A, MAT_INITIAL_MATRIX, &A));
+    PetscCall(CreateSolver(system, Prefix(system, solver), A, &solver->transposed));
   }
   const KSP ksp = transposed && !direct ? solver->transposed : solver->ksp;
 

@@ -69,7 +69,15 @@ typedef struct {
   Vec       right[MAX_NULL_VECTORS], left[MAX_NULL_VECTORS];
 } SaddleSolver;
 
+/* In the order in which they are tried */
+typedef enum {
+  SADDLE_PROGRAM_SPLIT,
+  SADDLE_OWN_SPLIT,
+  SADDLE_FACTORS
+} SaddleKind;
+
 typedef struct {
+  SaddleKind   kind;
   Vec          others;  /* 1 at all unknowns but the multipliers; NULL unless UsesSaddle() */
   Vec          massive; /* 1 in the rows with mass */
   Vec          work;
@@ -249,6 +257,8 @@ PETSC_INTERN PetscErrorCode TimingNoteProduct(System, Mat);
 PETSC_INTERN PetscErrorCode SystemFindCallbacks(System, PetscBool *changed);
 PETSC_INTERN PetscErrorCode SystemComputeG(System, PetscReal t, Vec U, PetscBool implicit_only, Vec G);
 PETSC_INTERN PetscErrorCode SystemForgetStart(System);
+/* NULL if it is what PETSc takes when nobody chooses, or if it is for other rows than ours */
+PETSC_INTERN PetscErrorCode SystemProgramPC(System, PC *);
 /* The matrices that the program's callback fills. A matrix that only a SNES can apply comes back as NULL. */
 PETSC_INTERN PetscErrorCode JacobianProgramMatrices(System, Mat *A, Mat *P);
 /* The program's IJacobian, without its RHSJacobian, in a matrix with entries; or NULL if there is none to be had */
@@ -334,9 +344,16 @@ PETSC_INTERN PetscErrorCode JacobianRestore(System);
 PETSC_INTERN PetscErrorCode JacobianCompute(System);
 PETSC_INTERN PetscErrorCode JacobianReset(Jacobian *);
 
+/* fieldsplit.c. The PC has its operators. */
+PETSC_INTERN PetscErrorCode FieldSplitImitate(PC program, PC);
+/* A Schur split, whose second field has the zeros of the diagonal */
+PETSC_INTERN PetscErrorCode FieldSplitByPivots(PC);
+
 /* saddle.c */
 /* From now on UsesSaddle(), whether or not there are multipliers */
 PETSC_INTERN PetscErrorCode SaddleCreate(System);
+/* The first kind to try, once K has entries */
+PETSC_INTERN PetscErrorCode SaddleChoose(System);
 PETSC_INTERN PetscErrorCode SaddleSetUp(System, PetscReal gamma, SaddleSolver *);
 /* With the solver's own matrix, whose rows are scaled, down to a residual of floor at most */
 PETSC_INTERN PetscErrorCode SaddleSolveScaled(System, SaddleSolver *, PetscBool transposed, PetscReal floor, Vec b,

@@ -42,3 +42,21 @@ const char *NoticesLast(void)
 {
   return last;
 }
+
+PetscErrorCode NoticesOfView(TS ts, char **text)
+{
+  static char view[1 << 16];
+  FILE       *file = tmpfile();
+  PetscViewer viewer;
+
+  PetscFunctionBeginUser;
+  PetscCheck(file, PETSC_COMM_SELF, PETSC_ERR_FILE_OPEN, "No temporary file");
+  PetscCall(PetscViewerASCIIOpenWithFILE(PETSC_COMM_WORLD, file, &viewer));
+  PetscCall(TSView(ts, viewer));
+  PetscCall(PetscViewerDestroy(&viewer));
+  rewind(file);
+  view[fread(view, 1, sizeof(view) - 1, file)] = '\0';
+  (void)fclose(file);
+  PetscCallMPI(MPI_Bcast(*text = view, sizeof(view), MPI_CHAR, 0, PETSC_COMM_WORLD));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

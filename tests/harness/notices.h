@@ -11,5 +11,7 @@ PetscErrorCode NoticesBegin(void);
 PetscErrorCode NoticesEnd(PetscErrorCode returned, PetscInt *count);
 /* The last of those lines, on every rank */
 const char *NoticesLast(void);
+/* What TSView() says, on every rank. It lasts until the next call. */
+PetscErrorCode NoticesOfView(TS, char **text);
 
 #endif

@@ -133,16 +133,13 @@ static PetscErrorCode CheckRefresh(size_t m)
 static PetscErrorCode CheckView(MassShape mass, const char *const wanted[], const char unwanted[],
                                 const char description[])
 {
-  const Form  form        = {.implicit = TERM_ALL, .model = {.mass = mass, .ends = DIRICHLET}};
-  char        text[16384] = "";
-  FILE       *file        = tmpfile();
-  Program     program;
-  PetscViewer viewer;
-  PetscReal   error;
-  PetscBool   ok;
+  const Form form = {.implicit = TERM_ALL, .model = {.mass = mass, .ends = DIRICHLET}};
+  char      *text;
+  Program    program;
+  PetscReal  error;
+  PetscBool  ok;
 
   PetscFunctionBeginUser;
-  PetscCheck(file, PETSC_COMM_SELF, PETSC_ERR_FILE_OPEN, "No temporary file");
   PetscCall(ProgramCreate(&program, &form,
                           "-my_ts_type exprb43 -my_mass_ksp_type lgmres -my_mass_pc_type jacobi "
                           "-my_constraint_ksp_type fgmres -mass_ksp_type cgs",
@@ -150,14 +147,8 @@ static PetscErrorCode CheckView(MassShape mass, const char *const wanted[], cons
   PetscCall(TSSetOptionsPrefix(program.ts, "my_"));
   PetscCall(TSSetFromOptions(program.ts));
   PetscCall(ProgramSolve(&program, &error));
-  PetscCall(PetscViewerASCIIOpenWithFILE(PETSC_COMM_WORLD, file, &viewer));
-  PetscCall(TSView(program.ts, viewer));
-  PetscCall(PetscViewerDestroy(&viewer));
+  PetscCall(NoticesOfView(program.ts, &text));
   PetscCall(ProgramDestroy(&program));
-  rewind(file);
-  text[fread(text, 1, sizeof(text) - 1, file)] = '\0';
-  (void)fclose(file);
-  PetscCallMPI(MPI_Bcast(text, sizeof(text), MPI_CHAR, 0, PETSC_COMM_WORLD));
   for (ok = error < 5e-5 && !strstr(text, unwanted) ? PETSC_TRUE : PETSC_FALSE; *wanted; wanted++)
     if (!strstr(text, *wanted)) ok = PETSC_FALSE;
   PetscCall(TapCheck(ok, "%s", description));

@@ -107,27 +107,18 @@ static PetscErrorCode CheckColored(SheetJacobian jacobian)
 /* Only the last rank's assemblies are slow. What the view says to add is all it takes to do the same with quick ones. */
 static PetscErrorCode CheckRepeat(void)
 {
-  char        text[16384], options[128], *pin;
-  FILE       *file = tmpfile();
-  PetscViewer viewer;
-  SheetRun    first, second;
-  Sheet       slow = mild;
+  char     options[128], *text, *pin;
+  SheetRun first, second;
+  Sheet    slow = mild;
 
   PetscFunctionBeginUser;
   if (PetscGlobalRank == PetscGlobalSize - 1) slow.assembly = 2000 * CLOCK_TICK;
-  PetscCheck(file, PETSC_COMM_SELF, PETSC_ERR_FILE_OPEN, "No temporary file");
   PetscCall(SheetCreate(&first, slow, "-ts_type lexpadams -ts_phistep_costs -1,-1"));
   PetscCall(SheetAdvance(&first));
-  PetscCall(PetscViewerASCIIOpenWithFILE(PETSC_COMM_WORLD, file, &viewer));
-  PetscCall(TSView(first.ts, viewer));
-  PetscCall(PetscViewerDestroy(&viewer));
+  PetscCall(NoticesOfView(first.ts, &text));
   PetscCall(ExpectBegin());
   PetscCall(ExpectEnd(TSPhistepSetCosts(first.ts, -2, 1), "at least 0", "a negative cost is refused"));
   PetscCall(SheetDestroy(&first));
-  rewind(file);
-  text[fread(text, 1, sizeof(text) - 1, file)] = '\0';
-  (void)fclose(file);
-  PetscCallMPI(MPI_Bcast(text, sizeof(text), MPI_CHAR, 0, PETSC_COMM_WORLD));
   if ((pin = strstr(text, "-ts_phistep_costs"))) pin[strcspn(pin, "\n")] = '\0';
   PetscCall(PetscSNPrintf(options, sizeof(options), "-ts_type lexpadams %s", pin ? pin : ""));
   PetscCall(SheetSolve(&second, mild, options));

@@ -211,7 +211,7 @@ static PetscErrorCode Build(Preconditioner *pre, Phi phi, Vec like, PetscScalar 
   PetscCall(PhistepPCCost(pc, pre->factor_cost, &pre->cost, &pre->direct));
   if (program->saddle) {
     PetscCall(program->saddle(program->ctx, PetscAbsScalar(gamma)));
-    pre->cost   = CostDirect(pre->factor_cost);
+    pre->cost   = pre->factor_cost > MAX_SADDLE_FACTOR_COST ? COST_SPLIT_SADDLE : CostDirect(pre->factor_cost);
     pre->direct = PETSC_TRUE;
   }
   PetscCall(
