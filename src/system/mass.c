@@ -10,7 +10,9 @@
 #define LINEAR_TOLERANCE   (100 * PETSC_SQRT_MACHINE_EPSILON)
 /* The rounding that the IFunction's other terms leave in a probe, relative to their size */
 #define PROBE_ROUNDING (1e3 * PETSC_MACHINE_EPSILON)
-#define SOLVER_RTOL    (500 * PETSC_MACHINE_EPSILON)
+/* A probe is drowned once that rounding exceeds this share of its mass term */
+#define DROWNED     0.01
+#define SOLVER_RTOL (500 * PETSC_MACHINE_EPSILON)
 
 static PetscErrorCode AgreeOnDevice(PetscReal factor, Vec a, Vec b, PetscReal tolerance, PetscReal floor,
                                     PetscBool *agree)
@@ -115,7 +117,8 @@ static PetscErrorCode MeasureStateTerms(System system, PetscReal *size)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The huge probe would hide a bounded dependence on u', so others follow it, at the rates that the solution may have */
+/* The huge probe would hide a bounded dependence on u', so others follow it, at the rates that the solution may have.
+   The third rate stands in where rounding drowns those. */
 static PetscErrorCode CheckLinear(System system, PetscReal h, PetscReal state_terms)
 {
   const Mass *mass = &system->mass;
@@ -130,8 +133,9 @@ static PetscErrorCode CheckLinear(System system, PetscReal h, PetscReal state_te
   const PetscReal rates[]  = {image > 0 ? force / image : 0, state > 0 ? state / h : 1, PetscSqrtReal(mass->amplitude)};
   const PetscReal rounding = PROBE_ROUNDING * (offset + state_terms);
   PetscBool       linear   = PhistepIsFinite(image);
+  size_t          count    = PETSC_STATIC_ARRAY_LENGTH(rates);
 
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(rates) && linear; i++) {
+  for (size_t i = 0; i < count && linear; i++) {
     PetscReal defect;
 
     if (!(rates[i] > 1 / mass->amplitude && PhistepIsFinite(rates[i]) && PhistepIsFinite(rounding))) continue;
@@ -139,6 +143,7 @@ static PetscErrorCode CheckLinear(System system, PetscReal h, PetscReal state_te
     PetscCall(VecAXPBY(system->work[0], -1, 1 / mass->amplitude, mass->image));
     PetscCall(VecNorm(system->work[0], NORM_2, &defect));
     linear = defect <= LINEAR_TOLERANCE * image + rounding / rates[i] ? PETSC_TRUE : PETSC_FALSE;
+    if (rounding < DROWNED * rates[i] * image) count = 2;
   }
   PetscCheck(linear, SystemComm(system), PETSC_ERR_SUP,
              "TS type %s needs a constant mass matrix, and the IFunction is not linear in u'. Use -ts_type bdf",

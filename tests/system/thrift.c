@@ -5,6 +5,8 @@
 #define ALLOWED_ERROR 2e-5 /* ten tolerances */
 /* Probes of the mass and the Jacobian, and what the first steps take beyond the others */
 #define START_EVALUATIONS 20
+/* Five probes of the mass and one of the Jacobian; F, dF/dt, the predictor and the result; the last check of the mass */
+#define FIRST_STEP_EVALUATIONS 12
 
 static const Sheet mild = {.n = 17, .lumped = PETSC_TRUE, .nonlinearity = 0.3, .conductivity = 0.1};
 
@@ -39,7 +41,8 @@ static PetscErrorCode CheckLinearStart(void)
   PetscFunctionBeginUser;
   PetscCall(SheetSolve(&linear, (Sheet){.n = 9}, options));
   PetscCall(SheetSolve(&curved, (Sheet){.n = 9, .nonlinearity = 1e-3}, options));
-  PetscCall(TapCheck(linear.steps == 1 && linear.functions + 3 <= curved.functions,
+  PetscCall(TapCheck(linear.steps == 1 && linear.functions <= FIRST_STEP_EVALUATIONS &&
+                       linear.functions + 3 <= curved.functions,
                      "the first step takes %" PetscInt_FMT " evaluations if F is linear, and %" PetscInt_FMT " if not",
                      linear.functions, curved.functions));
   PetscFunctionReturn(PETSC_SUCCESS);
