@@ -22,7 +22,8 @@ PetscErrorCode ShiftedGetKSP(Shifted *shifted, Phi phi, KSP *ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A direct solve where there are entries, else GMRES. What the program chose through the KSP or by options stands. */
+/* A direct solve where there are entries, else GMRES. That also makes up for pivots which are not on the diagonal.
+   What the program chose through the KSP or by options stands. */
 static PetscErrorCode Configure(Shifted *shifted, PetscBool entries)
 {
   PetscObject ksp = (PetscObject)shifted->ksp;
@@ -33,10 +34,13 @@ static PetscErrorCode Configure(Shifted *shifted, PetscBool entries)
   PetscCall(KSPGetPC(shifted->ksp, &pc));
   PetscCall(PetscOptionsHasName(ksp->options, ksp->prefix, "-pc_type", &pc_chosen));
   shifted->default_solver = !pc_chosen && !((PetscObject)pc)->type_name ? PETSC_TRUE : PETSC_FALSE;
+  shifted->pivots         = PETSC_TRUE;
   if (shifted->default_solver) {
+    if (entries && !ksp->type_name) PetscCall(PhistepMatHasPivots(shifted->matrix, &shifted->pivots));
     if (entries) PetscCall(PhistepPCSetDirect(pc, shifted->matrix));
     else PetscCall(PCSetType(pc, PCNONE));
-    if (!ksp->type_name) PetscCall(KSPSetType(shifted->ksp, entries ? KSPPREONLY : KSPGMRES));
+    if (!ksp->type_name) PetscCall(KSPSetType(shifted->ksp, entries && shifted->pivots ? KSPPREONLY : KSPGMRES));
+    if (!shifted->pivots) PetscCall(KSPSetPCSide(shifted->ksp, PC_RIGHT));
     if (!entries) PetscCall(KSPGMRESSetRestart(shifted->ksp, PHISTEP_LONG_RESTART));
   }
   PetscCall(KSPSetFromOptions(shifted->ksp));
@@ -222,6 +226,13 @@ PetscErrorCode ShiftedSetUp(Shifted *shifted, Phi phi, Vec like, PetscComplex z,
   shifted->entries = entries;
   PetscCall(KSPSetOperators(ksp, shifted->matrix, shifted->matrix));
   if (!shifted->configured) PetscCall(Configure(shifted, entries));
+  if (!shifted->pivots) {
+    Mat regular;
+
+    PetscCall(PhistepMatRegularize(shifted->matrix, &regular));
+    PetscCall(KSPSetOperators(ksp, shifted->matrix, regular));
+    PetscCall(MatDestroy(&regular));
+  }
 
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &direct));
   const PetscBool keep = (PetscBool)(same_shift && entries == had_entries && !shifted->pencil.renewed && !direct &&

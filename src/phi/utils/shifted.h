@@ -12,6 +12,7 @@ typedef struct {
   Phi          phi;
   KSP          ksp;
   PetscBool    configured, default_solver, entries;
+  PetscBool    pivots; /* false if that solver has met a zero on the diagonal */
   Mat          matrix;
   PetscComplex z;
   PetscScalar  tau;
