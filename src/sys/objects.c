@@ -52,12 +52,7 @@ PetscErrorCode PhistepVecSetProbe(Vec v, PetscInt seed)
   PetscFunctionBegin;
   PetscCall(VecGetOwnershipRange(v, &first, &end));
   PetscCall(VecGetArrayWrite(v, &values));
-  for (PetscInt i = first; i < end; i++) {
-    uint64_t bits = ((uint64_t)i + 1 + ((uint64_t)seed << 40)) * 0x9E3779B97F4A7C15U;
-
-    bits              = (bits ^ (bits >> 29)) * 0xBF58476D1CE4E5B9U;
-    values[i - first] = 1 + (PetscReal)(int32_t)(bits >> 44) / (1 << 20);
-  }
+  for (PetscInt i = first; i < end; i++) values[i - first] = PhistepProbeEntry(seed, i);
   PetscCall(VecRestoreArrayWrite(v, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

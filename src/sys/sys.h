@@ -123,4 +123,13 @@ static inline PetscReal PhistepFactorial(PetscInt k)
   return product;
 }
 
+/* Of PhistepVecSetProbe() */
+static inline PetscReal PhistepProbeEntry(PetscInt seed, PetscInt index)
+{
+  uint64_t bits = ((uint64_t)index + 1 + ((uint64_t)seed << 40)) * 0x9E3779B97F4A7C15U;
+
+  bits = (bits ^ (bits >> 29)) * 0xBF58476D1CE4E5B9U;
+  return 1 + (PetscReal)(int32_t)(bits >> 44) / (1 << 20);
+}
+
 #endif

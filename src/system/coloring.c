@@ -29,28 +29,6 @@ static PetscErrorCode ColoredFunction(PETSC_UNUSED void *unused, Vec X, Vec G, v
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ColoringCreate(System system, Mat pattern, ColoredFn *function, PetscReal increment,
-                              MatFDColoring *coloring)
-{
-  MatColoring method;
-  ISColoring  colors;
-
-  PetscFunctionBegin;
-  PetscCall(MatColoringCreate(pattern, &method));
-  PetscCall(MatColoringSetDistance(method, 2));
-  PetscCall(MatColoringSetType(method, MATCOLORINGSL));
-  PetscCall(MatColoringApply(method, &colors));
-  PetscCall(MatColoringDestroy(&method));
-  PetscCall(ISColoringGetColors(colors, NULL, &system->jacobian.colors, NULL));
-  PetscCall(MatFDColoringCreate(pattern, colors, coloring));
-  PetscCall(MatFDColoringSetType(*coloring, MATMFFD_DS));
-  PetscCall(MatFDColoringSetFunction(*coloring, PhistepColoringFunction(function), system));
-  PetscCall(MatFDColoringSetParameters(*coloring, increment, 1));
-  PetscCall(MatFDColoringSetUp(pattern, colors, *coloring));
-  PetscCall(ISColoringDestroy(&colors));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode ColoringCompute(System system)
 {
   Jacobian    *jacobian    = &system->jacobian;
@@ -61,8 +39,8 @@ PetscErrorCode ColoringCompute(System system)
   PetscCall(PatternEnsure(system));
   if (!jacobian->colored) PetscFunctionReturn(PETSC_SUCCESS);
   if (!jacobian->coloring)
-    PetscCall(ColoringCreate(system, jacobian->colored, ColoredFunction, PhistepPowerOfTwo(SECOND_ORDER_STEP),
-                             &jacobian->coloring));
+    PetscCall(SparsityColor(system, jacobian->colored, ColoredFunction, PhistepPowerOfTwo(SECOND_ORDER_STEP),
+                            &jacobian->coloring));
   for (PetscInt i = 0; i < 2; i++) PetscCall(PhistepVecEnsure(origin, &differences->parts[i]));
   PetscCall(PhistepVecEnsure(origin, &differences->value));
   PetscCall(DifferencesSetMoves(system));

@@ -242,16 +242,22 @@ static PetscErrorCode SeparateConstraints(System system)
 
 static PetscErrorCode SetUpGeneral(System system, PetscReal state_terms)
 {
-  Mass     *mass    = &system->mass;
-  Mat       colored = NULL;
-  PetscBool exact, solves, entries = PETSC_FALSE;
+  Mass           *mass    = &system->mass;
+  Mat             colored = NULL;
+  PetscBool       exact, solves, entries = PETSC_FALSE;
+  const PetscBool may_assemble = (PetscBool)(system->settings->jacobian_source != TS_PHISTEP_JACOBIAN_MATRIX_FREE);
 
   PetscFunctionBegin;
   PetscCall(MassAssemble(system, state_terms, &mass->P));
   PetscCall(IsExact(system, mass->P, &exact));
-  if (!exact && system->settings->jacobian_source != TS_PHISTEP_JACOBIAN_MATRIX_FREE)
-    PetscCall(MassColor(system, &colored));
+  if (!exact && may_assemble) PetscCall(MassColor(system, &colored));
   if (!exact) PetscCall(IsExact(system, colored, &exact));
+  /* A program with a Jacobian has its reasons for not assembling it, and a preconditioner */
+  if (!exact && may_assemble && !system->implicit_jacobian && !SystemOnDevice(system)) {
+    PetscCall(MatDestroy(&colored));
+    PetscCall(MassSearch(system, WORTHY_SEARCH, &colored));
+    PetscCall(IsExact(system, colored, &exact));
+  }
   if (exact && colored) {
     PetscCall(MatDestroy(&mass->P));
     mass->P = colored;

@@ -58,84 +58,33 @@ static PetscErrorCode ColoredProbe(PETSC_UNUSED void *unused, Vec x, Vec y, void
 
 PetscErrorCode MassColor(System system, Mat *M)
 {
-  MatFDColoring coloring;
-
   PetscFunctionBegin;
   *M = NULL;
   PetscCall(PatternTakeGiven(system, system->mass.t, system->mass.u, M));
-  if (!*M) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ColoringCreate(system, *M, ColoredProbe, 1, &coloring));
-  PetscCall(VecZeroEntries(system->work[0]));
-  PetscCall(MatFDColoringApply(*M, coloring, system->work[0], NULL));
-  PetscCall(MatFDColoringDestroy(&coloring));
+  if (*M) PetscCall(SparsityFill(system, ColoredProbe, *M));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Appends the nonzeros of a column to the lists of rows, columns and values */
-static PetscErrorCode KeepNonzeros(Vec column, PetscInt j, const PetscSegBuffer lists[3], PetscCount *count)
+PetscErrorCode MassSearch(System system, PetscInt64 budget, Mat *M)
 {
-  const PetscScalar *values;
-  PetscScalar       *value;
-  PetscInt           first, end, *indices[2];
+  PetscInt64 cost;
 
   PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(column, &first, &end));
-  PetscCall(VecGetArrayRead(column, &values));
-  for (PetscInt i = first; i < end; i++) {
-    if (values[i - first] == 0 && i != j) continue;
-    for (PetscInt k = 0; k < 2; k++) PetscCall(PetscSegBufferGet(lists[k], 1, &indices[k]));
-    PetscCall(PetscSegBufferGet(lists[2], 1, &value));
-    *indices[0] = i;
-    *indices[1] = j;
-    *value      = values[i - first];
-    ++*count;
-  }
-  PetscCall(VecRestoreArrayRead(column, &values));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ProbeColumns(System system, PetscInt N, Mat *M)
-{
-  const Vec      unit = system->work[0], column = system->work[1];
-  PetscSegBuffer lists[3];
-  void          *arrays[3];
-  PetscScalar   *entries;
-  PetscInt       first, end;
-  PetscCount     count = 0;
-  Mat            found;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(unit, &first, &end));
-  for (PetscInt k = 0; k < 3; k++)
-    PetscCall(PetscSegBufferCreate(k < 2 ? sizeof(PetscInt) : sizeof(PetscScalar), end - first + 1, &lists[k]));
-  for (PetscInt j = 0; j < N; j++) {
-    PetscCall(VecGetArray(unit, &entries));
-    for (PetscInt i = first; i < end; i++) entries[i - first] = i == j ? 1 : 0;
-    PetscCall(VecRestoreArray(unit, &entries));
-    PetscCall(MassProbe(system, unit, 1, column));
-    PetscCall(KeepNonzeros(column, j, lists, &count));
-  }
-  for (PetscInt k = 0; k < 3; k++) PetscCall(PetscSegBufferExtractInPlace(lists[k], &arrays[k]));
-  PetscCall(PhistepMatCreateLike(unit, &found));
-  PetscCall(MatSetPreallocationCOO(found, count, (PetscInt *)arrays[0], (PetscInt *)arrays[1]));
-  PetscCall(MatSetValuesCOO(found, (PetscScalar *)arrays[2], INSERT_VALUES));
-  PetscCall(PhistepMatDropZeros(found, M));
-  PetscCall(MatDestroy(&found));
-  for (PetscInt k = 0; k < 3; k++) PetscCall(PetscSegBufferDestroy(&lists[k]));
+  PetscCall(SparsityFind(system, ColoredProbe, budget, M, &cost));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode MassFindEntries(System system, PetscBool *entries)
 {
-  Mass    *mass = &system->mass;
-  PetscInt N;
+  Mass *mass  = &system->mass;
+  Mat   found = NULL;
 
   PetscFunctionBegin;
   PetscCall(PhistepMatHasEntries(mass->M, entries));
-  PetscCall(VecGetSize(mass->probe, &N));
-  if (*entries || N > MAX_PROBED_COLUMNS) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!*entries) PetscCall(MassSearch(system, NEEDED_SEARCH, &found));
+  if (!found) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatDestroy(&mass->M));
-  PetscCall(ProbeColumns(system, N, &mass->M));
+  mass->M  = found;
   *entries = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,9 +4,6 @@
 #include "system/systemimpl.h"
 #include <petscdmshell.h>
 
-/* Probing takes an evaluation for each column. So many are spent at once, and more only after the solve has spent as
-   many. Nor is a matrix with longer rows worth its colors. */
-#define CHEAP_COLUMNS 200
 /* The share of their typical sizes by which probes move the unknowns: far, so that weak couplings outlast rounding */
 #define PROBE_STEP 1e-3
 /* The evaluations between two probes, over those of a probe at first and then over those of the last wait */
@@ -34,86 +31,58 @@ PetscErrorCode PatternTakeGiven(System system, PetscReal t, Vec u, Mat *pattern)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ScaleEntry(Vec move, PetscInt index, PetscReal factor)
+/* The change of G from its value at the point of the probe, which is differences.parts[0] */
+static PetscErrorCode Response(PETSC_UNUSED void *unused, Vec X, Vec response, void *ctx)
 {
-  PetscScalar *entries;
-  PetscInt     first, end;
+  const System system      = (System)ctx;
+  Differences *differences = &system->differences;
+  const Vec    move = differences->parts[1], moved = system->work[1];
+  PetscReal    norm;
 
   PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(move, &first, &end));
-  PetscCall(VecGetArray(move, &entries));
-  if (index >= first && index < end) entries[index - first] *= factor;
-  PetscCall(VecRestoreArray(move, &entries));
+  PetscCall(VecZeroEntries(response));
+  PetscCall(PhistepVecLargest(X, &norm));
+  if (norm == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecPointwiseMult(move, X, differences->moves));
+  PetscCall(VecAYPX(move, 2, differences->parts[0]));
+  PetscCall(DifferencesEvaluate(system, PROBE_STEP, move, moved));
+  PetscCall(VecAXPY(moved, -1, differences->value));
+  PetscCall(PhistepVecCopyAcross(moved, response));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Marks the diagonal and the rows in which the values differ, and counts them over all ranks */
-static PetscErrorCode MarkColumn(Mat marks, PetscInt column, Vec base, Vec moved, PetscInt *count)
+static PetscInt64 Budget(System system)
 {
-  const PetscScalar *a, *b;
-  PetscInt           first, end;
+  const PetscInt64 least = system->mass.kind == MASS_GENERAL ? WORTHY_SEARCH : CHEAP_SEARCH;
 
-  PetscFunctionBegin;
-  *count = 0;
-  PetscCall(VecGetOwnershipRange(base, &first, &end));
-  PetscCall(VecGetArrayRead(base, &a));
-  PetscCall(VecGetArrayRead(moved, &b));
-  for (PetscInt row = first; row < end; row++) {
-    if (a[row - first] == b[row - first] && row != column) continue;
-    PetscCall(MatSetValue(marks, row, column, 0, INSERT_VALUES));
-    ++*count;
-  }
-  PetscCall(VecRestoreArrayRead(moved, &b));
-  PetscCall(VecRestoreArrayRead(base, &a));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, count, 1, MPIU_INT, MPI_SUM, PetscObjectComm((PetscObject)marks)));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return PetscMax(system->evaluations, system->jacobian.needs.assembled ? NEEDED_SEARCH : least);
 }
 
-/* Each unknown moves in turn, while the others stay that share of their moves away from u. It is a power of two. */
+/* The unknowns that do not move stay that share of their moves away from u */
 static PetscErrorCode Probe(System system, PetscReal scatter)
 {
-  Jacobian  *jacobian = &system->jacobian;
-  PetscInt64 entries  = 0;
-  PetscInt   N, column, count;
-  Mat        marks, found = NULL;
-  Vec       *v;
+  Jacobian    *jacobian    = &system->jacobian;
+  Differences *differences = &system->differences;
+  Mat          found;
 
   PetscFunctionBegin;
-  PetscCall(VecGetSize(jacobian->u, &N));
-  if (N > PetscMax(system->evaluations, jacobian->needs.assembled ? MAX_PROBED_COLUMNS : CHEAP_COLUMNS))
-    PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecDuplicateVecs(jacobian->u, 3, &v));
-  const Vec move = v[0], base = v[1], moved = v[2];
-
+  if (jacobian->probed.cost > Budget(system)) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt i = 0; i < 2; i++) PetscCall(PhistepVecEnsure(jacobian->u, &differences->parts[i]));
+  PetscCall(PhistepVecEnsure(jacobian->u, &differences->value));
   PetscCall(DifferencesSetMoves(system));
-  PetscCall(PhistepVecSetProbe(move, jacobian->count));
-  PetscCall(VecPointwiseMult(move, move, system->differences.moves));
-  PetscCall(VecScale(move, scatter));
-  PetscCall(DifferencesEvaluate(system, PROBE_STEP, move, base));
-  PetscCall(PhistepMatCreateLike(move, &marks));
-  PetscCall(MatSetType(marks, MATPREALLOCATOR));
-  PetscCall(MatSetUp(marks));
-  for (column = 0; column < N && entries <= CHEAP_COLUMNS * (PetscInt64)PetscMax(column, CHEAP_COLUMNS); column++) {
-    PetscCall(ScaleEntry(move, column, 2 / scatter));
-    PetscCall(DifferencesEvaluate(system, PROBE_STEP, move, moved));
-    PetscCall(ScaleEntry(move, column, scatter / 2));
-    PetscCall(MarkColumn(marks, column, base, moved, &count));
-    entries += count;
-  }
-  PetscCall(MatAssemblyBegin(marks, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(marks, MAT_FINAL_ASSEMBLY));
-  if (column == N) {
-    PetscCall(PhistepMatCreateLike(move, &found));
-    PetscCall(MatPreallocatorPreallocate(marks, PETSC_TRUE, found));
-    if (jacobian->colored) PetscCall(PhistepMatAdd(&found, 1, jacobian->colored));
-  } else jacobian->no_coloring = PETSC_TRUE;
+  PetscCall(PhistepVecSetProbe(differences->parts[0], jacobian->count));
+  PetscCall(VecPointwiseMult(differences->parts[0], differences->parts[0], differences->moves));
+  PetscCall(VecScale(differences->parts[0], scatter));
+  PetscCall(DifferencesEvaluate(system, PROBE_STEP, differences->parts[0], differences->value));
+  PetscCall(SparsityFind(system, Response, Budget(system), &found, &jacobian->probed.cost));
+  if (!found) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatZeroEntries(found));
+  if (jacobian->colored) PetscCall(PhistepMatAdd(&found, 1, jacobian->colored));
   PetscCall(MatFDColoringDestroy(&jacobian->coloring));
   PetscCall(MatDestroy(&jacobian->colored));
   jacobian->colored     = found;
   jacobian->probed.at   = system->evaluations;
-  jacobian->probed.wait = WAIT_GROWTH * PetscMax(jacobian->probed.wait, N);
-  PetscCall(MatDestroy(&marks));
-  PetscCall(VecDestroyVecs(3, &v));
+  jacobian->probed.wait = WAIT_GROWTH * PetscMax(jacobian->probed.wait, jacobian->probed.cost);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

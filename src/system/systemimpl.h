@@ -156,8 +156,8 @@ typedef struct {
   PetscBool     supplied; /* the program's was taken when last wanted */
   PetscInt      colors;   /* exactly, or by estimate, or 0 */
   struct {
-    PetscInt64 at, wait; /* in evaluations */
-  } probed;              /* of the pattern; 0 if it has not been */
+    PetscInt64 at, wait, cost; /* in evaluations; the last is what a search has taken or foreseen */
+  } probed;                    /* of the pattern; 0 if it has not been */
   struct {
     Mat              matrix;
     PetscObjectState state;
@@ -216,8 +216,11 @@ struct _n_System {
   Rows        rows;
 };
 
-/* Where only entries will do, a matrix without a pattern is probed by columns, at a cost of the square of this */
-#define MAX_PROBED_COLUMNS 30000
+/* The evaluations that a search for a pattern may take: at any time; where nothing else could precondition a mass matrix,
+   which is about what some dozen steps would take without; and where only entries will do */
+#define CHEAP_SEARCH  200
+#define WORTHY_SEARCH 2000
+#define NEEDED_SEARCH 30000
 
 /* The shares of their typical sizes by which differences of first and of second order move the unknowns */
 #define FIRST_ORDER_STEP  PETSC_SQRT_MACHINE_EPSILON
@@ -285,19 +288,25 @@ PETSC_INTERN PetscErrorCode DifferencesAreFinite(System, PetscBool *);
 PETSC_INTERN PetscErrorCode DifferencesDisturb(System, Mat K, PetscBool *changes);
 PETSC_INTERN PetscErrorCode DifferencesReset(Differences *);
 
-/* pattern.c and coloring.c. These follow DifferencesPrepare(), and leave jacobian.colored NULL without a pattern. */
+/* sparsity.c */
+/* A function of the unknowns' moves X, which is exactly 0 in the rows that do not depend on them */
+typedef PetscErrorCode      ColoredFn(void *unused, Vec X, Vec value, void *system);
+PETSC_INTERN PetscErrorCode SparsityColor(System, Mat pattern, ColoredFn *, PetscReal increment, MatFDColoring *);
+/* Sets each entry to the value for a move of 1. Overwrites the first work vector. */
+PETSC_INTERN PetscErrorCode SparsityFill(System, ColoredFn *, Mat pattern);
+/* The same for a new matrix, or NULL if the evaluations that this would take, about *cost, exceed the budget */
+PETSC_INTERN PetscErrorCode SparsityFind(System, ColoredFn *, PetscInt64 budget, Mat *, PetscInt64 *cost);
+
+/* pattern.c and coloring.c */
+/* A copy of the DM's matrix or of the program's, if there is one */
+PETSC_INTERN PetscErrorCode PatternTakeGiven(System, PetscReal t, Vec u, Mat *);
+/* The others follow DifferencesPrepare(), and leave jacobian.colored NULL without a pattern */
 PETSC_INTERN PetscErrorCode PatternEnsure(System);
 /* Adds the entries that the function shows now to the pattern */
 PETSC_INTERN PetscErrorCode PatternProbe(System);
 /* The same for a pattern that has been probed before, ever more rarely */
 PETSC_INTERN PetscErrorCode PatternReview(System);
 PETSC_INTERN PetscErrorCode ColoringCompute(System);
-
-/* A copy of the DM's matrix or of the program's, if there is one; this needs no preparation */
-PETSC_INTERN PetscErrorCode PatternTakeGiven(System, PetscReal t, Vec u, Mat *);
-/* For differences of a function about the origin */
-typedef PetscErrorCode      ColoredFn(void *unused, Vec X, Vec value, void *system);
-PETSC_INTERN PetscErrorCode ColoringCreate(System, Mat pattern, ColoredFn *, PetscReal increment, MatFDColoring *);
 
 /* singular.c: Q M has zero rows where kept is 0, and the rest of it is a regular block. Q is NULL if M is regular. */
 PETSC_INTERN PetscErrorCode SingularFindCombinations(Mat M, Vec kept, Mat *Q);
@@ -308,7 +317,9 @@ PETSC_INTERN PetscErrorCode MassProbe(System, Vec x, PetscReal scale, Vec y);
 /* From the IJacobian, or by a probe for each color of the program's pattern. *M is NULL if there is no such thing. */
 PETSC_INTERN PetscErrorCode MassAssemble(System, PetscReal state_terms, Mat *M);
 PETSC_INTERN PetscErrorCode MassColor(System, Mat *M);
-/* Tells whether M has entries, for which it probes every column if need be */
+/* By a search for its pattern; NULL if that would take more evaluations than the budget */
+PETSC_INTERN PetscErrorCode MassSearch(System, PetscInt64 budget, Mat *M);
+/* Tells whether M has entries, for which it searches if need be */
 PETSC_INTERN PetscErrorCode MassFindEntries(System, PetscBool *);
 
 /* mass.c */

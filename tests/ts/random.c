@@ -4,6 +4,7 @@
     -first_seed <s>, -draws <n>   which networks
     -method <type>                one TS type, in place of exprb43 and lexpadams
     -no_jacobian <bool>           in place of the draw's own choice
+    -form <plain,constrained,mixed>  how the equations are posed
     -verbose                      a line for each run; for a single draw the network and the result too
 
   The options of TS reach the solver, and replace the tolerances and the limit on steps.
@@ -20,8 +21,19 @@
 #define MIN_CONVERGED 0.8 /* of the runs */
 #define MAX_STEPS     5000
 
+typedef enum {
+  FORM_PLAIN,
+  FORM_CONSTRAINED, /* the reactions see the first species through a last unknown, which a constraint ties to it */
+  FORM_MIXED        /* each equation has a part of the next added, which makes a mass matrix */
+} Form;
+
+static const char *const forms[] = {"plain", "constrained", "mixed", "Form", "FORM_", NULL};
+
+#define MIXTURE 0.25
+
 typedef struct {
   PetscInt  seed, max_steps;
+  Form      form;
   Network   network;
   PetscReal rtol, atol;
   PetscBool many, no_jacobian;
@@ -40,37 +52,84 @@ typedef enum {
   DRAW_VERDICTS
 } Verdict;
 
-static void Widen(const Ode *ode, const PetscScalar u[], Wide wide[])
+/* The unknown that stands for a species in the reactions */
+static PetscInt Reactant(const Draw *draw, PetscInt species)
 {
-  for (PetscInt i = 0; i < ode->n; i++) wide[i] = PetscRealPart(u[i]);
+  return draw->form == FORM_CONSTRAINED && !species ? draw->network.species : species;
+}
+
+static void Widen(const Draw *draw, const PetscScalar u[], Wide wide[])
+{
+  for (PetscInt i = 0; i < draw->network.species; i++) wide[i] = PetscRealPart(u[Reactant(draw, i)]);
+}
+
+static PetscBool IsMixed(const Draw *draw, PetscInt row)
+{
+  return draw->form == FORM_MIXED && row + 1 < draw->network.species ? PETSC_TRUE : PETSC_FALSE;
+}
+
+static void Jacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+{
+  const Draw    *draw = (const Draw *)ode->data;
+  const PetscInt n    = draw->network.species;
+  Wide           state[NETWORK_MAX_SPECIES], entries[NETWORK_MAX_SPECIES][NETWORK_MAX_SPECIES];
+
+  Widen(draw, u, state);
+  NetworkJacobian(&draw->network, t, state, entries);
+  for (PetscInt i = 0; i < n; i++)
+    for (PetscInt j = 0; j < n; j++)
+      J[i][Reactant(draw, j)] = (PetscReal)(entries[i][j] + (IsMixed(draw, i) ? MIXTURE * entries[i + 1][j] : 0));
+  if (draw->form != FORM_CONSTRAINED) return;
+  J[n][0] = 1;
+  J[n][n] = -1;
 }
 
 /* Summed in long double and rounded once, since no solver could undo what fast fluxes lose to cancellation */
 static void Function(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar f[])
 {
-  Wide state[NETWORK_MAX_SPECIES], change[NETWORK_MAX_SPECIES];
+  const Draw    *draw = (const Draw *)ode->data;
+  const PetscInt n    = draw->network.species;
+  Wide           state[NETWORK_MAX_SPECIES], change[NETWORK_MAX_SPECIES];
 
-  Widen(ode, u, state);
-  NetworkFunction((const Network *)ode->data, t, state, change);
-  for (PetscInt i = 0; i < ode->n; i++) f[i] = (PetscReal)change[i];
+  Widen(draw, u, state);
+  NetworkFunction(&draw->network, t, state, change);
+  for (PetscInt i = 0; i < n; i++) f[i] = (PetscReal)(change[i] + (IsMixed(draw, i) ? MIXTURE * change[i + 1] : 0));
+  if (draw->form == FORM_CONSTRAINED) f[n] = u[0] - u[n];
 #if defined(PETSC_USE_COMPLEX)
   /* F is quadratic, so F(x + iy) = F(x) + i J(x) y up to the square of y, which only rounding makes */
-  Wide J[NETWORK_MAX_SPECIES][NETWORK_MAX_SPECIES];
+  PetscScalar J[NETWORK_MAX_SPECIES + 1][ODE_MAX_SIZE];
 
-  NetworkJacobian((const Network *)ode->data, t, state, J);
-  for (PetscInt i = 0; i < ode->n; i++)
-    for (PetscInt j = 0; j < ode->n; j++) f[i] += PETSC_i * (PetscReal)(J[i][j] * PetscImaginaryPart(u[j]));
+  for (PetscInt i = 0; i < n; i++) J[i][0] = 0;
+  Jacobian(ode, t, u, J);
+  for (PetscInt i = 0; i < n; i++)
+    for (PetscInt j = 0; j < ode->n; j++) f[i] += PETSC_i * J[i][j] * PetscImaginaryPart(u[j]);
 #endif
 }
 
-static void Jacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+static PetscErrorCode MassTerm(TS ts, PetscReal t, Vec U, Vec Rate, Vec F, void *mass)
 {
-  Wide state[NETWORK_MAX_SPECIES], entries[NETWORK_MAX_SPECIES][NETWORK_MAX_SPECIES];
+  return MatMult((Mat)mass, Rate, F);
+}
 
-  Widen(ode, u, state);
-  NetworkJacobian((const Network *)ode->data, t, state, entries);
-  for (PetscInt i = 0; i < ode->n; i++)
-    for (PetscInt j = 0; j < ode->n; j++) J[i][j] = (PetscReal)entries[i][j];
+/* The TS keeps the matrix */
+static PetscErrorCode SetMass(const Draw *draw, const Trial *trial)
+{
+  PetscInt first, end;
+  Mat      M;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetOwnershipRange(trial->u, &first, &end));
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, end - first, end - first, PETSC_DECIDE, PETSC_DECIDE, 2, NULL, 1, NULL, &M));
+  for (PetscInt i = first; i < end; i++) {
+    if (i % trial->ode.n < draw->network.species) PetscCall(MatSetValue(M, i, i, 1, INSERT_VALUES));
+    if (IsMixed(draw, i % trial->ode.n)) PetscCall(MatSetValue(M, i, i + 1, MIXTURE, INSERT_VALUES));
+  }
+  PetscCall(MatAssemblyBegin(M, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(M, MAT_FINAL_ASSEMBLY));
+  PetscCall(TSSetIFunction(trial->ts, NULL, MassTerm, M));
+  PetscCall(PetscObjectCompose((PetscObject)trial->ts, "mass", (PetscObject)M));
+  PetscCall(MatDestroy(&M));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode MakeDraw(PetscInt number, Draw *draw)
@@ -85,6 +144,8 @@ static PetscErrorCode MakeDraw(PetscInt number, Draw *draw)
   draw->many        = (PetscBool)DrawIndex(&seed, 2);
   draw->no_jacobian = DrawIndex(&seed, 3) ? PETSC_FALSE : PETSC_TRUE;
   draw->max_steps   = MAX_STEPS;
+  draw->form        = FORM_PLAIN;
+  PetscCall(PetscOptionsGetEnum(NULL, NULL, "-form", forms, (PetscEnum *)&draw->form, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-ts_max_steps", &draw->max_steps, NULL));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-no_jacobian", &draw->no_jacobian, NULL));
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-ts_rtol", &draw->rtol, NULL));
@@ -131,16 +192,17 @@ static Verdict ComputeReference(Draw *draw)
 
 static PetscErrorCode CreateTrial(const Draw *draw, const char type[], Trial *trial)
 {
-  Ode ode = {draw->network.species, Function, Jacobian, OdeAtEnd, .end = draw->network.end, .step = 0.1,
-             .data = &draw->network};
+  const PetscInt n   = draw->network.species + (draw->form == FORM_CONSTRAINED ? 1 : 0);
+  Ode            ode = {n, Function, Jacobian, OdeAtEnd, .end = draw->network.end, .step = 0.1, .data = draw};
 
   PetscFunctionBeginUser;
-  for (PetscInt i = 0; i < ode.n; i++) {
-    ode.initial[i] = draw->network.initial[i];
-    ode.final[i]   = (PetscReal)draw->reference[i];
+  for (PetscInt i = 0; i < n; i++) {
+    ode.initial[i] = draw->network.initial[i % draw->network.species];
+    ode.final[i]   = (PetscReal)draw->reference[i % draw->network.species];
   }
   PetscCall(TrialCreate(trial, &ode, "-ts_type %s%s%s", type, draw->many ? " " TRIAL_MANY : "",
                         draw->no_jacobian ? " -trial_no_jacobian" : ""));
+  if (draw->form != FORM_PLAIN) PetscCall(SetMass(draw, trial));
   PetscCall(TSSetTolerances(trial->ts, draw->atol, NULL, draw->rtol, NULL));
   PetscCall(TSSetMaxSteps(trial->ts, draw->max_steps));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -170,7 +232,7 @@ static PetscErrorCode ViewResult(const Draw *draw, const Trial *trial)
 
   PetscFunctionBeginUser;
   PetscCall(TrialGetValues(trial, trial->u, u));
-  for (PetscInt i = 0; i < trial->ode.n; i++)
+  for (PetscInt i = 0; i < draw->network.species; i++)
     PetscCall(PetscPrintf(PETSC_COMM_WORLD, "#   u%" PetscInt_FMT " = %.12e for %.12e\n", i,
                           (double)PetscRealPart(u[i]), (double)draw->reference[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -202,20 +264,24 @@ typedef struct {
   const char *what;
   PetscBool   no_jacobian; /* whatever the draw says */
   PetscInt    max_steps;   /* or 0 for the usual limit */
+  Form        form;
 } HardDraw;
 
 static const HardDraw hard_draws[] = {
-  {TSLEXPADAMS, 206, "an old Jacobian damps a mode that has ceased to decay", PETSC_FALSE, 0},
-  {TSEXPRB43, 2660, "a species catalyzes itself from nothing", PETSC_FALSE, 0},
-  {TSEXPRB43, 6333, "a growth from nothing is too fast for solves to see", PETSC_FALSE, 0},
-  {TSEXPRB43 " -trial_unknowns 101", 6333, "it is so in a larger system", PETSC_FALSE, 0},
-  {TSLEXPADAMS " -phi_type galerkin", 6333, "it is so, and the evaluator is named", PETSC_FALSE, 0},
-  {TSEXPRB43, 2796, "the first step outlasts the damping of a product", PETSC_FALSE, 0},
-  {TSLEXPADAMS, 2796, "the first step outlasts the damping of a product", PETSC_FALSE, 0},
-  {TSEXPRB43, 7482, "colored differences turn a conserved quantity into a fast mode", PETSC_TRUE, 0},
-  {TSEXPRB43, 2769, "a transient hides a slow coupling from the probe of the pattern", PETSC_TRUE, 0},
-  {TSLEXPADAMS, 2392, "a transient hides a slow coupling from the probe of the pattern", PETSC_TRUE, 0},
-  {TSEXPRB43, 6552, "a scattered probe hides a slow coupling, which must not cost many steps", PETSC_TRUE, 30},
+  {TSLEXPADAMS, 206, "an old Jacobian damps a mode that has ceased to decay", PETSC_FALSE, 0, FORM_PLAIN},
+  {TSEXPRB43, 2660, "a species catalyzes itself from nothing", PETSC_FALSE, 0, FORM_PLAIN},
+  {TSEXPRB43, 6333, "a growth from nothing is too fast for solves to see", PETSC_FALSE, 0, FORM_PLAIN},
+  {TSEXPRB43 " -trial_unknowns 101", 6333, "it is so in a larger system", PETSC_FALSE, 0, FORM_PLAIN},
+  {TSLEXPADAMS " -phi_type galerkin", 6333, "it is so, and the evaluator is named", PETSC_FALSE, 0, FORM_PLAIN},
+  {TSEXPRB43, 2796, "the first step outlasts the damping of a product", PETSC_FALSE, 0, FORM_PLAIN},
+  {TSLEXPADAMS, 2796, "the first step outlasts the damping of a product", PETSC_FALSE, 0, FORM_PLAIN},
+  {TSEXPRB43, 7482, "colored differences turn a conserved quantity into a fast mode", PETSC_TRUE, 0, FORM_PLAIN},
+  {TSEXPRB43, 2769, "a transient hides a slow coupling from the probe of the pattern", PETSC_TRUE, 0, FORM_PLAIN},
+  {TSLEXPADAMS, 2392, "a transient hides a slow coupling from the probe of the pattern", PETSC_TRUE, 0, FORM_PLAIN},
+  {TSEXPRB43, 6552, "a scattered probe hides a slow coupling, which must not cost many steps", PETSC_TRUE, 30,
+   FORM_PLAIN},
+  {TSLEXPADAMS, 52, "only the IFunction shows the mass, which must not cost many steps", PETSC_FALSE, 40, FORM_MIXED},
+  {TSEXPRB43, 52, "rounding matters beside a constraint", PETSC_FALSE, 40, FORM_CONSTRAINED},
 };
 
 static PetscErrorCode CheckHardDraw(const HardDraw *hard)
@@ -225,6 +291,7 @@ static PetscErrorCode CheckHardDraw(const HardDraw *hard)
 
   PetscFunctionBeginUser;
   PetscCall(MakeDraw(hard->seed, &draw));
+  draw.form = hard->form;
   if (hard->no_jacobian) draw.no_jacobian = PETSC_TRUE;
   if (hard->max_steps) draw.max_steps = hard->max_steps;
   if (ComputeReference(&draw) == DRAW_USABLE) PetscCall(Run(&draw, PETSC_FALSE, PETSC_FALSE, &tally));
