@@ -70,9 +70,9 @@ static PetscBool IsMixed(const Draw *draw, PetscInt row)
 
 static void Jacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
 {
-  const Draw    *draw = (const Draw *)ode->data;
-  const PetscInt n    = draw->network.species;
-  Wide           state[NETWORK_MAX_SPECIES], entries[NETWORK_MAX_SPECIES][NETWORK_MAX_SPECIES];
+  const Draw    *draw                       = (const Draw *)ode->data;
+  const PetscInt n                          = draw->network.species;
+  Wide           state[NETWORK_MAX_SPECIES] = {0}, entries[NETWORK_MAX_SPECIES][NETWORK_MAX_SPECIES];
 
   Widen(draw, u, state);
   NetworkJacobian(&draw->network, t, state, entries);
@@ -87,9 +87,9 @@ static void Jacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscSc
 /* Summed in long double and rounded once, since no solver could undo what fast fluxes lose to cancellation */
 static void Function(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar f[])
 {
-  const Draw    *draw = (const Draw *)ode->data;
-  const PetscInt n    = draw->network.species;
-  Wide           state[NETWORK_MAX_SPECIES], change[NETWORK_MAX_SPECIES];
+  const Draw    *draw                       = (const Draw *)ode->data;
+  const PetscInt n                          = draw->network.species;
+  Wide           state[NETWORK_MAX_SPECIES] = {0}, change[NETWORK_MAX_SPECIES];
 
   Widen(draw, u, state);
   NetworkFunction(&draw->network, t, state, change);
