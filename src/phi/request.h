@@ -39,8 +39,9 @@ typedef struct {
 /* What the program has chosen, and what follows from the type */
 typedef struct {
   PetscBool type_given, rtol_given;
-  PetscBool solves; /* it takes a mass matrix, and wants the operator's entries */
-  PetscBool joins;  /* it takes several vectors for the price of one, and has PhiPrecondition() */
+  PetscBool solves;        /* it takes a mass matrix, and wants the operator's entries */
+  PetscBool preconditions; /* it has PhiPrecondition(), and takes a request's rows and constraints */
+  PetscBool joins;         /* it also takes several vectors for the price of one, and a saddle point */
   PetscReal rtol, atol;
   PetscInt  max_dim, max_substeps;
 } PhiSettings;

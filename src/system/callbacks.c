@@ -54,6 +54,11 @@ PetscInt64 SystemIterations(System system)
   return system->iterations;
 }
 
+PetscBool SystemHasSaddle(System system)
+{
+  return system->constraints.rows && !system->constraints.pivots ? PETSC_TRUE : PETSC_FALSE;
+}
+
 PetscBool SystemOnDevice(System system)
 {
   return system->probe ? PETSC_TRUE : PETSC_FALSE;

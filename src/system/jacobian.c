@@ -202,7 +202,7 @@ PetscErrorCode SystemGetPattern(System system, PetscBool at_any_cost, Mat *patte
   PetscFunctionBegin;
   *pattern = NULL;
   if (system->mass.M) PetscCall(PhistepMatHasEntries(system->mass.M, &entries));
-  if (!entries || !PencilHasPivots(system)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!entries || SystemHasSaddle(system)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhistepMatHasEntries(jacobian->K, &entries));
   if (entries) *pattern = jacobian->K;
   else if (jacobian->route == ROUTE_DIFFERENCES && MayColor(system) && (at_any_cost || !SystemOnDevice(system))) {

@@ -124,7 +124,7 @@ static PetscErrorCode TakeNullVectors(System system)
   Vec                *unmet       = system->rows.unmet;
 
   PetscFunctionBegin;
-  constraints->saddle  = PencilHasPivots(system) ? PETSC_FALSE : PETSC_TRUE;
+  constraints->saddle  = SystemHasSaddle(system);
   constraints->nullity = SystemHasMultipliers(system) ? 0 : solver->nullity; /* their solves see to it */
   constraints->null    = solver->right;
   constraints->unmet   = unmet;

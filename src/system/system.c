@@ -181,13 +181,19 @@ PetscErrorCode SystemConstrainChange(System system, Vec change)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool TakesPencil(System system, SystemNeeds needs)
+{
+  return needs.pencil && SystemNeedsSolves(system) && (needs.saddle || !SystemHasSaddle(system)) ? PETSC_TRUE
+                                                                                                 : PETSC_FALSE;
+}
+
 PetscErrorCode SystemLinearize(System system, SystemNeeds needs, PetscReal t, Vec u, PetscReal h)
 {
   Jacobian         *jacobian = &system->jacobian;
   const PetscObject ts       = (PetscObject)system->ts;
   PetscBool         named    = PETSC_FALSE;
   PetscReal         update   = 0;
-  PetscBool         settled  = needs.pencil && system->on_pencil ? PETSC_TRUE : PETSC_FALSE;
+  PetscBool         settled  = TakesPencil(system, needs) && system->on_pencil ? PETSC_TRUE : PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHISTEP_Linearize, system->ts, 0, 0, 0));
@@ -228,7 +234,7 @@ PetscErrorCode SystemLinearize(System system, SystemNeeds needs, PetscReal t, Ve
                "from a consistent state",
                (double)t);
   }
-  const PetscBool on_pencil = needs.pencil && SystemNeedsSolves(system) ? PETSC_TRUE : PETSC_FALSE;
+  const PetscBool on_pencil = TakesPencil(system, needs);
   if (on_pencil && !system->on_pencil) PetscCall(RowsSetUp(system));
   system->on_pencil = on_pencil;
   PetscCall(PetscLogEventEnd(PHISTEP_Linearize, system->ts, 0, 0, 0));
@@ -378,7 +384,7 @@ PetscErrorCode SystemGetOperator(System system, PetscBool pencil, SystemOperator
   if (pencil && system->on_pencil) {
     op->rows        = system->rows.sizes;
     op->constraints = system->rows.constraints;
-  } else if (!pencil || !PencilHasPivots(system)) {
+  } else if (!pencil || SystemHasSaddle(system)) {
     if (!system->L) PetscCall(PhistepMatCreateShell(system->G, system, MultWithMass, &system->L));
     op->A = system->L;
     op->M = NULL;

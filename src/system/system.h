@@ -39,7 +39,8 @@ typedef struct {
   PetscBool differences; /* are cheaper than the program's Jacobian */
   PetscBool timed;       /* SystemGetCosts() will be asked */
   PetscBool nothing;     /* the operator may be zero */
-  PetscBool pencil;      /* the evaluator needs no inverse of M */
+  PetscBool pencil;      /* the evaluator needs no inverse of M, */
+  PetscBool saddle;      /* even if SystemHasSaddle() */
   PetscBool kept;        /* for several steps */
   PetscBool afresh;      /* changes below the rounding of a product matter */
   PetscBool lagging;     /* a Jacobian that has not been changing need not be looked at */
@@ -90,6 +91,8 @@ PETSC_INTERN PetscErrorCode SystemVerifyOperator(System, PetscReal t, Vec u, Pet
 PETSC_INTERN PetscBool      SystemHasConstraints(System);
 /* Whether the problem is of index 2 */
 PETSC_INTERN PetscBool SystemHasMultipliers(System);
+/* Whether the pencil lacks pivots or is singular */
+PETSC_INTERN PetscBool SystemHasSaddle(System);
 /* How many constants the constraints leave free */
 PETSC_INTERN PetscInt SystemNullity(System);
 /* Steps leave the multipliers as they are. This finds those of a state on the constraints, in a step of length h. */

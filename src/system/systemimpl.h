@@ -231,12 +231,6 @@ static inline MPI_Comm SystemComm(System system)
   return PetscObjectComm((PetscObject)system->ts);
 }
 
-/* Whether M - gamma K can be factored without exchanging rows */
-static inline PetscBool PencilHasPivots(System system)
-{
-  return !system->constraints.rows || system->constraints.pivots ? PETSC_TRUE : PETSC_FALSE;
-}
-
 /* Whether saddle.c solves for the constraints: those of index 2, and of index 1 if they lack pivots or are singular */
 static inline PetscBool UsesSaddle(System system)
 {

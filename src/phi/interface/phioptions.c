@@ -5,14 +5,15 @@
 
 PhiSettings PhiGetSettings(Phi phi)
 {
-  return (PhiSettings){.type_given   = phi->type_given,
-                       .rtol_given   = phi->rtol_given,
-                       .solves       = phi->solves,
-                       .joins        = phi->solves && phi->ops->precondition ? PETSC_TRUE : PETSC_FALSE,
-                       .rtol         = phi->rtol,
-                       .atol         = phi->atol,
-                       .max_dim      = phi->max_dim,
-                       .max_substeps = phi->max_substeps};
+  return (PhiSettings){.type_given    = phi->type_given,
+                       .rtol_given    = phi->rtol_given,
+                       .solves        = phi->solves,
+                       .preconditions = phi->ops->precondition ? PETSC_TRUE : PETSC_FALSE,
+                       .joins         = phi->ops->applyjoined && phi->ops->precondition ? PETSC_TRUE : PETSC_FALSE,
+                       .rtol          = phi->rtol,
+                       .atol          = phi->atol,
+                       .max_dim       = phi->max_dim,
+                       .max_substeps  = phi->max_substeps};
 }
 
 /*@C

@@ -248,7 +248,7 @@ PetscErrorCode ShiftedSetUp(Shifted *shifted, Phi phi, Vec like, PetscComplex z,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Solve(Shifted *shifted, Vec rhs, Vec x)
+PetscErrorCode ShiftedInvert(Shifted *shifted, Vec rhs, Vec x)
 {
   KSPConvergedReason reason;
 
@@ -273,13 +273,13 @@ PetscErrorCode ShiftedSolve(Shifted *shifted, Vec b, Vec b_imaginary, Vec x)
       PetscCall(ApplyMass(shifted, part ? b_imaginary : b, shifted->parts[0]));
       PetscCall(VecStrideScatter(shifted->parts[0], part, shifted->rhs, INSERT_VALUES));
     }
-    PetscCall(Solve(shifted, shifted->rhs, shifted->solution));
+    PetscCall(ShiftedInvert(shifted, shifted->rhs, shifted->solution));
     PetscCall(VecStrideGather(shifted->solution, 0, x, INSERT_VALUES));
   } else {
     if (shifted->phi->request.rows && b == shifted->input)
       PetscCall(VecPointwiseMult(shifted->rhs, shifted->phi->request.rows, b));
     else if (shifted->phi->M) PetscCall(MatMult(shifted->phi->M, b, shifted->rhs));
-    PetscCall(Solve(shifted, shifted->phi->M ? shifted->rhs : b, x));
+    PetscCall(ShiftedInvert(shifted, shifted->phi->M ? shifted->rhs : b, x));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -299,7 +299,7 @@ PetscErrorCode ShiftedRefine(Shifted *shifted, Vec b, Vec x, PetscReal correctio
     if (phi->M) PetscCall(MatMult(phi->M, x, shifted->correction));
     PetscCall(PreciseMultAdd(shifted->precise, shifted->tau, x, phi->M ? shifted->rhs : b,
                              phi->M ? shifted->correction : x, shifted->residual));
-    PetscCall(Solve(shifted, shifted->residual, shifted->correction));
+    PetscCall(ShiftedInvert(shifted, shifted->residual, shifted->correction));
     PetscCall(VecAXPY(x, 1, shifted->correction));
     PetscCall(PhistepVecNorms(2, (Vec[]){shifted->correction, x}, NULL, norms, NULL));
     phi->cost.products++;

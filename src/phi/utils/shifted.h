@@ -30,8 +30,9 @@ typedef struct {
 PETSC_INTERN PetscErrorCode ShiftedGetKSP(Shifted *, Phi, KSP *);
 /* Does nothing when z, tau and the operator are those of the last call */
 PETSC_INTERN PetscErrorCode ShiftedSetUp(Shifted *, Phi, Vec like, PetscComplex z, PetscScalar tau);
-/* x = inv(z M - tau A) M (b + i b_imaginary). b_imaginary is for a doubled system, which returns the real part of x.
-   Sets the reason if it fails. */
+/* x = inv(z M - tau A) rhs, with vectors of the matrix's size. Sets the reason if it fails. */
+PETSC_INTERN PetscErrorCode ShiftedInvert(Shifted *, Vec rhs, Vec x);
+/* x = inv(z M - tau A) M (b + i b_imaginary). b_imaginary is for a doubled system, which returns the real part of x. */
 PETSC_INTERN PetscErrorCode ShiftedSolve(Shifted *, Vec b, Vec b_imaginary, Vec x);
 /* Refines the x of the last solve, for z = 1, until it is down to rounding or no longer improves. corrections are the
    norms of the first and the last. */

@@ -98,8 +98,10 @@ static PetscErrorCode Linearize(Coefficients *coefficients, PetscReal t)
   const TS        ts = coefficients->replay->ts;
   const PetscReal h  = coefficients->stretch.end - coefficients->stretch.start;
   /* The pencil spares the solves, but has no rate for the IJacobianP */
-  const SystemNeeds needs = {
-    .entries = PETSC_TRUE, .precise = PETSC_TRUE, .pencil = ts->ijacobianp ? PETSC_FALSE : PETSC_TRUE};
+  const SystemNeeds needs = {.entries = PETSC_TRUE,
+                             .precise = PETSC_TRUE,
+                             .pencil  = ts->ijacobianp ? PETSC_FALSE : PETSC_TRUE,
+                             .saddle  = PETSC_TRUE};
 
   PetscFunctionBegin;
   if (!coefficients->op.A) PetscCall(SystemStart(coefficients->system, t, coefficients->u, h));

@@ -5,7 +5,7 @@
 
 PetscBool StepperMayUsePencil(Stepper stepper)
 {
-  return !stepper->family->factors && !stepper->partition && !stepper->scaling ? PETSC_TRUE : PETSC_FALSE;
+  return !stepper->family->factors && !stepper->partition ? PETSC_TRUE : PETSC_FALSE;
 }
 
 static PetscErrorCode TakeOperator(Stepper stepper)
@@ -26,9 +26,13 @@ static PetscErrorCode TakeOperator(Stepper stepper)
   needs.entries =
     (PetscBool)((settings.solves && !on_products) || stepper->family->factors || means->entries || plan->colored);
   needs.differences = (PetscBool)(plan->differences && !needs.entries && !means->second_order && !means->careful);
-  /* Unchecked differences must be the best, and an evaluator that joins requests gives no derivative to check by */
-  needs.precise = (PetscBool)(!StepperFollowsTolerances(stepper) || means->second_order || settings.joins);
-  needs.pencil  = settings.joins && StepperMayUsePencil(stepper) ? PETSC_TRUE : PETSC_FALSE;
+  /* A rational that the program names keeps every stage on the constraints, as polynomials do */
+  needs.pencil =
+    (PetscBool)((settings.joins || (settings.preconditions && !settings.type_given)) && StepperMayUsePencil(stepper));
+  needs.saddle = settings.joins && !stepper->scaling ? PETSC_TRUE : PETSC_FALSE;
+  /* Unchecked differences must be the best. Joined requests and the pencil give no derivative to check by. */
+  needs.precise = (PetscBool)(!StepperFollowsTolerances(stepper) || means->second_order || settings.joins ||
+                              (needs.pencil && SystemNeedsSolves(stepper->system)));
   needs.lagging = (PetscBool)(stepper->adaptive && stepper->linearized_h == 0 && !stepper->operator_due && !plan->old);
   const PetscBool was_on_pencil = SystemOnPencil(stepper->system);
   PetscCall(SystemLinearize(stepper->system, needs, stepper->t, stepper->u, stepper->h));

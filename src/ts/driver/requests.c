@@ -193,7 +193,7 @@ PetscErrorCode StepperLeadingTerms(Stepper stepper, PetscInt n, const PetscReal 
 {
   const PhiSettings settings = PhiGetSettings(stepper->phi);
   const PetscBool   checked  = (PetscBool)(theta[n - 1] == 1 && !settings.joins && StepperFollowsTolerances(stepper) &&
-                                        SystemIsMatrixFree(stepper->system));
+                                        SystemIsMatrixFree(stepper->system) && !SystemOnPencil(stepper->system));
   PetscInt          count    = 0, first[STEPPER_MAX_STAGES + 1];
   PetscReal         times[STEPPER_MAX_STAGES + 1], norm;
   Vec               outputs[STEPPER_MAX_STAGES + 1];

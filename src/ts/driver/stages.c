@@ -97,6 +97,18 @@ static PetscErrorCode Evaluate(Stepper stepper, PetscReal time, Vec U, Vec F)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PhiPrecondition() in the program's units. It overwrites r. */
+static PetscErrorCode Precondition(Stepper stepper, Vec r, Vec x, PetscBool better)
+{
+  const Vec factors = stepper->scaling ? ScalingFactors(stepper->scaling) : NULL;
+
+  PetscFunctionBegin;
+  if (factors) PetscCall(VecPointwiseMult(r, r, factors));
+  PetscCall(PhiPrecondition(stepper->phi, r, x, better));
+  if (factors) PetscCall(VecPointwiseDivide(x, x, factors));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A correction also moves the unknowns with mass, as a violation would over the time gamma. That is an error of the
    step, and under a strong coupling far larger than the violation. */
 static PetscErrorCode NoteDisplacement(Stepper stepper, Vec correction)
@@ -137,8 +149,8 @@ static PetscErrorCode MeetConstraints(Stepper stepper, PetscReal time, Vec U, Ve
     PetscCall(PhistepVecNorms(1, &stepper->work, NULL, norms, NULL));
     if (!PhistepIsFinite(norms[0])) break;
     if (norms[0] > 0)
-      PetscCall(PhiPrecondition(stepper->phi, stepper->work, stepper->defect,
-                                i > 1 && stepper->newton_rate > MAX_CONTRACTION / 2 ? PETSC_TRUE : PETSC_FALSE));
+      PetscCall(Precondition(stepper, stepper->work, stepper->defect,
+                             i > 1 && stepper->newton_rate > MAX_CONTRACTION / 2 ? PETSC_TRUE : PETSC_FALSE));
     else PetscCall(VecZeroEntries(stepper->defect));
     PetscCall(PhistepVecNorms(2, (Vec[]){stepper->defect, U}, stepper->weights, norms, weighted));
     const PetscReal rounding = ALIKE * PETSC_MACHINE_EPSILON * norms[1];
@@ -183,10 +195,10 @@ PetscErrorCode StepperProjectChange(Stepper stepper, Vec change)
   for (PetscInt i = 0; i < MAX_PROJECTION_STEPS; i++) {
     PetscCall(StepperMultiply(stepper, change, work[0], &sign));
     PetscCall(SystemConstraintResidual(stepper->system, work[0], work[0]));
-    PetscCall(PhiPrecondition(stepper->phi, work[0], work[1], PETSC_FALSE));
+    PetscCall(Precondition(stepper, work[0], work[1], PETSC_FALSE));
     PetscCall(StepperMultiply(stepper, work[1], work[0], &sign));
     PetscCall(PhistepVecMultiply(work[0], work[0], op.rows));
-    PetscCall(PhiPrecondition(stepper->phi, work[0], work[1], PETSC_FALSE));
+    PetscCall(Precondition(stepper, work[0], work[1], PETSC_FALSE));
     PetscCall(VecAXPY(change, -1, work[1])); /* the two signs of L cancel */
     PetscCall(PhistepVecNorms(2, (Vec[]){work[1], change}, stepper->weights, NULL, norms));
     if (!(PROJECTION_GAIN * stepper->newton_rate * norms[0] > PetscMax(norms[1], NEGLIGIBLE_ERROR))) break;

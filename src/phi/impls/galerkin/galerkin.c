@@ -174,6 +174,12 @@ static PetscErrorCode Shrinkage(Phi phi, PetscInt n, const Vec b[], const PhiTer
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The basis would mix the rounding of large unknowns into small ones */
+static PetscBool SkipsProjection(Phi phi)
+{
+  return phi->request.precise && !phi->request.constraints.saddle ? PETSC_TRUE : PETSC_FALSE;
+}
+
 static PetscErrorCode PhiApplyJoined_Galerkin(Phi phi, PetscInt n, const Vec b[], const PhiTerm terms[])
 {
   Phi_Galerkin     *galerkin      = (Phi_Galerkin *)phi->data;
@@ -184,8 +190,7 @@ static PetscErrorCode PhiApplyJoined_Galerkin(Phi phi, PetscInt n, const Vec b[]
   PetscReal         shrinkage     = 1;
 
   PetscFunctionBegin;
-  if (phi->request.precise && (phi->request.token || galerkin->gamma == 0)) galerkin->gamma = gamma;
-  if (phi->request.precise && may_fall_back) { /* the basis would mix the rounding of large unknowns into small ones */
+  if (SkipsProjection(phi)) {
     PetscCall(FallBack(phi, n, b, terms));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -250,8 +255,15 @@ static PetscErrorCode PhiPrecondition_Galerkin(Phi phi, Vec r, Vec x, PetscBool 
   Sizes           sizes;
 
   PetscFunctionBegin;
-  if (phi->request.precise || pre->gamma == 0)
-    PetscCall(PreconditionerUpdate(pre, phi, r, ((Phi_Galerkin *)phi->data)->gamma, PETSC_TRUE));
+  if (SkipsProjection(phi)) {
+    const Phi fallback = ((Phi_Galerkin *)phi->data)->fallback;
+
+    phi->iterations -= fallback->iterations;
+    PetscCall(PhiPrecondition(fallback, r, x, better));
+    phi->iterations += fallback->iterations;
+    phi->cost.solves++;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   if (better && (pre->direct || pre->uneven)) PetscCall(PreconditionerImprove(pre, phi, r, pre->gamma, &better));
   else if (better) pre->uneven = PETSC_TRUE;
   PetscCall(PreconditionerApply(pre, phi, r, x, NULL, 0, &sizes));

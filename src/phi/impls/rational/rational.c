@@ -247,6 +247,17 @@ static PetscErrorCode PhiApplyTerms_Rational(Phi phi, Vec b, PetscInt nterms, co
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode PhiPrecondition_Rational(Phi phi, Vec r, Vec x, PETSC_UNUSED PetscBool better)
+{
+  Phi_Rational *rational = (Phi_Rational *)phi->data;
+
+  PetscFunctionBegin;
+  PetscCall(ShiftedSetUp(&rational->shifted, phi, r, 1, rational->gamma));
+  PetscCall(ShiftedInvert(&rational->shifted, r, x));
+  PetscCall(VecScale(x, PetscAbsScalar(rational->gamma)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode PhiReset_Rational(Phi phi)
 {
   Phi_Rational *rational = (Phi_Rational *)phi->data;
@@ -441,5 +452,6 @@ PetscErrorCode PhiCreate_Rational(Phi phi)
   PetscFunctionBegin;
   PetscCall(PetscNew(&rational));
   PetscCall(PhiImplSetOperations(phi, &operations, sizeof(operations), rational));
+  phi->ops->precondition = PhiPrecondition_Rational;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
