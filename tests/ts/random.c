@@ -23,7 +23,7 @@
 
 typedef enum {
   FORM_PLAIN,
-  FORM_CONSTRAINED, /* the reactions see the first species through a last unknown, which a constraint ties to it */
+  FORM_CONSTRAINED, /* by two more unknowns: a copy of the first species, which the reactions see, and its square */
   FORM_MIXED        /* each equation has a part of the next added, which makes a mass matrix */
 } Form;
 
@@ -80,8 +80,9 @@ static void Jacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscSc
     for (PetscInt j = 0; j < n; j++)
       J[i][Reactant(draw, j)] = (PetscReal)(entries[i][j] + (IsMixed(draw, i) ? MIXTURE * entries[i + 1][j] : 0));
   if (draw->form != FORM_CONSTRAINED) return;
-  J[n][0] = 1;
-  J[n][n] = -1;
+  J[n][0]     = 1;
+  J[n + 1][0] = 2 * u[0];
+  J[n][n] = J[n + 1][n + 1] = -1;
 }
 
 /* Summed in long double and rounded once, since no solver could undo what fast fluxes lose to cancellation */
@@ -95,11 +96,11 @@ static void Function(const Ode *ode, PetscReal t, const PetscScalar u[], PetscSc
   NetworkFunction(&draw->network, t, state, change);
   for (PetscInt i = 0; i < n; i++) f[i] = (PetscReal)(change[i] + (IsMixed(draw, i) ? MIXTURE * change[i + 1] : 0));
   if (draw->form == FORM_CONSTRAINED) f[n] = u[0] - u[n];
+  if (draw->form == FORM_CONSTRAINED) f[n + 1] = u[0] * u[0] - u[n + 1];
 #if defined(PETSC_USE_COMPLEX)
   /* F is quadratic, so F(x + iy) = F(x) + i J(x) y up to the square of y, which only rounding makes */
-  PetscScalar J[NETWORK_MAX_SPECIES + 1][ODE_MAX_SIZE];
+  PetscScalar J[NETWORK_MAX_SPECIES + 2][ODE_MAX_SIZE] = {{0}};
 
-  for (PetscInt i = 0; i < n; i++) J[i][0] = 0;
   Jacobian(ode, t, u, J);
   for (PetscInt i = 0; i < n; i++)
     for (PetscInt j = 0; j < ode->n; j++) f[i] += PETSC_i * J[i][j] * PetscImaginaryPart(u[j]);
@@ -192,13 +193,15 @@ static Verdict ComputeReference(Draw *draw)
 
 static PetscErrorCode CreateTrial(const Draw *draw, const char type[], Trial *trial)
 {
-  const PetscInt n   = draw->network.species + (draw->form == FORM_CONSTRAINED ? 1 : 0);
+  const PetscInt n   = draw->network.species + (draw->form == FORM_CONSTRAINED ? 2 : 0);
   Ode            ode = {n, Function, Jacobian, OdeAtEnd, .end = draw->network.end, .step = 0.1, .data = draw};
 
   PetscFunctionBeginUser;
   for (PetscInt i = 0; i < n; i++) {
-    ode.initial[i] = draw->network.initial[i % draw->network.species];
-    ode.final[i]   = (PetscReal)draw->reference[i % draw->network.species];
+    const PetscInt species = i < draw->network.species ? i : 0, power = i > draw->network.species ? 2 : 1;
+
+    ode.initial[i] = PetscPowRealInt(draw->network.initial[species], power);
+    ode.final[i]   = PetscPowRealInt((PetscReal)draw->reference[species], power);
   }
   PetscCall(TrialCreate(trial, &ode, "-ts_type %s%s%s", type, draw->many ? " " TRIAL_MANY : "",
                         draw->no_jacobian ? " -trial_no_jacobian" : ""));
