@@ -284,6 +284,8 @@ static const HardDraw hard_draws[] = {
   {TSEXPRB43, 6552, "a scattered probe hides a slow coupling, which must not cost many steps", PETSC_TRUE, 30,
    FORM_PLAIN},
   {TSLEXPADAMS, 52, "only the IFunction shows the mass, which must not cost many steps", PETSC_FALSE, 40, FORM_MIXED},
+  {TSEXPRB43, 70, "a step overshoots an exhaustion onto a fast growth, beside constraints", PETSC_FALSE, 0,
+   FORM_CONSTRAINED},
   {TSEXPRB43, 52, "rounding matters beside a constraint", PETSC_FALSE, 40, FORM_CONSTRAINED},
 };
 

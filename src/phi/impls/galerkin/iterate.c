@@ -332,6 +332,6 @@ PetscErrorCode GalerkinIterate(Phi phi, Problem *problem, PetscScalar gamma)
 
   if (faint) PetscCall(Converge(phi, problem, gamma, PETSC_TRUE));
   /* Solves take a very fast growth for a decay, so a small residual does not rule it out */
-  if (faint || !phi->request.constraints.coupled) PetscCall(GalerkinCheckGrowth(phi, problem, faint));
+  PetscCall(GalerkinCheckGrowth(phi, problem, faint));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
