@@ -286,6 +286,8 @@ static const HardDraw hard_draws[] = {
   {TSLEXPADAMS, 52, "only the IFunction shows the mass, which must not cost many steps", PETSC_FALSE, 40, FORM_MIXED},
   {TSEXPRB43, 70, "a step overshoots an exhaustion onto a fast growth, beside constraints", PETSC_FALSE, 0,
    FORM_CONSTRAINED},
+  {TSLEXPADAMS, 1428, "the first step overshoots an exhaustion", PETSC_FALSE, 0, FORM_PLAIN},
+  {TSEXPRB43, 2952, "a step overshoots an exhaustion", PETSC_FALSE, 0, FORM_PLAIN},
   {TSEXPRB43, 52, "rounding matters beside a constraint", PETSC_FALSE, 40, FORM_CONSTRAINED},
 };
 

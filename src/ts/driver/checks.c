@@ -192,6 +192,24 @@ static PetscErrorCode CheckFirstStep(Stepper stepper, const Path *path)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A step that overshoots the exhaustion of a reactant turns the decay of its partner into a growth. No estimate shows
+   that while the partner is far below its tolerance, but a scattered change of the result no longer contracts. */
+static PetscErrorCode CheckOvershoot(Stepper stepper)
+{
+  PetscBool turns = PETSC_FALSE;
+  PetscReal size;
+
+  PetscFunctionBegin;
+  if (!(stepper->h * stepper->curvature * MAX_SHARE < MAX_CONTRACTION) && !SystemOnDevice(stepper->system))
+    PetscCall(StepperTurnsNegative(stepper, &turns));
+  if (!turns) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StepperPerturb(stepper, 1, stepper->defect));
+  PetscCall(VecAYPX(stepper->defect, -1, stepper->u)); /* so that the sample lies away from zero */
+  PetscCall(PhistepVecNorms(1, &stepper->defect, stepper->trial_weights, NULL, &size));
+  PetscCall(CheckAlong(stepper, stepper->defect, size));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The polynomial through u and the path */
 static PetscErrorCode FollowPath(Stepper stepper, const Path *path, PetscReal theta, Vec U)
 {
@@ -430,6 +448,7 @@ PetscErrorCode StepperCheck(Stepper stepper, Measures *measures)
   if (StillGood(stepper)) PetscCall(CheckResult(stepper, &path));
   if (StillGood(stepper)) PetscCall(CheckAlong(stepper, stepper->error, verdict->truncation));
   if (StillGood(stepper)) PetscCall(CheckFirstStep(stepper, &path));
+  if (StillGood(stepper)) PetscCall(CheckOvershoot(stepper));
   if (StillGood(stepper)) PetscCall(CheckBetweenNodes(stepper, &path));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

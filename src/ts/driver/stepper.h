@@ -286,6 +286,8 @@ PETSC_INTERN PetscErrorCode StepperSetWeights(Stepper);
 /* U = u, with each entry moved away from zero by a scattered part of the given share of its tolerance, or of the
    state's size if that is less */
 PETSC_INTERN PetscErrorCode StepperPerturb(Stepper, PetscReal share, Vec U);
+/* Whether the trial takes an unknown below zero by more than its absolute tolerance */
+PETSC_INTERN PetscErrorCode StepperTurnsNegative(Stepper, PetscBool *);
 /* Sets trial_weights too */
 PETSC_INTERN PetscErrorCode StepperMeasure(Stepper, Measures *);
 

@@ -67,6 +67,31 @@ PetscErrorCode StepperPerturb(Stepper stepper, PetscReal share, Vec U)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode StepperTurnsNegative(Stepper stepper, PetscBool *turns)
+{
+  Tolerances         tolerances;
+  const PetscScalar *u, *trial;
+  PetscMPIInt        any = 0;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(stepper->u, &n));
+  PetscCall(OpenTolerances(stepper->posed, stepper->u, &tolerances));
+  PetscCall(VecGetArrayRead(stepper->u, &u));
+  PetscCall(VecGetArrayRead(stepper->trial, &trial));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal least = -Tolerance(tolerances, i, 0);
+
+    any |= PetscRealPart(u[i]) >= least && PetscRealPart(trial[i]) < least;
+  }
+  PetscCall(VecRestoreArrayRead(stepper->trial, &trial));
+  PetscCall(VecRestoreArrayRead(stepper->u, &u));
+  PetscCall(CloseTolerances(&tolerances));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &any, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)stepper->u)));
+  *turns = any ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Over the rows; one reduction adds them up. All but the last two are of squares. */
 typedef struct {
   PetscReal errors, shrinkage, weights, sizes;
