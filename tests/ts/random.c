@@ -288,6 +288,9 @@ static const HardDraw hard_draws[] = {
    FORM_CONSTRAINED},
   {TSLEXPADAMS, 1428, "the first step overshoots an exhaustion", PETSC_FALSE, 0, FORM_PLAIN},
   {TSEXPRB43, 2952, "a step overshoots an exhaustion", PETSC_FALSE, 0, FORM_PLAIN},
+  {TSEXPRB43, 2660, "a species catalyzes itself beside constraints", PETSC_FALSE, 0, FORM_CONSTRAINED},
+  {TSLEXPADAMS, 6333, "a growth is as fast as the constraints", PETSC_FALSE, 0, FORM_CONSTRAINED},
+  {TSLEXPADAMS, 2796, "the first step's correction is mostly for a constraint", PETSC_FALSE, 0, FORM_CONSTRAINED},
   {TSEXPRB43, 52, "rounding matters beside a constraint", PETSC_FALSE, 40, FORM_CONSTRAINED},
 };
 

@@ -185,6 +185,7 @@ static PetscErrorCode CheckFirstStep(Stepper stepper, const Path *path)
   if (stepper->controller.h > 0 || !node || stepper->h * stepper->curvature * MAX_SHARE < MAX_CONTRACTION)
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecWAXPY(stepper->defect, -1, node, stepper->trial));
+  PetscCall(StepperConstrainChange(stepper, stepper->defect)); /* the node may be far off the constraints */
   PetscCall(PhistepVecNorms(1, &stepper->defect, stepper->trial_weights, NULL, &correction));
   if (!(correction > PETSC_MACHINE_EPSILON && correction < MAX_SHARE)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecScale(stepper->defect, MAX_SHARE / correction));

@@ -11,7 +11,7 @@
    (empirical). It is estimated as the residual times the condition. */
 #define CONFIRMED         0.5
 #define CONFIRMED_PLAINLY 0.1
-/* How far from 0 rounding may move the eigenvalues of coupled constraints (empirical) */
+/* How far from 0 rounding may move the eigenvalues of coupled constraints (empirical). A solve would confirm those. */
 #define ZERO_BY_COUPLING (100 * PETSC_SQRT_MACHINE_EPSILON)
 
 /* Squared norms for a mode's vector y and its residual r = (A - rate M) y */
@@ -70,7 +70,7 @@ static PetscBool IsConfirmed(Squares squares, PetscReal condition)
 PetscErrorCode GalerkinCheckGrowth(Phi phi, Problem *problem, PetscBool suspect)
 {
   const Modes    *modes = &problem->modes;
-  const PetscReal zero  = phi->request.constraints.coupled ? ZERO_BY_COUPLING : PHISTEP_ROUNDING;
+  const PetscReal zero  = phi->request.constraints.coupled ? ZERO_BY_COUPLING : 0;
 
   PetscFunctionBegin;
   for (PetscInt j = 0; j < modes->dim && !phi->reason; j++) {
@@ -79,11 +79,13 @@ PetscErrorCode GalerkinCheckGrowth(Phi phi, Problem *problem, PetscBool suspect)
     Squares         squares = {0};
     PetscReal       condition;
 
-    if (part < 0 || PetscAbsComplex(modes->theta[j]) < zero) continue;
+    if (part < 0 || PetscAbsComplex(modes->theta[j]) < PHISTEP_ROUNDING) continue;
     if (!ModesHoldBack(modes, j, modes->gamma / GALERKIN_SHIFT)) continue;
+    const PetscBool solve = suspect && PetscAbsComplex(modes->theta[j]) >= zero ? PETSC_TRUE : PETSC_FALSE;
+
     PetscCall(ModesCondition(modes, (PetscObject)phi, j, &condition));
-    PetscCall(AddSquares(phi, problem, j, 1, suspect, &squares));
-    if (part > 0) PetscCall(AddSquares(phi, problem, j, PETSC_i, suspect, &squares));
+    PetscCall(AddSquares(phi, problem, j, 1, solve, &squares));
+    if (part > 0) PetscCall(AddSquares(phi, problem, j, PETSC_i, solve, &squares));
     if (!IsConfirmed(squares, condition)) continue;
     PetscCall(PetscInfo(phi, "A mode of the operator grows too fast for the step\n"));
     problem->grows = PETSC_TRUE;
