@@ -174,36 +174,18 @@ static PetscErrorCode CheckAlong(Stepper stepper, Vec change, PetscReal size)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A first step may outlast a reactant whose damping of another unknown makes all estimates small. So its last
-   correction is magnified, to see whether it still contracts at the result. */
-static PetscErrorCode CheckFirstStep(Stepper stepper, const Path *path)
+/* A step may outlast a reactant, whose damping of its partner has made all estimates small; or overshoot it, which turns
+   that damping into a growth. While the partner is far below its tolerance, only a scattered change of the result shows
+   that, by no longer contracting. Later steps have the length of the last to go by, unless an unknown turns negative. */
+static PetscErrorCode CheckExhaustion(Stepper stepper)
 {
-  const Vec node = NodeAtEnd(stepper, path);
-  PetscReal correction;
-
-  PetscFunctionBegin;
-  if (stepper->controller.h > 0 || !node || stepper->h * stepper->curvature * MAX_SHARE < MAX_CONTRACTION)
-    PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecWAXPY(stepper->defect, -1, node, stepper->trial));
-  PetscCall(StepperConstrainChange(stepper, stepper->defect)); /* the node may be far off the constraints */
-  PetscCall(PhistepVecNorms(1, &stepper->defect, stepper->trial_weights, NULL, &correction));
-  if (!(correction > PETSC_MACHINE_EPSILON && correction < MAX_SHARE)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecScale(stepper->defect, MAX_SHARE / correction));
-  PetscCall(CheckAlong(stepper, stepper->defect, MAX_SHARE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A step that overshoots the exhaustion of a reactant turns the decay of its partner into a growth. No estimate shows
-   that while the partner is far below its tolerance, but a scattered change of the result no longer contracts. */
-static PetscErrorCode CheckOvershoot(Stepper stepper)
-{
-  PetscBool turns = PETSC_FALSE;
+  PetscBool suspect = stepper->controller.h > 0 ? PETSC_FALSE : PETSC_TRUE;
   PetscReal size;
 
   PetscFunctionBegin;
-  if (!(stepper->h * stepper->curvature * MAX_SHARE < MAX_CONTRACTION) && !SystemOnDevice(stepper->system))
-    PetscCall(StepperTurnsNegative(stepper, &turns));
-  if (!turns) PetscFunctionReturn(PETSC_SUCCESS);
+  if (stepper->h * stepper->curvature * MAX_SHARE < MAX_CONTRACTION) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!suspect && !SystemOnDevice(stepper->system)) PetscCall(StepperTurnsNegative(stepper, &suspect));
+  if (!suspect) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StepperPerturb(stepper, 1, stepper->defect));
   PetscCall(VecAYPX(stepper->defect, -1, stepper->u)); /* so that the sample lies away from zero */
   PetscCall(PhistepVecNorms(1, &stepper->defect, stepper->trial_weights, NULL, &size));
@@ -448,8 +430,7 @@ PetscErrorCode StepperCheck(Stepper stepper, Measures *measures)
   if (StillGood(stepper) && path.inner > 0) PetscCall(CheckInside(stepper, &path));
   if (StillGood(stepper)) PetscCall(CheckResult(stepper, &path));
   if (StillGood(stepper)) PetscCall(CheckAlong(stepper, stepper->error, verdict->truncation));
-  if (StillGood(stepper)) PetscCall(CheckFirstStep(stepper, &path));
-  if (StillGood(stepper)) PetscCall(CheckOvershoot(stepper));
+  if (StillGood(stepper)) PetscCall(CheckExhaustion(stepper));
   if (StillGood(stepper)) PetscCall(CheckBetweenNodes(stepper, &path));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
