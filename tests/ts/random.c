@@ -292,6 +292,7 @@ static const HardDraw hard_draws[] = {
   {TSLEXPADAMS, 6333, "a growth is as fast as the constraints", PETSC_FALSE, 0, FORM_CONSTRAINED},
   {TSLEXPADAMS, 2796, "the first step's correction is mostly for a constraint", PETSC_FALSE, 0, FORM_CONSTRAINED},
   {TSEXPRB43, 2796, "the first step's correction is mere rounding", PETSC_FALSE, 0, FORM_MIXED},
+  {TSLEXPADAMS, 3117, "the samples of a residual cancel beside a constraint's", PETSC_FALSE, 0, FORM_CONSTRAINED},
   {TSEXPRB43, 52, "rounding matters beside a constraint", PETSC_FALSE, 40, FORM_CONSTRAINED},
 };
 

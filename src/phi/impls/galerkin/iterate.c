@@ -159,8 +159,12 @@ static PetscErrorCode FormResidual(Phi phi, Problem *problem, PetscReal *size)
   phi->cost.reductions++;
   for (PetscInt i = 0; i < n; i++)
     if (PetscRealPart(gram[i * (n + 1)]) > PetscRealPart(gram[largest * (n + 1)])) largest = i;
-  for (PetscInt i = 0; i < n; i++)
-    phases[i] = gram[largest * n + i] == 0 ? 0.5 : gram[largest * n + i] / (2 * PetscAbsScalar(gram[largest * n + i]));
+  /* The iteration would drive a fixed combination to zero, and hide what cancels in it behind the rows that are largest */
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscScalar along = gram[largest * n + i];
+
+    phases[i] = (along == 0 ? 1 : along / PetscAbsScalar(along)) * PhistepProbeEntry(m, i) / (2 * PHISTEP_PROBE_MEAN);
+  }
   *size = PetscSqrtReal(PetscRealPart(gram[largest * (n + 1)]));
   if (!PhistepIsFinite(SmallNorm(n * n, gram))) phi->reason = PHI_DIVERGED_NANORINF;
   else PetscCall(PhistepVecCombine(galerkin->samples[0], phases[0], n - 1, phases + 1, galerkin->samples + 1));
