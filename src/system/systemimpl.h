@@ -216,8 +216,8 @@ struct _n_System {
   Rows        rows;
 };
 
-/* The evaluations that a search for a pattern may take: at any time; where nothing else could precondition a mass matrix,
-   which is about what some dozen steps would take without; and where only entries will do */
+/* The evaluations that a search for a pattern may take: at any time; where nothing else could precondition a mass
+   matrix, which is about what some dozen steps would take without; and where only entries will do */
 #define CHEAP_SEARCH  200
 #define WORTHY_SEARCH 2000
 #define NEEDED_SEARCH 30000

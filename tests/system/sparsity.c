@@ -1,5 +1,5 @@
 /*
-  A program that declares no matrix and no mesh: finite elements on a ring, M u' + K (u + u^2 / 8) = the same for a known
+  A program that declares no matrix and no mesh: finite elements on a ring, M u' + K (8 u + u^2) = the same for a known
   solution. The nodes are numbered out of order, so that nothing follows from that.
 */
 #include "notices.h"

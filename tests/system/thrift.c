@@ -5,7 +5,7 @@
 #define ALLOWED_ERROR 2e-5 /* ten tolerances */
 /* Probes of the mass and the Jacobian, and what the first steps take beyond the others */
 #define START_EVALUATIONS 20
-/* Five probes of the mass and one of the Jacobian; F, dF/dt, the predictor and the result; the last check of the mass */
+/* Five probes of the mass and one of the Jacobian; F, dF/dt, the predictor and the result; a check of the mass */
 #define FIRST_STEP_EVALUATIONS 12
 
 static const Sheet mild = {.n = 17, .lumped = PETSC_TRUE, .nonlinearity = 0.3, .conductivity = 0.1};
@@ -107,7 +107,7 @@ static PetscErrorCode CheckColored(SheetJacobian jacobian)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Only the last rank's assemblies are slow. What the view says to add is all it takes to do the same with quick ones. */
+/* Only the last rank's assemblies are slow. What the view says to add makes quick ones do the same. */
 static PetscErrorCode CheckRepeat(void)
 {
   char     options[128], *text, *pin;

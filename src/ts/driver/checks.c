@@ -174,9 +174,9 @@ static PetscErrorCode CheckAlong(Stepper stepper, Vec change, PetscReal size)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A step may outlast a reactant, whose damping of its partner has made all estimates small; or overshoot it, which turns
-   that damping into a growth. While the partner is far below its tolerance, only a scattered change of the result shows
-   that, by no longer contracting. Later steps have the length of the last to go by, unless an unknown turns negative. */
+/* A step may outlast a reactant, whose damping of its partner has made all estimates small; or overshoot it, which
+   turns that damping into a growth. While the partner is far below its tolerance, only a scattered change of the result
+   shows that, by no longer contracting. Later steps have the last to go by, unless an unknown turns negative. */
 static PetscErrorCode CheckExhaustion(Stepper stepper)
 {
   PetscBool suspect = stepper->controller.h > 0 ? PETSC_FALSE : PETSC_TRUE;

@@ -159,7 +159,7 @@ static PetscErrorCode FormResidual(Phi phi, Problem *problem, PetscReal *size)
   phi->cost.reductions++;
   for (PetscInt i = 0; i < n; i++)
     if (PetscRealPart(gram[i * (n + 1)]) > PetscRealPart(gram[largest * (n + 1)])) largest = i;
-  /* The iteration would drive a fixed combination to zero, and hide what cancels in it behind the rows that are largest */
+  /* The iteration would drive a fixed combination to zero, and hide what cancels in it behind the largest rows */
   for (PetscInt i = 0; i < n; i++) {
     const PetscScalar along = gram[largest * n + i];
 
