@@ -162,7 +162,7 @@ PetscErrorCode SaddleSetUp(System system, PetscReal gamma, SaddleSolver *solver)
 PetscErrorCode SaddleSolveScaled(System system, SaddleSolver *solver, PetscBool transposed, PetscReal floor, Vec b,
                                  Vec x)
 {
-  PetscBool  direct, solved = PETSC_TRUE;
+  PetscBool  direct = PETSC_FALSE, solved = PETSC_TRUE;
   PetscReal  rtol, dtol;
   PetscInt   most;
   SolverCost cost;
@@ -171,7 +171,7 @@ PetscErrorCode SaddleSolveScaled(System system, SaddleSolver *solver, PetscBool 
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(solver->ksp, &pc));
-  PetscCall(PhistepPCCost(pc, 0, &cost, &direct));
+  if (transposed) PetscCall(PhistepPCCost(pc, 0, &cost, &direct));
   if (transposed && !direct && !solver->transposed) {
     PetscCall(KSPGetOperators(solver->ksp, &A, NULL));
     PetscCall(MatTranspose(A, MAT_INITIAL_MATRIX, &A));
@@ -181,7 +181,7 @@ PetscErrorCode SaddleSolveScaled(System system, SaddleSolver *solver, PetscBool 
 
   PetscCall(KSPGetTolerances(ksp, &rtol, NULL, &dtol, &most));
   PetscCall(KSPSetTolerances(ksp, rtol, floor, dtol, most));
-  PetscCall(transposed && direct ? PhistepKSPSolveTranspose(ksp, b, x, &solved) : SystemSolve(system, ksp, b, x));
+  PetscCall(direct ? PhistepKSPSolveTranspose(ksp, b, x, &solved) : SystemSolve(system, ksp, b, x));
   if (!solved) PetscCall(PhistepVecSetNaN(x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,5 @@
 /*
-  The pattern of a function that nothing declares, in about 30 evaluations for each entry of its longest row.
+  The pattern of a function that nothing declares, in evaluations that grow like its longest row times log N.
 
   Every row keeps a list of the blocks of columns on which it may depend. A round splits the blocks, deals the parts out
   to groups, and moves the unknowns of one group at a time. A row that does not respond depends on no part of that
@@ -8,7 +8,7 @@
 #include "system/systemimpl.h"
 #include <petscbt.h>
 
-/* A round splits a block into 2^SPLIT_BITS parts. Two and eight take more evaluations than four. */
+/* A round splits a block into 2^SPLIT_BITS parts. The evaluations go like PARTS / log(PARTS), which is least at 3. */
 #define SPLIT_BITS 2
 #define PARTS      (1 << SPLIT_BITS)
 /* Groups for each block on which the longest row depends. With fewer than PARTS the lists would grow by chance. */
@@ -101,8 +101,8 @@ static PetscErrorCode Round(System system, ColoredFn *function, PetscInt groups,
     PetscCall(VecGetArrayRead(v[1], &response));
     for (PetscInt i = 0; i < lists->rows; i++) {
       if (response[i] == 0) continue;
-      lists->longest = PetscMax(lists->longest, responses[i] + 1);
       responses[i]++;
+      lists->longest = PetscMax(lists->longest, responses[i]);
       for (PetscInt k = PARTS * lists->starts[i]; k < PARTS * lists->starts[i + 1]; k++) {
         const PetscInt part = PARTS * lists->blocks[k / PARTS] + k % PARTS;
 
