@@ -1,7 +1,7 @@
 /*
   PETSc's solvers, on the program's vectors.
 */
-#include "sys/sys.h"
+#include "sys/orderings.h"
 #include <petsc/private/pcimpl.h>
 
 /* A smaller system is solved sooner by every rank than by all together */
@@ -31,7 +31,7 @@ PetscErrorCode PhistepPCSetDirect(PC pc, Mat matrix)
 {
   PetscMPIInt size;
   PetscInt    N;
-  PetscBool   banded = PETSC_FALSE;
+  PetscBool   banded = PETSC_FALSE, pivots = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &size));
@@ -47,7 +47,9 @@ PetscErrorCode PhistepPCSetDirect(PC pc, Mat matrix)
     PetscCall(KSPGetPC(own, &pc));
   }
   if (!distributed) PetscCall(FillsBand(matrix, &banded));
-  if (banded) PetscCall(PCFactorSetMatOrderingType(pc, MATORDERINGNATURAL));
+  if (banded) PetscCall(PhistepMatHasPivots(matrix, &pivots));
+  /* A zero on the diagonal may rely on the rows before it */
+  if (banded) PetscCall(PCFactorSetMatOrderingType(pc, pivots ? ORDERING_TWISTED : MATORDERINGNATURAL));
   /* PETSc's threshold is absolute, and would refuse a circuit in farads */
   PetscCall(PCFactorSetZeroPivot(pc, PetscSqrtReal(PETSC_REAL_MIN)));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -2,6 +2,7 @@
   What all layers share for the life of the process: log events, citations, and SLEPc.
 */
 #include "sys/kernels.h"
+#include "sys/orderings.h"
 #include <slepcsys.h>
 
 PetscClassId  PHI_CLASSID;
@@ -90,6 +91,7 @@ PetscErrorCode PhistepSysInitialize(void)
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-phistep_fused_kernels", &fused, NULL));
   PhistepFusedKernels = PhistepDiagonalCopy = fused;
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-phistep_diagonal_copy", &PhistepDiagonalCopy, NULL));
+  PetscCall(PhistepRegisterOrderings());
   PetscCall(PetscRegisterFinalize(ForgetCitations));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,12 +3,10 @@
   than GMRES would want, where the rows are short. With long rows neither pays.
 */
 #include "phi/impls/galerkin/incomplete.h"
+#include "sys/orderings.h"
 
 /* Entries in a row of a stencil or of linear elements in two dimensions, at most */
 #define SHORT_ROW 10
-/* A third level would spare more residuals, but makes the factors of a stencil in three dimensions six times its
-   size */
-#define FILL_LEVELS 2
 /* Without overlap, the errors where ranks meet take half as many residuals again. A wider one gains little. */
 #define OVERLAP 2
 
@@ -28,7 +26,8 @@ static PetscErrorCode SetFactors(PC pc, PetscBool short_rows)
 {
   PetscFunctionBegin;
   PetscCall(PCSetType(pc, PCILU));
-  PetscCall(PCFactorSetLevels(pc, short_rows ? FILL_LEVELS : 0));
+  PetscCall(PCFactorSetLevels(pc, short_rows ? WAVES_FILL : 0));
+  PetscCall(PCFactorSetMatOrderingType(pc, short_rows ? ORDERING_FILLED_WAVES : ORDERING_WAVES));
   PetscCall(PCFactorSetShiftType(pc, MAT_SHIFT_NONZERO));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
