@@ -93,10 +93,10 @@ static PetscErrorCode Prepare(Phi phi, Vec like, PetscScalar gamma)
     PetscCall(SubspaceReset(space));
   }
   for (PetscInt i = 0; i < GALERKIN_SAMPLES; i++) PetscCall(PhistepVecEnsure(like, &galerkin->samples[i]));
-  PetscCall(SubspaceSetUp(space, phi));
   if (phi->M) PetscCall(PetscObjectGetId((PetscObject)phi->M, &mass_id));
   if (mass_id != galerkin->mass_id) space->dim = space->nresults = 0;
   galerkin->mass_id = mass_id;
+  PetscCall(SubspaceSetUp(space, phi));
   if (space->version != phi->version || !kept || space->dim > (new_step ? kept + SLACK : phi->max_dim / 2))
     PetscCall(SubspaceRenew(space, phi, kept));
   if (phi->request.token) galerkin->token = phi->request.token;

@@ -5,14 +5,13 @@
 #define PHISTEP_GALERKINIMPL_H
 
 #include "phi/impls/galerkin/preconditioner.h"
+#include "phi/impls/galerkin/squares.h"
 #include "phi/utils/small.h"
 
 /* gamma over tau, in the matrix M - gamma A (empirical) */
 #define GALERKIN_SHIFT 0.15
 /* Averages of the residual over the interval, and its value at the end */
 #define GALERKIN_SAMPLES 4
-/* Vectors that are split by their rows at one time: as many as share a pass in PhistepVecsDot() */
-#define SPLIT_AT_ONCE 3
 
 /* A basis V with its images and the projected pencil. Small matrices are stored by columns, ld apart. */
 typedef struct {
@@ -21,10 +20,9 @@ typedef struct {
   /* what the residual is orthogonal to: V, or if oblique its image under the adjoint of the preconditioner */
   Vec            *W;
   Preconditioner *oblique;
-  PetscInt64      build;                    /* of the preconditioner in W */
-  PetscBool       squares;                  /* coupled constraints are tested with their own residuals instead */
-  PetscBool       stalled;                  /* on rounding, which squares magnify, so that they are given up */
-  Vec             parts[2 * SPLIT_AT_ONCE]; /* of vectors, in the rows of those constraints and in the others */
+  PetscInt64      build;   /* of the preconditioner in W */
+  Squares         squares; /* or else, for coupled constraints */
+  PetscBool       stalled; /* on rounding, which squares magnify, so that they are given up */
   PetscScalar    *A, *M;
   PetscScalar    *R;       /* triangular, with V^H V = R^H R */
   PetscBool       leaning; /* the last vector came nearly within the subspace */
@@ -33,6 +31,11 @@ typedef struct {
   PetscInt     nresults; /* times R, the newest first, each over the error that it was allowed */
   PetscScalar *results, *work;
 } Subspace;
+
+static inline PetscBool SubspaceHasSquares(const Subspace *space)
+{
+  return space->squares.to_rows ? PETSC_TRUE : PETSC_FALSE;
+}
 
 PETSC_INTERN PetscErrorCode SubspaceSetUp(Subspace *, Phi);
 PETSC_INTERN PetscErrorCode SubspaceReset(Subspace *);

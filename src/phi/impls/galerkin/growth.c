@@ -18,11 +18,11 @@
 typedef struct {
   PetscReal vector, solved;        /* y, and gamma inv(M - gamma A) r */
   PetscReal term, residual, image; /* rate M y, r, and A r */
-} Squares;
+} Norms;
 
 /* Adds those of the real part of factor times y */
-static PetscErrorCode AddSquares(Phi phi, Problem *problem, PetscInt mode, PetscComplex factor, PetscBool solve,
-                                 Squares *squares)
+static PetscErrorCode AddNorms(Phi phi, Problem *problem, PetscInt mode, PetscComplex factor, PetscBool solve,
+                               Norms *norms)
 {
   Phi_Galerkin      *galerkin = (Phi_Galerkin *)phi->data;
   Preconditioner    *pre      = &galerkin->preconditioner;
@@ -33,7 +33,7 @@ static PetscErrorCode AddSquares(Phi phi, Problem *problem, PetscInt mode, Petsc
   const Vec          term = galerkin->samples[0], residual = galerkin->samples[1], image = galerkin->samples[2];
   PetscScalar       *c     = problem->samples;
   Sizes              sizes = {.bound = INFINITY};
-  PetscReal          norms[3];
+  PetscReal          lengths[3];
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < m; i++) {
@@ -46,25 +46,25 @@ static PetscErrorCode AddSquares(Phi phi, Problem *problem, PetscInt mode, Petsc
   if (phi->request.constraints.emphasis)
     PetscCall(PhistepVecDivide(residual, residual, phi->request.constraints.emphasis));
   PetscCall(PhiMultiply(phi, residual, image));
-  PetscCall(PhistepVecNorms(3, (Vec[]){term, residual, image}, NULL, norms, NULL));
+  PetscCall(PhistepVecNorms(3, (Vec[]){term, residual, image}, NULL, lengths, NULL));
   phi->cost.products++;
   phi->cost.reductions++;
   if (solve) PetscCall(PreconditionerApply(pre, phi, residual, image, NULL, 0, &sizes));
-  squares->vector += PetscSqr(SubspaceNorm(space, c));
-  squares->solved += PetscSqr(PetscAbsScalar(pre->gamma) * sizes.bound);
-  squares->term += PetscSqr(norms[0]);
-  squares->residual += PetscSqr(norms[1]);
-  squares->image += PetscSqr(norms[2]);
+  norms->vector += PetscSqr(SubspaceNorm(space, c));
+  norms->solved += PetscSqr(PetscAbsScalar(pre->gamma) * sizes.bound);
+  norms->term += PetscSqr(lengths[0]);
+  norms->residual += PetscSqr(lengths[1]);
+  norms->image += PetscSqr(lengths[2]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A plain residual may be small merely by its units, as positions are beside velocities. Its image shows that. */
-static PetscBool IsConfirmed(Squares squares, PetscReal condition)
+static PetscBool IsConfirmed(Norms norms, PetscReal condition)
 {
-  const PetscReal plain = PetscMax(squares.residual, squares.image * (squares.vector / squares.term));
+  const PetscReal plain = PetscMax(norms.residual, norms.image * (norms.vector / norms.term));
 
-  return (PetscBool)(squares.solved < PetscSqr(CONFIRMED / condition) * squares.vector ||
-                     plain < PetscSqr(CONFIRMED_PLAINLY / condition) * squares.term);
+  return (PetscBool)(norms.solved < PetscSqr(CONFIRMED / condition) * norms.vector ||
+                     plain < PetscSqr(CONFIRMED_PLAINLY / condition) * norms.term);
 }
 
 PetscErrorCode GalerkinCheckGrowth(Phi phi, Problem *problem, PetscBool suspect)
@@ -75,8 +75,8 @@ PetscErrorCode GalerkinCheckGrowth(Phi phi, Problem *problem, PetscBool suspect)
   PetscFunctionBegin;
   for (PetscInt j = 0; j < modes->dim && !phi->reason; j++) {
     /* In a real build the first of a conjugate pair stands for both */
-    const PetscReal part    = PetscDefined(USE_COMPLEX) ? 0 : PetscImaginaryPartComplex(modes->theta[j]);
-    Squares         squares = {0};
+    const PetscReal part  = PetscDefined(USE_COMPLEX) ? 0 : PetscImaginaryPartComplex(modes->theta[j]);
+    Norms           norms = {0};
     PetscReal       condition;
 
     if (part < 0 || PetscAbsComplex(modes->theta[j]) < PHISTEP_ROUNDING) continue;
@@ -84,9 +84,9 @@ PetscErrorCode GalerkinCheckGrowth(Phi phi, Problem *problem, PetscBool suspect)
     const PetscBool solve = suspect && PetscAbsComplex(modes->theta[j]) >= zero ? PETSC_TRUE : PETSC_FALSE;
 
     PetscCall(ModesCondition(modes, (PetscObject)phi, j, &condition));
-    PetscCall(AddSquares(phi, problem, j, 1, solve, &squares));
-    if (part > 0) PetscCall(AddSquares(phi, problem, j, PETSC_i, solve, &squares));
-    if (!IsConfirmed(squares, condition)) continue;
+    PetscCall(AddNorms(phi, problem, j, 1, solve, &norms));
+    if (part > 0) PetscCall(AddNorms(phi, problem, j, PETSC_i, solve, &norms));
+    if (!IsConfirmed(norms, condition)) continue;
     PetscCall(PetscInfo(phi, "A mode of the operator grows too fast for the step\n"));
     problem->grows = PETSC_TRUE;
     phi->reason    = PHI_DIVERGED_NANORINF; /* as for an overflow, which no other evaluator would mend */

@@ -83,7 +83,7 @@ static PetscBool ShowsTrueOscillations(Phi phi)
   const Phi_Galerkin *galerkin = (Phi_Galerkin *)phi->data;
 
   if (!phi->request.constraints.coupled) return PETSC_TRUE;
-  if (!galerkin->space.squares && !galerkin->space.oblique) return PETSC_FALSE;
+  if (!SubspaceHasSquares(&galerkin->space) && !galerkin->space.oblique) return PETSC_FALSE;
   return PreconditionerIsStrong(&galerkin->preconditioner);
 }
 

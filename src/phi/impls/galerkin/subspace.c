@@ -30,11 +30,12 @@ PetscErrorCode SubspaceSetUp(Subspace *space, Phi phi)
                            &space->R, ld * ld, &space->results, ld, &space->work));
   const PetscBool squares = (PetscBool)(phi->request.constraints.coupled && !space->oblique && !space->stalled);
 
-  if (squares != space->squares) space->dim = space->nresults = 0;
-  space->squares = squares;
-  space->ld      = ld;
-  space->MV      = phi->M ? space->V + ld : space->V;
-  space->W       = space->oblique ? space->V + 3 * ld : space->V;
+  if (squares != SubspaceHasSquares(space)) space->dim = space->nresults = 0;
+  if (!space->dim) PetscCall(SquaresReset(&space->squares)); /* the rows may be others */
+  if (!space->dim && squares) PetscCall(SquaresSetUp(&space->squares, &phi->request.constraints, ld));
+  space->ld = ld;
+  space->MV = phi->M ? space->V + ld : space->V;
+  space->W  = space->oblique ? space->V + 3 * ld : space->V;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -43,9 +44,17 @@ PetscErrorCode SubspaceReset(Subspace *space)
   PetscFunctionBegin;
   for (PetscInt i = 0; i < 4 * space->ld; i++) PetscCall(VecDestroy(&space->V[i]));
   for (PetscInt i = 0; i < space->ld; i++) PetscCall(VecDestroy(&space->AV[i]));
-  for (PetscInt i = 0; i < 2 * SPLIT_AT_ONCE; i++) PetscCall(VecDestroy(&space->parts[i]));
+  PetscCall(SquaresReset(&space->squares));
   PetscCall(PetscFree7(space->V, space->AV, space->A, space->M, space->R, space->results, space->work));
   *space = (Subspace){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FormSquares(Subspace *space, Phi phi, PetscInt j)
+{
+  PetscFunctionBegin;
+  if (SubspaceHasSquares(space))
+    PetscCall(SquaresForm(&space->squares, &phi->request.constraints, j, space->V[j], space->AV[j]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -54,6 +63,7 @@ static PetscErrorCode FormImage(Subspace *space, Phi phi, PetscInt j)
   PetscFunctionBegin;
   PetscCall(PhiMultiply(phi, space->V[j], space->AV[j]));
   PetscCall(PhiConstraintsEmphasize(&phi->request.constraints, space->AV[j]));
+  PetscCall(FormSquares(space, phi, j));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -67,45 +77,22 @@ static PetscErrorCode FormObliqueTest(Subspace *space, Phi phi, PetscInt j)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The rows of x that are coupled constraints, and the others. Neither part may be x. */
-static PetscErrorCode SplitRows(Phi phi, Vec x, Vec *constrained, Vec *others)
+/* Turns inner products with the first m vectors of W into those with the test vectors */
+static PetscErrorCode Adjust(Subspace *space, Phi phi, PetscInt m, PetscInt n, const Vec X[], PetscScalar C[])
 {
   PetscFunctionBegin;
-  PetscCall(PhistepVecEnsure(x, constrained));
-  PetscCall(PhistepVecEnsure(x, others));
-  PetscCall(PhistepVecMultiply(*constrained, x, phi->request.constraints.coupled));
-  PetscCall(PhistepVecCombine(*others, 0, 2, (PetscScalar[]){1, -1}, (Vec[]){x, *constrained}));
+  if (SubspaceHasSquares(space))
+    PetscCall(SquaresAdjust(&space->squares, m, n, X, C, space->ld, &phi->cost.reductions));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Nothing pairs a constraint with the unknown of its row, and testing it with that can give the projection modes which
-   the problem does not have. Tested with its own residual, as in least squares, it only ever damps. So under squares a
-   test vector is -AV / size in those rows, and V in the others. Storing it would cost more than this. */
 PetscErrorCode SubspaceTest(Subspace *space, Phi phi, PetscInt n, const Vec X[], PetscScalar C[])
 {
-  const PetscInt m = space->dim, ld = space->ld;
-  PetscScalar   *images;
-  Vec           *parts = space->parts;
-
   PetscFunctionBegin;
-  if (!m) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!space->squares) {
-    PetscCall(PhistepVecsDot(m, space->W, n, X, C, ld));
-    phi->cost.reductions++;
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(PetscMalloc1(m * SPLIT_AT_ONCE, &images));
-  for (PetscInt first = 0; first < n; first += SPLIT_AT_ONCE) {
-    const PetscInt count = PetscMin(SPLIT_AT_ONCE, n - first);
-
-    for (PetscInt j = 0; j < count; j++) PetscCall(SplitRows(phi, X[first + j], &parts[j], &parts[SPLIT_AT_ONCE + j]));
-    PetscCall(PhistepVecsDot(m, space->V, count, parts + SPLIT_AT_ONCE, &C[first * ld], ld));
-    PetscCall(PhistepVecsDot(m, space->AV, count, parts, images, m));
-    phi->cost.reductions += 2;
-    for (PetscInt j = 0; j < count; j++)
-      for (PetscInt i = 0; i < m; i++) C[(first + j) * ld + i] -= images[j * m + i] / phi->request.constraints.size;
-  }
-  PetscCall(PetscFree(images));
+  if (!space->dim) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhistepVecsDot(space->dim, space->W, n, X, C, space->ld));
+  phi->cost.reductions++;
+  PetscCall(Adjust(space, phi, space->dim, n, X, C));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -183,8 +170,7 @@ static PetscErrorCode Orthogonalize(Subspace *space, Phi phi, PetscBool *remains
 }
 
 /* Forms the images of the new vector, and its columns of the pencil. With fits, it has not been orthogonalized, and
-   *fits tells whether it may stay so. c has room for three columns. The squares are left to FormRows(), which reads AV
-   anyway. */
+   *fits tells whether it may stay so. c has room for three columns. */
 static PetscErrorCode FormColumns(Subspace *space, Phi phi, PetscScalar c[], PetscBool *fits)
 {
   const PetscInt m = space->dim, ld = space->ld, n = fits && phi->M ? 3 : 2;
@@ -193,11 +179,9 @@ static PetscErrorCode FormColumns(Subspace *space, Phi phi, PetscScalar c[], Pet
   PetscCall(FormImage(space, phi, m));
   if (phi->M) PetscCall(PhiMultiplyMass(phi, space->V[m], space->MV[m]));
   if (space->oblique) PetscCall(FormObliqueTest(space, phi, m));
-  if (space->squares) PetscCall(SplitRows(phi, space->AV[m], &space->parts[0], &space->parts[1]));
-  const Vec image = space->squares ? space->parts[1] : space->AV[m];
-
   PetscCall(PetscLogEventBegin(PHI_Orthogonalize, phi, 0, 0, 0));
-  PetscCall(PhistepVecsDot(m + 1, space->W, n, (Vec[]){image, space->MV[m], space->V[m]}, c, ld));
+  PetscCall(PhistepVecsDot(m + 1, space->W, n, (Vec[]){space->AV[m], space->MV[m], space->V[m]}, c, ld));
+  PetscCall(Adjust(space, phi, m + 1, 1, &space->AV[m], c)); /* MV is 0 in those rows */
   PetscCall(PetscLogEventEnd(PHI_Orthogonalize, phi, 0, 0, 0));
   phi->cost.products++;
   phi->cost.reductions++;
@@ -212,33 +196,28 @@ static PetscErrorCode FormColumns(Subspace *space, Phi phi, PetscScalar c[], Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Those of the pencil and of B for the new vector. c has room for twice as many entries as they have. */
+/* Those of the pencil and of B for the new vector. c has room for as many entries as they have. */
 static PetscErrorCode FormRows(Subspace *space, Phi phi, PetscScalar c[], PetscInt nb, const Vec b[], PetscScalar B[])
 {
-  const PetscInt  m = space->dim, ld = space->ld;
-  const PetscInt  of_A = space->squares ? m + 1 : m, of_M = phi->M || space->oblique ? m : 0, count = nb + of_A + of_M;
-  const PetscReal size    = phi->request.constraints.size;
-  Vec             tests[] = {space->squares ? space->parts[1] : space->W[m], space->parts[0]}, *others;
+  const PetscInt m = space->dim, ld = space->ld, of_M = phi->M || space->oblique ? m : 0, count = nb + m + of_M;
+  Vec           *others;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(count, &others));
   PetscCall(PetscArraycpy(others, b, nb));
-  PetscCall(PetscArraycpy(others + nb, space->AV, of_A));
-  PetscCall(PetscArraycpy(others + nb + of_A, space->MV, of_M));
+  PetscCall(PetscArraycpy(others + nb, space->AV, m));
+  PetscCall(PetscArraycpy(others + nb + m, space->MV, of_M));
   PetscCall(PetscLogEventBegin(PHI_Orthogonalize, phi, 0, 0, 0));
-  if (space->squares) { /* the new test vector, beside the constraints' part of the new image */
-    PetscCall(PhistepVecMultiply(tests[0], space->V[m], phi->request.constraints.coupled));
-    PetscCall(PhistepVecCombine(tests[0], -1, 2, (PetscScalar[]){1, -1 / size}, (Vec[]){space->V[m], tests[1]}));
-  }
-  PetscCall(PhistepVecsDot(count, others, space->squares ? 2 : 1, tests, c, count));
+  if (SubspaceHasSquares(space)) PetscCall(SquaresExpand(&space->squares, m, space->V[m]));
+  PetscCall(
+    PhistepVecsDot(count, others, 1, SubspaceHasSquares(space) ? &space->squares.test : &space->W[m], c, count));
   PetscCall(PetscLogEventEnd(PHI_Orthogonalize, phi, 0, 0, 0));
   phi->cost.reductions++;
   PetscCall(PetscFree(others));
   for (PetscInt j = 0; j < nb; j++) B[j * ld + m] = PetscConj(c[j]);
-  for (PetscInt j = 0; j <= m && space->squares; j++) space->A[m * ld + j] -= c[count + nb + j] / size;
   for (PetscInt j = 0; j < m; j++) {
     space->A[j * ld + m] = PetscConj(c[nb + j]);
-    space->M[j * ld + m] = PetscConj(of_M ? c[nb + of_A + j] : space->M[m * ld + j]);
+    space->M[j * ld + m] = PetscConj(of_M ? c[nb + m + j] : space->M[m * ld + j]);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -255,7 +234,7 @@ PetscErrorCode SubspaceExtend(Subspace *space, Phi phi, Vec x, PetscReal norm, P
   PetscCall(PhistepVecEnsure(x, &space->V[m]));
   PetscCall(PhistepVecEnsure(x, &space->AV[m]));
   PetscCall(PhistepVecEnsure(x, &space->MV[m]));
-  PetscCall(PetscMalloc1(2 * (2 * ld + nb), &c));
+  PetscCall(PetscMalloc1(3 * ld + nb, &c));
   PetscCall(PhistepVecCombine(space->V[m], 0, 1, (PetscScalar[]){1 / norm}, &x));
   /* Without a TS's weights a request may need every digit */
   if (phi->request.weights && !space->oblique && !space->leaning) PetscCall(FormColumns(space, phi, c, grew));
@@ -362,6 +341,7 @@ PetscErrorCode SubspaceRenew(Subspace *space, Phi phi, PetscInt most)
   PetscCall(Rotate(space, space->V, k, Q));
   if (phi->M) PetscCall(Rotate(space, space->MV, k, Q));
   if (current) PetscCall(Rotate(space, space->AV, k, Q));
+  for (PetscInt j = 0; j < k && current; j++) PetscCall(FormSquares(space, phi, j));
   if (space->oblique) PetscCall(Rotate(space, space->W, k, Q));
   RotateSmall(space, space->M, k, Q, work);
   if (current) RotateSmall(space, space->A, k, Q, work);
@@ -381,8 +361,8 @@ PetscErrorCode SubspaceSetOblique(Subspace *space, Phi phi, Preconditioner *pre)
   const PetscInt m = space->dim;
 
   PetscFunctionBegin;
+  PetscCall(SquaresReset(&space->squares));
   space->oblique = pre;
-  space->squares = PETSC_FALSE;
   space->build   = pre->builds;
   space->W       = space->V + 3 * space->ld;
   for (PetscInt j = 0; j < m; j++) PetscCall(FormObliqueTest(space, phi, j));
