@@ -110,7 +110,12 @@ static inline PetscReal PhistepLagrange(PetscInt n, const PetscReal nodes[], Pet
 /* The least one that is not below x, for factors that are to round nothing */
 static inline PetscReal PhistepPowerOfTwo(PetscReal x)
 {
-  return PetscPowReal(2, PetscCeilReal(PetscLog2Real(x)));
+  int exponent;
+
+  if (!(x > 0 && PhistepIsFinite(x))) return x;
+  const double fraction = frexp((double)x, &exponent);
+
+  return (PetscReal)ldexp(1, fraction == 0.5 ? exponent - 1 : exponent);
 }
 
 static inline PetscReal PhistepFactorial(PetscInt k)

@@ -40,24 +40,47 @@ static PetscErrorCode ShareWithMass(Mat A, Mat M, PetscReal *share)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode IsWholeDiagonal(Mat M, PetscBool *diagonal)
+{
+  PetscInt N, width = 1;
+  MatInfo  info;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(M, &N, NULL));
+  PetscCall(MatGetInfo(M, MAT_GLOBAL_SUM, &info));
+  if (info.nz_used == (PetscLogDouble)N) PetscCall(PhistepMatMeasureBand(M, NULL, &width));
+  *diagonal = width ? PETSC_FALSE : PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Measure(Pencil *pencil, const Mat aij[2])
+{
+  PetscReal norm, share = 1;
+
+  PetscFunctionBegin;
+  pencil->mass = 1;
+  PetscCall(MatNorm(aij[0], NORM_INFINITY, &norm));
+  if (aij[1]) PetscCall(MatNorm(aij[1], NORM_INFINITY, &pencil->mass));
+  if (aij[1]) PetscCall(ShareWithMass(aij[0], aij[1], &share));
+  pencil->rate = pencil->mass > 0 ? share * norm / pencil->mass : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PencilGetEntries(Pencil *pencil, Phi phi, PetscScalar tau, Mat *matrix, Mat aij[2])
 {
-  const Mat sources[] = {phi->A, phi->M};
-  PetscReal norms[] = {0, 1}, share = 1;
   PetscBool changed;
 
   PetscFunctionBegin;
   aij[1] = NULL;
-  for (PetscInt i = 0; i < 2 && sources[i]; i++) {
-    PetscCall(PhistepMatAsAIJ(sources[i], &aij[i]));
-    PetscCall(MatNorm(aij[i], NORM_INFINITY, &norms[i]));
-  }
-  if (aij[1]) PetscCall(ShareWithMass(aij[0], aij[1], &share));
+  PetscCall(PhistepMatAsAIJ(phi->A, &aij[0]));
+  if (phi->M) PetscCall(PhistepMatAsAIJ(phi->M, &aij[1]));
   PetscCall(PhistepMatComparePatterns(aij[0], aij[1], &pencil->patterns, &changed));
   if (changed) PetscCall(MatDestroy(matrix));
+  if (changed && aij[1]) PetscCall(IsWholeDiagonal(aij[1], &pencil->lumped));
+  if (changed || pencil->version != phi->version) PetscCall(Measure(pencil, aij));
+  pencil->version = phi->version;
   pencil->renewed = *matrix ? PETSC_FALSE : PETSC_TRUE;
-  pencil->mass    = norms[1];
-  pencil->noise   = norms[1] > 0 ? PETSC_MACHINE_EPSILON * PetscAbsScalar(tau) * share * norms[0] / norms[1] : 0;
+  pencil->noise   = PETSC_MACHINE_EPSILON * PetscAbsScalar(tau) * pencil->rate;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -73,22 +96,41 @@ static PetscErrorCode Structure(Mat matrix, Mat source, MatStructure *structure)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* To a matrix that has room for it. MatAXPY() would search each row for the entry of a diagonal M. */
+static PetscErrorCode AddMass(const Pencil *pencil, PetscScalar z, Mat M, Mat matrix)
+{
+  MatStructure structure;
+  Vec          diagonal;
+
+  PetscFunctionBegin;
+  if (!pencil->lumped) {
+    PetscCall(Structure(matrix, M, &structure));
+    PetscCall(MatAXPY(matrix, z, M, structure));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(MatCreateVecs(M, NULL, &diagonal));
+  PetscCall(MatGetDiagonal(M, diagonal));
+  PetscCall(VecScale(diagonal, z));
+  PetscCall(MatDiagonalSet(matrix, diagonal, ADD_VALUES));
+  PetscCall(VecDestroy(&diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PencilAssemble(Pencil *pencil, Phi phi, PetscScalar z, PetscScalar tau, Mat *matrix)
 {
-  MatStructure of_A, of_M = UNKNOWN_NONZERO_PATTERN;
+  MatStructure structure;
   Mat          aij[2] = {NULL, NULL};
 
   PetscFunctionBegin;
   PetscCall(PencilGetEntries(pencil, phi, tau, matrix, aij));
   if (*matrix) {
-    PetscCall(Structure(*matrix, aij[0], &of_A));
-    if (aij[1]) PetscCall(Structure(*matrix, aij[1], &of_M));
-    PetscCall(MatCopy(aij[0], *matrix, of_A));
+    PetscCall(Structure(*matrix, aij[0], &structure));
+    PetscCall(MatCopy(aij[0], *matrix, structure));
   } else PetscCall(PhistepMatCopyAsAIJ(aij[0], matrix));
   PetscCall(MatScale(*matrix, -tau));
-  if (aij[1])
-    PetscCall(of_M == UNKNOWN_NONZERO_PATTERN ? PhistepMatAdd(matrix, z, aij[1]) : MatAXPY(*matrix, z, aij[1], of_M));
-  else PetscCall(MatShift(*matrix, z));
+  if (!aij[1]) PetscCall(MatShift(*matrix, z));
+  else if (pencil->renewed) PetscCall(PhistepMatAdd(matrix, z, aij[1]));
+  else PetscCall(AddMass(pencil, z, aij[1], *matrix));
   for (PetscInt i = 0; i < 2; i++) PetscCall(MatDestroy(&aij[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,10 +10,12 @@
 #define SHIFT_ALIGNMENT 0.9
 
 typedef struct {
-  uint64_t  patterns; /* a digest of those of A and M when the matrix was made; 0 if it was not made from them */
-  PetscBool renewed;  /* the matrix has just been made anew */
-  PetscReal mass;     /* |M| */
-  PetscReal noise;    /* eps |tau A| / |M| in rows with mass: the relative error a solve may leave in a slow mode */
+  uint64_t   patterns;   /* a digest of those of A and M when the matrix was made; 0 if it was not made from them */
+  PetscBool  lumped;     /* M stores its whole diagonal and nothing else */
+  PetscBool  renewed;    /* the matrix has just been made anew */
+  PetscInt64 version;    /* of the operator in the next two */
+  PetscReal  mass, rate; /* |M|, and |A| / |M| in rows with mass */
+  PetscReal  noise;      /* eps |tau| rate: the relative error that a solve may leave in a slow mode */
 } Pencil;
 
 /* Whether both A and M have them */
