@@ -2,7 +2,7 @@
   Whether the mass and the operator that we keep are still the program's. It may change anything between two steps, and
   tell PETSc nothing.
 */
-#include "system/systemimpl.h"
+#include "system/constraints/constraints.h"
 
 /* The rate that reveals a change of the mass, over that of the state.
    It is far above PHISTEP_AGREEMENT, and its rounding far below. */

@@ -2,7 +2,7 @@
   The preconditioner that the program has for its implicit solvers, and the matrix that it wants for that. For index 2
   it is our own, which must be exact in the multipliers' columns.
 */
-#include "system/systemimpl.h"
+#include "system/constraints/constraints.h"
 
 /* The shift times the fastest rate up to which the solver without a shift serves. The other would spare few residuals,
    and has about twice the fill. */

@@ -3,7 +3,7 @@
 
   With G(t,u) = RHSFunction(t,u) - IFunction(t,u,0), the problem is M u' = G and F = inv(M) G.
   Rows without mass are constraints. F is then the rate of the other unknowns, and evaluating it puts its argument on
-  the constraints. On the pencil, F is G with scaled rows instead, and nothing is solved or moved; see rows.c.
+  the constraints. On the pencil, F is G with scaled rows instead, and nothing is solved or moved.
 
   What fails for numerical reasons leaves NaN in its result, on all ranks.
 */

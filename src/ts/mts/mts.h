@@ -8,7 +8,7 @@
 #ifndef PHISTEP_MTS_IMPL_H
 #define PHISTEP_MTS_IMPL_H
 
-#include "system/split.h"
+#include "system/split/split.h"
 #include "ts/driver/stepper.h"
 #include "ts/mts/scheme.h"
 

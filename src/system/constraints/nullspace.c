@@ -2,7 +2,7 @@
   The constants that constraints leave free, such as that in the pressure of an enclosed flow. Programs declare them to
   a KSP if at all, so they are found as what the saddle-point solver misses of a known solution.
 */
-#include "system/systemimpl.h"
+#include "system/constraints/constraints.h"
 
 /* What a trial solve misses of its known solution is rounding below this share, and else a null vector */
 #define MISSED 1e-4

@@ -1,7 +1,7 @@
 /*
   The linear solvers for the mass matrix and the constraints, which must also tell a singular matrix from a hard one.
 */
-#include "system/systemimpl.h"
+#include "system/program/program.h"
 
 /* With PETSc's default preconditioner before a factorization is tried, and at all */
 #define QUICK_ITERATIONS 60

@@ -1,7 +1,7 @@
 /*
   Finds the mass matrix by probing the IFunction, since programs seldom declare it, and solves with it.
 */
-#include "system/systemimpl.h"
+#include "system/mass/mass.h"
 
 /* These tolerances are empirical. A smaller one takes rounding for a fault of the problem; a larger misses faults. */
 

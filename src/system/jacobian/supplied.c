@@ -2,7 +2,7 @@
   Getting the program's own Jacobian, and holding on to it. No single call of PETSc's does for all programs:
   TSComputeRHSJacobian() omits the implicit part, and TSComputeIJacobian() an explicit part that has no Jacobian.
 */
-#include "system/systemimpl.h"
+#include "system/jacobian/jacobian.h"
 
 Route SuppliedRoute(System system)
 {

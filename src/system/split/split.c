@@ -1,8 +1,8 @@
 /*
   f and g from the program's callbacks.
 */
-#include "system/split.h"
-#include "system/systemimpl.h"
+#include "system/split/split.h"
+#include "system/program/program.h"
 #include <petscdmshell.h>
 
 PetscErrorCode SplitDestroy(Split *handle)
@@ -205,6 +205,14 @@ PetscErrorCode SplitJacobian(Split split, PetscReal t, Vec U, PetscReal h, Mat *
   PetscCall(MatScale(*J, op.sign));
   if (block != whole) PetscCall(MatDestroy(&block));
   PetscCall(MatDestroy(&whole));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SplitCountNeighbors(Split split, PetscInt *count)
+{
+  PetscFunctionBegin;
+  PetscCallMPI(
+    MPI_Allreduce(&split->neighbors.n, count, 1, MPIU_INT, MPI_SUM, PetscObjectComm((PetscObject)split->ts)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,7 +2,7 @@
   A Jacobian that comes out the same twice is taken to stay so, and is assembled ever more rarely. Error control sees a
   change meanwhile. Where an assembly is dear, the function is asked in place of the second.
 */
-#include "system/systemimpl.h"
+#include "system/jacobian/jacobian.h"
 
 /* The growth of the pause between assemblies while nothing changes, and between comparisons while something does */
 #define BACKOFF 8

@@ -7,7 +7,7 @@
   states that the program sees. On the pencil, the solves of preconditioning.c remove whatever p could balance. Off it,
   the right-hand side first moves u onto the constraints, with M du = C dp, and its rate is the one that keeps them.
 */
-#include "system/systemimpl.h"
+#include "system/constraints/constraints.h"
 
 /* Constraints whose derivative is the same after the state has changed by this share are linear */
 #define TELLING_CHANGE 1e-3

@@ -3,7 +3,7 @@
   a rate and costs no solve. A row without mass is given the mass that would make it stiffer than any other, since
   nothing slows its response.
 */
-#include "system/systemimpl.h"
+#include "system/constraints/constraints.h"
 
 /* By this empirical factor. A smooth residual of an elliptic constraint moves its unknowns more than its diagonal
    would suggest. */

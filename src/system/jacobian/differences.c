@@ -3,7 +3,7 @@
 
   MATMFFD is not used: it has no central form, and its increment assumes unknowns of about unit size.
 */
-#include "system/systemimpl.h"
+#include "system/jacobian/jacobian.h"
 
 /* An unknown below this share of its typical size has no room to move toward zero */
 #define ROOM 0.01

@@ -3,7 +3,7 @@
 
   M v = IFunction(u, v) - IFunction(u, 0). A huge v loses no digits in that, and a row without mass is exactly 0.
 */
-#include "system/systemimpl.h"
+#include "system/mass/mass.h"
 
 /* By how much the mass term of a shifted IJacobian is to outweigh the rest */
 #define SHIFT_MARGIN 1024

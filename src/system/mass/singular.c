@@ -1,12 +1,12 @@
 /*
-  The combinations of rows that bring a singular mass matrix into the form that constraints.c takes.
+  The combinations of rows that bring a singular mass matrix into the form of constraints.
 
   Gaussian elimination by rows, with threshold pivoting, tells which rows depend on others. An independent row is kept
   as it is, and moves to the index of its pivot. A dependent one gives way to the combination in which the mass cancels,
   at the index of a column without a pivot. PETSc has no sparse factorization that reveals the rank. Every rank
   eliminates the whole matrix, once.
 */
-#include "system/systemimpl.h"
+#include "system/mass/mass.h"
 
 /* The diagonal is the pivot down to this share of the largest entry, since the ordering counts on it for little fill */
 #define PIVOT_THRESHOLD 0.1

@@ -1,7 +1,7 @@
 /*
   Where the operator comes from: the program, if its Jacobian agrees with its function; else coloring or differences.
 */
-#include "system/systemimpl.h"
+#include "system/jacobian/jacobian.h"
 
 /* How far colored differences may be from a product by differences; and how far where products are no alternative */
 #define GOOD_COLORS  (1e3 * PETSC_SQRT_MACHINE_EPSILON)

@@ -1,16 +1,9 @@
 /*
-  Rows without mass, in a semi-explicit system of index 1. multipliers.c has what differs for index 2.
-
-  The integrators see the ordinary differential equation for M u. Its right-hand side first moves u along the null space
-  of M, which leaves M u as it is, until those rows of G vanish. So every method keeps its order.
+  The solver for the rows without mass, whose trial shows the index. A semi-explicit system of index 1 takes a plain one,
+  and saddle.c serves the others.
 */
-#include "system/systemimpl.h"
+#include "system/constraints/constraints.h"
 
-#define MAX_ITERATIONS 50
-/* While updates shrink by this factor, a new Jacobian would gain little */
-#define QUICK_CONTRACTION 0.1
-/* An update above this share of the last shows that the iteration has reached rounding, or fails (empirical) */
-#define STALLED_CONTRACTION 0.8
 /* The solver's tolerance on a Jacobian that is exact to rounding (empirical). Differences allow fewer digits. */
 #define SOLVER_RTOL (5e3 * PETSC_MACHINE_EPSILON)
 
@@ -36,7 +29,7 @@ PetscErrorCode ConstraintsCreate(System system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Embed(Constraints *constraints, Vec x)
+PetscErrorCode ConstraintsEmbed(Constraints *constraints, Vec x)
 {
   PetscFunctionBegin;
   PetscCall(VecZeroEntries(constraints->along));
@@ -52,7 +45,7 @@ static PetscErrorCode MultNewton(Mat S, Vec x, Vec y)
   PetscCall(MatShellGetContext(S, &system));
   Constraints *constraints = &system->constraints;
 
-  PetscCall(Embed(constraints, x));
+  PetscCall(ConstraintsEmbed(constraints, x));
   PetscCall(MatMult(system->jacobian.K, constraints->along, constraints->image));
   PetscCall(VecPointwiseMult(constraints->image, constraints->image, constraints->weights));
   PetscCall(VecISCopy(constraints->image, constraints->rows, SCATTER_REVERSE, y));
@@ -145,7 +138,7 @@ static PetscErrorCode RenewSaddle(System system, PetscBool *solves)
   for (;; saddle->kind = (SaddleKind)(saddle->kind + 1)) {
     PetscCall(SaddleSetUp(system, 0, &saddle->fixed));
     PetscCall(NullSpaceFind(system, solves));
-    if (*solves || saddle->kind == SADDLE_FACTORS) break;
+    if (*solves || saddle->fixed.kind == SADDLE_FACTORS) break;
   }
   if (*solves) PetscCall(NullSpaceCheck(system, system->jacobian.t, system->jacobian.u));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -202,112 +195,6 @@ PetscErrorCode ConstraintsSetUpSolver(System system)
              "constraints and their derivatives do not determine the unknowns: the index is higher. Reduce it, or use "
              "-ts_type bdf. If it is not, choose a solver with -constraint_ksp_type and -constraint_pc_type",
              ((PetscObject)system->ts)->type_name, (double)jacobian->t);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* constraints->along = the change that leaves M u as it is and changes the rows without mass of K u by r; unless *size,
-   its norm, is 0. r comes from a state, or roughly from a change of one. */
-static PetscErrorCode Respond(System system, Vec r, Vec state, PetscBool roughly, PetscReal *size)
-{
-  Constraints *constraints = &system->constraints;
-
-  PetscFunctionBegin;
-  PetscCall(JacobianGuard(system));
-  PetscCall(VecPointwiseMult(constraints->image, r, UsesSaddle(system) ? system->mass.massless : constraints->weights));
-  if (UsesSaddle(system)) {
-    PetscCall(SaddleRespond(system, constraints->image, state, roughly, constraints->along, size));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(VecISCopy(constraints->image, constraints->rows, SCATTER_REVERSE, constraints->residual));
-  PetscCall(VecNorm(constraints->residual, NORM_2, size));
-  if (*size == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SystemSolve(system, constraints->ksp, constraints->residual, constraints->update));
-  PetscCall(VecNorm(constraints->update, NORM_2, size));
-  PetscCall(Embed(constraints, constraints->update));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ConstraintsFollow(System system, Vec cause, Vec r)
-{
-  Constraints *constraints = &system->constraints;
-  PetscReal    size;
-
-  PetscFunctionBegin;
-  PetscCall(Respond(system, r, cause, PETSC_TRUE, &size));
-  if (size == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatMult(system->jacobian.K, constraints->along, constraints->image));
-  PetscCall(VecAXPY(r, -1, constraints->image));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ConstraintsProjectChange(System system, Vec change)
-{
-  PetscReal size;
-
-  PetscFunctionBegin;
-  PetscCall(JacobianGuard(system));
-  PetscCall(MatMult(system->jacobian.K, change, system->G));
-  PetscCall(Respond(system, system->G, change, PETSC_TRUE, &size));
-  if (size != 0) PetscCall(VecAXPY(change, -1, system->constraints.along));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Leaves Newton's update in constraints->along. Its size is relative to U, and 0 if it is all mere rounding. */
-static PetscErrorCode FindUpdate(System system, PetscReal t, Vec U, PetscReal *update)
-{
-  const PetscScalar *u, *along;
-  PetscMPIInt        matters = 0;
-  PetscReal          state;
-  PetscInt           n;
-
-  PetscFunctionBegin;
-  PetscCall(SystemComputeG(system, t, U, PETSC_FALSE, system->G));
-  PetscCall(Respond(system, system->G, U, PETSC_FALSE, update));
-  if (*update == 0 || !PhistepIsFinite(*update)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PhistepVecLargest(U, &state));
-  PetscCall(VecGetLocalSize(U, &n));
-  PetscCall(VecGetArrayRead(U, &u));
-  PetscCall(VecGetArrayRead(system->constraints.along, &along));
-  for (PetscInt i = 0; i < n; i++)
-    matters |=
-      PetscAbsScalar(along[i]) > 2 * PETSC_MACHINE_EPSILON * (PetscAbsScalar(u[i]) + PETSC_MACHINE_EPSILON * state);
-  PetscCall(VecRestoreArrayRead(system->constraints.along, &along));
-  PetscCall(VecRestoreArrayRead(U, &u));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &matters, 1, MPI_INT, MPI_MAX, SystemComm(system)));
-  *update = matters ? *update / PetscMax(state, *update) : 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ConstraintsNewtonStep(System system, PetscReal t, Vec U, PetscReal *update)
-{
-  PetscReal size, before;
-
-  PetscFunctionBegin;
-  PetscCall(FindUpdate(system, t, U, update));
-  for (size = *update, before = INFINITY; size != 0 && (before == INFINITY || size < QUICK_CONTRACTION * before);) {
-    PetscCall(VecAXPY(U, -system->jacobian.sign, system->constraints.along));
-    if (!((before = size) > CONSTRAINTS_SETTLED)) break;
-    PetscCall(FindUpdate(system, t, U, &size));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The simplified Newton method, down to rounding, since the stiff part of G magnifies what it leaves */
-PetscErrorCode ConstraintsProject(System system, PetscReal t, Vec U)
-{
-  PetscReal update = 1, previous = INFINITY;
-
-  PetscFunctionBegin;
-  for (PetscInt i = 0;; i++, previous = update) {
-    PetscCall(FindUpdate(system, t, U, &update));
-    const PetscBool stalls =
-      (PetscBool)(!(update < STALLED_CONTRACTION * previous) && (i > 1 || !(update > PETSC_SQRT_MACHINE_EPSILON)));
-    if (update == 0 || stalls || i == MAX_ITERATIONS) break;
-    PetscCall(VecAXPY(U, -system->jacobian.sign, system->constraints.along));
-  }
-  if (update < CONSTRAINTS_SETTLED) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PhistepVecSetNaN(U));
-  PetscCall(PhistepVecSetNaN(system->G));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

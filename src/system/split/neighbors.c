@@ -5,7 +5,7 @@
   produced. If it tells a state with outdated entries from the true one, the entries are updated range by range, and a
   range that changes f is halved.
 */
-#include "system/split.h"
+#include "system/split/split.h"
 #include <petscbt.h>
 
 /* Halving stops here: a few needless neighbors cost less than the evaluations that would exclude them */
@@ -88,14 +88,6 @@ PetscErrorCode SplitTakeAllNeighbors(Split split, Vec like)
   PetscCall(AddNeighbors(split, n, marked));
   PetscCall(PetscBTDestroy(&marked));
   split->all_neighbors = PETSC_TRUE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SplitCountNeighbors(Split split, PetscInt *count)
-{
-  PetscFunctionBegin;
-  PetscCallMPI(
-    MPI_Allreduce(&split->neighbors.n, count, 1, MPIU_INT, MPI_SUM, PetscObjectComm((PetscObject)split->ts)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -5,7 +5,7 @@
   to groups, and moves the unknowns of one group at a time. A row that does not respond depends on no part of that
   group. Once the blocks are single columns, a coloring rules out the few that chance has left on the lists.
 */
-#include "system/systemimpl.h"
+#include "system/jacobian/jacobian.h"
 #include <petscbt.h>
 
 /* A round splits a block into 2^SPLIT_BITS parts. The evaluations go like PARTS / log(PARTS), which is least at 3. */

@@ -2,7 +2,7 @@
   What the program's callbacks cost, which no count can tell. This is the one place where a clock decides anything. It
   is read once, the ranks agree on two rounded figures, and -ts_phistep_costs puts given ones in their place.
 */
-#include "system/systemimpl.h"
+#include "system/program/program.h"
 
 /* Seconds. Shorter calls are not timed, so that small problems depend on the clock only if a call is held up. */
 #define SHORTEST_TIMED 1e-3

@@ -9,7 +9,7 @@
   factored has small entries in place of the zeros on its diagonal, and two steps of flexible GMRES make up for them.
   Where factors would be too dear, a field split takes their place.
 */
-#include "system/systemimpl.h"
+#include "system/constraints/constraints.h"
 
 #define MAX_ITERATIONS 300
 
@@ -102,13 +102,14 @@ PetscErrorCode SaddleChoose(System system)
 }
 
 /* Takes over the matrix */
-static PetscErrorCode CreateSolver(System system, const char prefix[], Mat A, KSP *ksp)
+static PetscErrorCode CreateSolver(System system, SaddleSolver *solver, Mat A, KSP *ksp)
 {
-  SaddleKind kind = system->saddle.kind;
-  PetscBool  named, pivots;
-  PetscInt   size;
-  Mat        P = NULL;
-  PC         pc, program;
+  const char *prefix = solver == &system->saddle.fixed ? "constraint_" : "constraint_shifted_";
+  SaddleKind  kind   = system->saddle.kind;
+  PetscBool   named, pivots;
+  PetscInt    size;
+  Mat         P = NULL;
+  PC          pc, program;
 
   PetscFunctionBegin;
   PetscCall(KSPCreate(SystemComm(system), ksp));
@@ -116,6 +117,7 @@ static PetscErrorCode CreateSolver(System system, const char prefix[], Mat A, KS
   PetscCall(PetscOptionsHasName(((PetscObject)*ksp)->options, ((PetscObject)*ksp)->prefix, "-pc_type", &named));
   PetscCall(PhistepMatHasPivots(A, &pivots));
   if (named || (kind == SADDLE_OWN_SPLIT && pivots)) kind = SADDLE_FACTORS; /* which the options then replace */
+  solver->kind = kind;
   if (kind != SADDLE_PROGRAM_SPLIT) PetscCall(PhistepMatRegularize(A, &P));
   PetscCall(KSPSetOperators(*ksp, A, P ? P : A));
   PetscCall(KSPSetType(*ksp, KSPFGMRES));
@@ -137,11 +139,6 @@ static PetscErrorCode CreateSolver(System system, const char prefix[], Mat A, KS
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static const char *Prefix(System system, const SaddleSolver *solver)
-{
-  return solver == &system->saddle.fixed ? "constraint_" : "constraint_shifted_";
-}
-
 PetscErrorCode SaddleSetUp(System system, PetscReal gamma, SaddleSolver *solver)
 {
   Mat A;
@@ -149,7 +146,7 @@ PetscErrorCode SaddleSetUp(System system, PetscReal gamma, SaddleSolver *solver)
   PetscFunctionBegin;
   PetscCall(SaddleSolverReset(solver));
   PetscCall(Form(system, gamma, solver, &A));
-  PetscCall(CreateSolver(system, Prefix(system, solver), A, &solver->ksp));
+  PetscCall(CreateSolver(system, solver, A, &solver->ksp));
   /* The null vectors lie in the multipliers and in the constraints, which no shift changes */
   for (const SaddleSolver *fixed = &system->saddle.fixed; solver->nullity < fixed->nullity; solver->nullity++) {
     PetscCall(PetscObjectReference((PetscObject)(solver->right[solver->nullity] = fixed->right[solver->nullity])));
@@ -175,7 +172,7 @@ PetscErrorCode SaddleSolveScaled(System system, SaddleSolver *solver, PetscBool 
   if (transposed && !direct && !solver->transposed) {
     PetscCall(KSPGetOperators(solver->ksp, &A, NULL));
     PetscCall(MatTranspose(A, MAT_INITIAL_MATRIX, &A));
-    PetscCall(CreateSolver(system, Prefix(system, solver), A, &solver->transposed));
+    PetscCall(CreateSolver(system, solver, A, &solver->transposed));
   }
   const KSP ksp = transposed && !direct ? solver->transposed : solver->ksp;
 

@@ -2,7 +2,7 @@
   Field splits for a saddle point that is too large to factor. It takes up to four solvers at once, so the program's own
   PC cannot serve, and each gets a likeness of it.
 */
-#include "system/systemimpl.h"
+#include "system/constraints/constraints.h"
 
 /* The caller frees the list */
 static PetscErrorCode GetFields(PC pc, PetscInt *n, KSP *ksps[])

@@ -1,7 +1,7 @@
 /*
   The pattern of a Jacobian that the program does not assemble: from its DM or its matrix, or else from its function.
 */
-#include "system/systemimpl.h"
+#include "system/jacobian/jacobian.h"
 #include <petscdmshell.h>
 
 /* The share of their typical sizes by which probes move the unknowns: far, so that weak couplings outlast rounding */

@@ -1,7 +1,7 @@
 /*
   The program's callbacks, on which the rest of this layer is built.
 */
-#include "system/systemimpl.h"
+#include "system/program/program.h"
 #include <petsc/private/snesimpl.h>
 
 PetscErrorCode SystemFindCallbacks(System system, PetscBool *changed)

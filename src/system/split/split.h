@@ -40,6 +40,7 @@ struct _n_Split {
 /* After SystemStart(): finds the split, or refuses it. A split that still holds is kept; otherwise *renewed is set. */
 PETSC_INTERN PetscErrorCode SplitStart(TS, System, PetscReal t, Vec u, PetscReal h, Split *, PetscBool *renewed);
 PETSC_INTERN PetscErrorCode SplitDestroy(Split *);
+PETSC_INTERN PetscErrorCode SplitCountNeighbors(Split, PetscInt *);
 PETSC_INTERN PetscErrorCode SplitView(Split, PetscViewer);
 /* U has all unknowns. So has g, which is zero in stiff rows; f has the stiff rows alone if the split is by rows. */
 PETSC_INTERN PetscErrorCode SplitEvaluateSlow(Split, PetscReal t, Vec U, Vec g);
@@ -49,11 +50,10 @@ PETSC_INTERN PetscErrorCode SplitJacobian(Split, PetscReal t, Vec U, PetscReal h
 /* Between the stiff unknowns and a vector of all, in the directions of VecISCopy() */
 PETSC_INTERN PetscErrorCode SplitCopyStiff(Split, Vec whole, ScatterMode, Vec part);
 
-/* splitneighbors.c */
+/* neighbors.c */
 /* U agrees with truth in the stiff unknowns and the neighbors.
    If f tells the two apart, the neighbors grow and U is overwritten. */
 PETSC_INTERN PetscErrorCode SplitCheckNeighbors(Split, PetscReal t, Vec U, Vec truth, PetscBool *grown);
 PETSC_INTERN PetscErrorCode SplitTakeAllNeighbors(Split, Vec like);
-PETSC_INTERN PetscErrorCode SplitCountNeighbors(Split, PetscInt *);
 
 #endif

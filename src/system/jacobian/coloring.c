@@ -4,7 +4,7 @@
   They keep to one side of each unknown, and are of second order: the slow rates of a stiff system are small differences
   of its entries.
 */
-#include "system/systemimpl.h"
+#include "system/jacobian/jacobian.h"
 
 /* X is the share of its move by which each unknown moves, since coloring has one increment for all.
    4 (G(X/2) - G(0)) - (G(X) - G(0)) is linear in X up to the third order. */
