@@ -215,6 +215,26 @@ static PetscErrorCode CheckRefused(Box box, const char cause[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CheckAdjointRefused(Box box)
+{
+  Vec U, gradient;
+  TS  ts;
+
+  PetscFunctionBeginUser;
+  PetscCall(
+    Create(&box, "-ts_type lexpadams -ts_max_time 0.002 -ts_save_trajectory -ts_trajectory_type memory", &ts, &U));
+  PetscCall(TSSolve(ts, U));
+  PetscCall(VecDuplicate(U, &gradient));
+  PetscCall(VecSet(gradient, 1));
+  PetscCall(TSSetCostGradients(ts, 1, &gradient, NULL));
+  PetscCall(ExpectBegin());
+  PetscCall(ExpectEnd(TSAdjointSolve(ts), "leave a constant free", "an adjoint with a free constant"));
+  PetscCall(VecDestroy(&gradient));
+  PetscCall(VecDestroy(&U));
+  PetscCall(TSDestroy(&ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The identity stands for the Schur complement, which is far off only for the constant of a pinned pressure */
 #define FIELD_SPLIT                                                                                                    \
   "-pc_type fieldsplit -pc_fieldsplit_block_size 4 -pc_fieldsplit_0_fields 0,1,3 -pc_fieldsplit_1_fields 2 "           \
@@ -241,5 +261,6 @@ int main(int argc, char **argv)
   PetscCall(CheckOrder(stokes, "-ts_type exprb43"));
   PetscCall(CheckRefused((Box){.name = "a net inflow", .inflow = 1}, "contradict each other"));
   PetscCall(CheckRefused((Box){.name = "a constant that comes to matter", .softening = 1}, "nothing depends on those"));
+  PetscCall(CheckAdjointRefused(stokes));
   return TapEnd();
 }

@@ -12,13 +12,14 @@
 
 typedef struct {
   const char *name, *options;
-  PetscBool   in_code; /* the program defines a split there */
-  const char *solver;  /* what the view shows */
+  PetscBool   in_code;  /* the program defines a split there */
+  const char *solver;   /* what the view shows */
+  PetscBool   creeping; /* only the last flow has inertia, so that the index is 1 */
 } Case;
 
 typedef struct {
   Mat linear; /* all terms but the rates and the squares */
-  Vec mass, exact, rate, work;
+  Vec flows, mass, exact, rate, work;
 } Network;
 
 static PetscErrorCode SetExact(Network *network, PetscReal t)
@@ -99,8 +100,9 @@ static PetscErrorCode NetworkCreate(Network *network)
   PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatCreateVecs(network->linear = A, &network->mass, &network->exact));
   PetscCall(MatCreateVecs(A, &network->rate, &network->work));
-  PetscCall(VecSet(network->mass, 1));
-  PetscCall(VecStrideSet(network->mass, FLOWS, 0));
+  PetscCall(VecDuplicate(network->mass, &network->flows));
+  PetscCall(VecSet(network->flows, 1));
+  PetscCall(VecStrideSet(network->flows, FLOWS, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -117,8 +119,8 @@ static PetscErrorCode DefineSplit(TS ts, const Network *network)
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PCSetType(pc, PCFIELDSPLIT));
   PetscCall(VecZeroEntries(network->work));
-  PetscCall(VecWhichGreaterThan(network->mass, network->work, &fields[0]));
-  PetscCall(VecWhichEqual(network->mass, network->work, &fields[1]));
+  PetscCall(VecWhichGreaterThan(network->flows, network->work, &fields[0]));
+  PetscCall(VecWhichEqual(network->flows, network->work, &fields[1]));
   for (PetscInt i = 0; i < 2; i++) {
     PetscCall(PCFieldSplitSetIS(pc, i ? "pressure" : "flows", fields[i]));
     PetscCall(ISDestroy(&fields[i]));
@@ -141,6 +143,8 @@ static PetscErrorCode Check(Network *network, Case c)
                                      "-ts_type lexpadams -ts_rtol 1e-6 -ts_atol 1e-6 -ts_dt 0.01 -ts_max_time 0.2 "
                                      "-ts_exact_final_time matchstep -options_left 0"));
   PetscCall(PetscOptionsInsertString(NULL, c.options));
+  PetscCall(VecCopy(network->flows, network->mass));
+  for (PetscInt i = 0; i < FLOWS - 1 && c.creeping; i++) PetscCall(VecStrideSet(network->mass, i, 0));
   PetscCall(MatDuplicate(network->linear, MAT_COPY_VALUES, &J));
   PetscCall(VecDuplicate(network->exact, &U));
   PetscCall(SetExact(network, 0));
@@ -154,7 +158,7 @@ static PetscErrorCode Check(Network *network, Case c)
   PetscCall(SetExact(network, 0.2));
   PetscCall(VecAXPY(U, -1, network->exact));
   PetscCall(VecSet(network->work, 1));
-  PetscCall(VecAXPY(network->work, -1, network->mass));
+  PetscCall(VecAXPY(network->work, -1, network->flows));
   PetscCall(VecDot(U, network->work, &constant));
   PetscCall(VecAXPY(U, -constant / CELLS, network->work));
   PetscCall(VecStrideNormAll(U, NORM_INFINITY, errors));
@@ -192,6 +196,10 @@ int main(int argc, char **argv)
     {.name    = "a split that does not solve",
      .options = BY_OPTIONS "-pc_fieldsplit_type additive -fieldsplit_1_pc_type lu",
      .solver  = "(constraint_fieldsplit_1_)"},
+    {.name     = "index 1 under a split",
+     .options  = "-pc_fieldsplit_type schur " BY_OPTIONS SCHUR("1"),
+     .solver   = "(fieldsplit_1_)",
+     .creeping = PETSC_TRUE},
   };
   Network network;
 
@@ -199,6 +207,7 @@ int main(int argc, char **argv)
   PetscCall(NetworkCreate(&network));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(cases); i++) PetscCall(Check(&network, cases[i]));
   PetscCall(MatDestroy(&network.linear));
+  PetscCall(VecDestroy(&network.flows));
   PetscCall(VecDestroy(&network.mass));
   PetscCall(VecDestroy(&network.exact));
   PetscCall(VecDestroy(&network.rate));

@@ -92,12 +92,26 @@ static void HalfOrderJacobian(const Ode *ode, PetscReal t, const PetscScalar u[]
   J[1][1] = PetscRealPart(u[1]) == 0 ? 0 : -25 / Root(u[1]);
 }
 
+static const Ode intermediate = {2,        HalfOrder,   HalfOrderJacobian, OdeAtEnd,
+                                 .end = 2, .step = 0.1, .initial = {1},    .final = {0.1353352832366127, 7.327843e-6}};
+
 static PetscErrorCode Intermediate(Method method)
 {
-  const Ode ode = {2,        HalfOrder,   HalfOrderJacobian, OdeAtEnd,
-                   .end = 2, .step = 0.1, .initial = {1},    .final = {PetscExpReal(-2), 7.327843e-6}};
+  return CheckInside(method, &intermediate, "an intermediate that is consumed at order 0.5");
+}
 
-  return CheckInside(method, &ode, "an intermediate that is consumed at order 0.5");
+static void InfiniteJacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+{
+  HalfOrderJacobian(ode, t, u, J);
+  if (PetscRealPart(u[1]) == 0) J[1][1] = -INFINITY;
+}
+
+static PetscErrorCode NaiveIntermediate(Method method)
+{
+  Ode ode = intermediate;
+
+  ode.jacobian = InfiniteJacobian;
+  return CheckInside(method, &ode, "the same with a Jacobian that starts infinite");
 }
 
 /* Linear, and the unknown whose index is the rate starts on the edge of the domain */
@@ -140,6 +154,7 @@ int main(int argc, char **argv)
   PetscCall(PoseFront());
   PetscCall(ForEachMethod(METHODS_ADAPTIVE | ALSO_NO_JACOBIAN, Front));
   PetscCall(ForEachMethod(METHODS_ADAPTIVE | WITH_REFRESH | ALSO_COPIES | ALSO_NO_JACOBIAN, Intermediate));
+  PetscCall(ForEachMethod(METHODS_ADAPTIVE | ONLY_LINEARIZED | ALSO_COPIES, NaiveIntermediate));
   PetscCall(ForEachMethod(METHODS_ADAPTIVE | ONLY_LINEARIZED, OnEdge));
   return TapEnd();
 }

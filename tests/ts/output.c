@@ -202,6 +202,44 @@ static PetscErrorCode StepIsGone(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The errors of exprb43's two solutions after one step, which TSEvaluateStep() gives by their orders */
+static PetscErrorCode ErrorsOfCompanions(PetscReal h, PetscReal errors[2], PetscBool *has_second)
+{
+  Trial trial;
+  Vec   value;
+
+  PetscFunctionBeginUser;
+  PetscCall(
+    TrialCreate(&trial, &OdeSpiral, "-ts_type exprb43 -ts_dt %g -ts_rtol 1 -ts_atol 1 -phi_rtol 1e-13", (double)h));
+  PetscCall(VecDuplicate(trial.u, &value));
+  PetscCall(TSStep(trial.ts));
+  for (PetscInt i = 0; i < 2; i++) {
+    PetscCall(TSEvaluateStep(trial.ts, 3 + i, value, NULL));
+    PetscCall(TrialError(&trial, h, value, &errors[i]));
+  }
+  PetscCall(TSEvaluateStep(trial.ts, 2, value, has_second));
+  PetscCall(VecDestroy(&value));
+  PetscCall(TrialDestroy(&trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Companions(void)
+{
+  PetscReal errors[2][2];
+  PetscBool has_second;
+
+  PetscFunctionBeginUser;
+  for (PetscInt i = 0; i < 2; i++) PetscCall(ErrorsOfCompanions(i ? 0.005 : 0.01, errors[i], &has_second));
+  for (PetscInt i = 0; i < 2; i++) {
+    const PetscReal order = ObservedOrder(errors[0][i], errors[1][i]) - 1;
+
+    PetscCall(TapCheck(PetscAbsReal(order - (PetscReal)(3 + i)) < 0.3,
+                       "TSEvaluateStep() for order %" PetscInt_FMT " gives one of %.2f", 3 + i, (double)order));
+  }
+  PetscCall(TapCheck(!has_second, "it has none of order 2"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(TapBegin(&argc, &argv));
@@ -212,5 +250,6 @@ int main(int argc, char **argv)
   PetscCall(ForEachMethod(METHODS_ALL | ALSO_COPIES, TimeSpan));
   PetscCall(ForEachMethod(METHODS_ALL, Trajectory));
   PetscCall(StepIsGone());
+  PetscCall(Companions());
   return TapEnd();
 }

@@ -294,6 +294,8 @@ static const HardDraw hard_draws[] = {
   {TSEXPRB43, 2796, "the first step's correction is mere rounding", PETSC_FALSE, 0, FORM_MIXED},
   {TSLEXPADAMS, 3117, "the samples of a residual cancel beside a constraint's", PETSC_FALSE, 0, FORM_CONSTRAINED},
   {TSEXPRB43, 52, "rounding matters beside a constraint", PETSC_FALSE, 40, FORM_CONSTRAINED},
+  {TSLEXPADAMS " -phi_type galerkin", 183, "it does so, and the evaluator is named", PETSC_FALSE, 120,
+   FORM_CONSTRAINED},
 };
 
 static PetscErrorCode CheckHardDraw(const HardDraw *hard)
