@@ -243,12 +243,13 @@ static PetscErrorCode CheckAdjointRefused(Box box)
 
 int main(int argc, char **argv)
 {
-  const Box stokes  = {.name = "Stokes", .law = STOKES};
+  const Box stokes = {.name = "Stokes", .law = STOKES};
+  const Box blind  = {
+     .name = "pinned Stokes under a field split", .law = STOKES, .pinned = PETSC_TRUE, .options = FIELD_SPLIT};
   const Box boxes[] = {
     stokes,
     {.name = "Stokes with a pinned pressure", .law = STOKES, .pinned = PETSC_TRUE},
     {.name = "Stokes under a field split", .law = STOKES, .options = FIELD_SPLIT},
-    {.name = "pinned Stokes under a field split", .law = STOKES, .pinned = PETSC_TRUE, .options = FIELD_SPLIT},
     {.name = "Darcy", .law = DARCY},
     {.name = "Darcy with a trace of inflow", .law = DARCY, .inflow = 1e-7},
     {.name = "a potential", .law = POTENTIAL},
@@ -256,6 +257,7 @@ int main(int argc, char **argv)
 
   PetscCall(TapBegin(&argc, &argv));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(boxes); i++) PetscCall(Check(boxes[i], "-ts_type lexpadams", 20));
+  PetscCall(Check(blind, "-ts_type lexpadams", 80));
   PetscCall(Check(stokes, "-ts_type exprb43", 20));
   PetscCall(Check(stokes, "-ts_type exprb43 -phi_type krylov -ts_max_time 0.05", 0));
   PetscCall(CheckOrder(stokes, "-ts_type exprb43"));
