@@ -109,19 +109,48 @@ static PetscErrorCode Precondition(Stepper stepper, Vec r, Vec x, PetscBool bett
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A correction also moves the unknowns with mass, as a violation would over the time gamma. That is an error of the
-   step, and under a strong coupling far larger than the violation. */
-static PetscErrorCode NoteDisplacement(Stepper stepper, Vec correction)
+/* A correction d for the constraints also moves slow unknowns, as the violation would over the time gamma. That is an
+   error, which adds up over the steps, and under a strong coupling is far larger than the violation. The factor
+   I - inv(M - gamma L) M = -gamma inv(M - gamma L) L takes that part out of d. */
+static PetscErrorCode SpareSlowUnknowns(Stepper stepper, Vec correction, Vec work)
+{
+  SystemOperator op;
+  PetscReal      sign;
+
+  PetscFunctionBegin;
+  PetscCall(SystemGetOperator(stepper->system, PETSC_TRUE, &op));
+  PetscCall(StepperMultiply(stepper, correction, work, &sign));
+  PetscCall(PhistepVecMultiply(work, work, op.rows));
+  PetscCall(Precondition(stepper, work, correction, PETSC_FALSE));
+  PetscCall(VecScale(correction, -sign));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* How far a correction moves the unknowns with mass */
+static PetscErrorCode MeasureDisplacement(Stepper stepper, const SystemOperator *op, Vec correction, PetscReal *size)
+{
+  PetscFunctionBegin;
+  PetscCall(MatMult(op->M, correction, stepper->work));
+  PetscCall(PhistepVecDivide(stepper->work, stepper->work, op->rows));
+  PetscCall(PhistepVecNorms(1, &stepper->work, stepper->weights, NULL, size));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A prescribed value damps what it moves, and multipliers move nothing that they need not. What remains is an error of
+   the result. */
+static PetscErrorCode LimitDisplacement(Stepper stepper, Vec U, Vec correction)
 {
   SystemOperator op;
   PetscReal      size;
 
   PetscFunctionBegin;
   PetscCall(SystemGetOperator(stepper->system, PETSC_TRUE, &op));
-  PetscCall(MatMult(op.M, correction, stepper->work));
-  PetscCall(PhistepVecDivide(stepper->work, stepper->work, op.rows));
-  PetscCall(PhistepVecNorms(1, &stepper->work, stepper->weights, NULL, &size));
-  stepper->verdict.displacement = PetscMax(stepper->verdict.displacement, size);
+  PetscCall(MeasureDisplacement(stepper, &op, correction, &size));
+  if (size > NEGLIGIBLE_ERROR && op.constraints.coupled && !SystemHasMultipliers(stepper->system)) {
+    PetscCall(SpareSlowUnknowns(stepper, correction, stepper->work));
+    PetscCall(MeasureDisplacement(stepper, &op, correction, &size));
+  }
+  if (U == stepper->trial) stepper->verdict.displacement = PetscMax(stepper->verdict.displacement, size);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -158,8 +187,7 @@ static PetscErrorCode MeetConstraints(Stepper stepper, PetscReal time, Vec U, Ve
     if (i) stepper->newton_rate = norms[0] > rounding ? norms[0] / previous : 0;
     const PetscBool stalls = norms[0] >= previous && norms[0] < PHISTEP_AGREEMENT * norms[1] ? PETSC_TRUE : PETSC_FALSE;
     if (norms[0] <= rounding || stalls) PetscFunctionReturn(PETSC_SUCCESS);
-    if (U == stepper->trial && stepper->adaptive && weighted[0] > SYSTEMATIC_SHARE)
-      PetscCall(NoteDisplacement(stepper, stepper->defect));
+    if (stepper->adaptive && weighted[0] > NEGLIGIBLE_ERROR) PetscCall(LimitDisplacement(stepper, U, stepper->defect));
     PetscCall(VecAXPY(U, 1, stepper->defect));
     const PetscBool known = (PetscBool)(i || (stepper->since_restart > 1 && stepper->since_restart % MAX_INTERVAL));
     const PetscBool settled =
@@ -178,28 +206,21 @@ static PetscErrorCode MeetConstraints(Stepper stepper, PetscReal time, Vec U, Ve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The same iteration for a change, by the linearization. It ends once the next correction would hardly show.
-
-   A correction d also moves slow unknowns, as a violation would over the time gamma, which could cancel their error.
-   The factor I - inv(M - gamma L) M = -gamma inv(M - gamma L) L takes that part out of it. */
+/* The same iteration for a change, by the linearization. It ends once the next correction would hardly show. */
 PetscErrorCode StepperProjectChange(Stepper stepper, Vec change)
 {
-  Vec           *work = stepper->projecting;
-  PetscReal      norms[2], sign;
-  SystemOperator op;
+  Vec      *work = stepper->projecting;
+  PetscReal norms[2], sign;
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < 2; i++) PetscCall(PhistepVecEnsure(change, &work[i]));
   PetscCall(StepperUseOperator(stepper, stepper->phi, &sign, NULL));
-  PetscCall(SystemGetOperator(stepper->system, PETSC_TRUE, &op));
   for (PetscInt i = 0; i < MAX_PROJECTION_STEPS; i++) {
     PetscCall(StepperMultiply(stepper, change, work[0], &sign));
     PetscCall(SystemConstraintResidual(stepper->system, work[0], work[0]));
     PetscCall(Precondition(stepper, work[0], work[1], PETSC_FALSE));
-    PetscCall(StepperMultiply(stepper, work[1], work[0], &sign));
-    PetscCall(PhistepVecMultiply(work[0], work[0], op.rows));
-    PetscCall(Precondition(stepper, work[0], work[1], PETSC_FALSE));
-    PetscCall(VecAXPY(change, -1, work[1])); /* the two signs of L cancel */
+    PetscCall(SpareSlowUnknowns(stepper, work[1], work[0])); /* else their part could cancel their error */
+    PetscCall(VecAXPY(change, sign, work[1]));
     PetscCall(PhistepVecNorms(2, (Vec[]){work[1], change}, stepper->weights, NULL, norms));
     if (!(PROJECTION_GAIN * stepper->newton_rate * norms[0] > PetscMax(norms[1], NEGLIGIBLE_ERROR))) break;
   }
