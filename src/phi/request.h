@@ -50,8 +50,9 @@ typedef struct {
 typedef struct {
   PetscBool stiff; /* too much so for polynomials, and thus for incomplete factors */
   PC        pc;    /* NULL unless the program has chosen one */
-  /* Gives a new reference to a matrix for (M - gamma A) / |gamma|, or NULL if the operator's entries are as good */
-  PetscErrorCode (*assemble)(void *ctx, PetscReal gamma, PetscBool entries, Mat *);
+  /* Gives a new reference to a matrix for (M - gamma A) / |gamma|, or NULL if the operator's entries are as good.
+     *amat is NULL, or another such that the PC expects beside it. */
+  PetscErrorCode (*assemble)(void *ctx, PetscReal gamma, PetscBool entries, Mat *, Mat *amat);
   /* NULL unless the pencil has index 2. The PC then takes no matrix, and this gives it |gamma|. It solves exactly but
      leaves out the multipliers, and so removes whatever they could balance. */
   PetscErrorCode (*saddle)(void *ctx, PetscReal gamma);

@@ -55,23 +55,46 @@ PetscErrorCode PhistepPCSetDirect(PC pc, Mat matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether a PC is of that type, or has set up a split which is */
+/* The PCs of its parts, as far as it has any yet. The caller frees the list. */
+static PetscErrorCode GetParts(PC pc, PetscInt *n, PC *parts[])
+{
+  PCCompositeType type = PC_COMPOSITE_ADDITIVE;
+  PetscBool       split, composite;
+  KSP            *ksps = NULL;
+
+  PetscFunctionBegin;
+  *n = 0;
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, &split));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCCOMPOSITE, &composite));
+  if (split) PetscCall(PCFieldSplitGetType(pc, &type));
+  if (split && (pc->setupcalled || type != PC_COMPOSITE_SCHUR)) PetscCall(PCFieldSplitGetSubKSP(pc, n, &ksps));
+  if (composite) PetscCall(PCCompositeGetNumberPC(pc, n));
+  PetscCall(PetscMalloc1(*n, parts));
+  for (PetscInt i = 0; i < *n; i++)
+    PetscCall(split ? KSPGetPC(ksps[i], &(*parts)[i]) : PCCompositeGetPC(pc, i, &(*parts)[i]));
+  PetscCall(PetscFree(ksps));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether a PC, or a part of it, is of that type */
 static PetscErrorCode Contains(PC pc, PCType type, PetscBool *contains)
 {
-  PetscBool split;
-  PetscInt  n;
-  KSP      *ksps;
+  PetscInt n;
+  PC      *parts;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, type, contains));
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, &split));
-  if (!split || !pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PCFieldSplitGetSubKSP(pc, &n, &ksps));
-  for (PetscInt i = 0; i < n && !*contains; i++) {
-    PetscCall(KSPGetPC(ksps[i], &pc));
-    PetscCall(PetscObjectTypeCompare((PetscObject)pc, type, contains));
-  }
-  PetscCall(PetscFree(ksps));
+  PetscCall(GetParts(pc, &n, &parts));
+  for (PetscInt i = 0; i < n && !*contains; i++) PetscCall(Contains(parts[i], type, contains));
+  PetscCall(PetscFree(parts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PhistepPCHasShell(PC pc, PetscBool *has)
+{
+  PetscFunctionBegin;
+  PetscCall(Contains(pc, PCSHELL, has));
+  if (!*has) PetscCall(Contains(pc, PCPYTHON, has));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -30,37 +30,71 @@ PetscErrorCode SystemGetPreconditioningMatrix(System system, Mat *P)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Assemble(void *ctx, PetscReal gamma, PetscBool entries, Mat *matrix)
+/* Whether the PC needs the program's own Pmat, which may then have no entries, and the data behind it */
+static PetscErrorCode IsOpaque(PC pc, Mat P, PetscBool *opaque)
 {
-  const System system   = (System)ctx;
-  Jacobian    *jacobian = &system->jacobian;
-  PetscBool    shell    = PETSC_FALSE, copyable, structured, aij;
+  PetscBool entries, diagonal, split, nested;
+
+  PetscFunctionBegin;
+  *opaque = PETSC_FALSE;
+  if (!pc || !P) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhistepPCHasShell(pc, opaque));
+  PetscCall(PhistepMatHasEntries(P, &entries));
+  if (*opaque || entries) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCJACOBI, &diagonal));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, &split));
+  PetscCall(PetscObjectTypeCompare((PetscObject)P, MATNEST, &nested));
+  if (diagonal) PetscCall(MatHasOperation(P, MATOP_GET_DIAGONAL, opaque));
+  if (split) *opaque = nested;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemLendMatrices(System system, PetscBool wanted, PetscBool *changed)
+{
+  Lending  *lending = &system->jacobian.lending;
+  PetscBool opaque  = PETSC_FALSE;
+  Mat       A, P = NULL;
+  PC        pc = NULL;
+
+  PetscFunctionBegin;
+  if (wanted && Assembles(system) && !SystemHasMultipliers(system)) PetscCall(SystemProgramPC(system, &pc));
+  if (pc) PetscCall(JacobianProgramMatrices(system, &A, &P));
+  PetscCall(IsOpaque(pc, P, &opaque));
+  *changed    = opaque != lending->on ? PETSC_TRUE : PETSC_FALSE;
+  lending->on = opaque;
+  if (*changed) lending->shift = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Assemble(void *ctx, PetscReal gamma, PetscBool entries, Mat *matrix, Mat *amat)
+{
+  const System system = (System)ctx;
+  PetscBool    copyable, structured, aij;
   Mat          A, P;
   PC           pc;
 
   PetscFunctionBegin;
-  *matrix = NULL;
+  *matrix = *amat = NULL;
   if (!Assembles(system)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SystemProgramPC(system, &pc));
-  if (pc) PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, &shell));
   if (entries && !pc) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(JacobianProgramMatrices(system, &A, &P));
   PetscCall(PhistepMatHasEntries(P, &copyable));
   /* A field split may take its fields from the blocks, and BDDC needs the subdomains */
   PetscCall(PetscObjectTypeCompareAny((PetscObject)P, &structured, MATNEST, MATIS, ""));
   if (!pc) structured = PETSC_FALSE;
-  if (!P || !(shell || (copyable && (!entries || structured || P != A)))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!system->jacobian.lending.on && !(copyable && (!entries || structured || P != A)))
+    PetscFunctionReturn(PETSC_SUCCESS);
 
-  PetscCall(PhistepVecEnsure(jacobian->u, &system->zero));
-  PetscCall(VecZeroEntries(system->zero));
-  PetscCall(
-    TSComputeIJacobian(system->ts, jacobian->t, jacobian->u, system->zero, 1 / gamma, A ? A : P, P,
-                       system->implicit_function && !system->rhs_jacobian ? PETSC_TRUE : jacobian->implicit_only));
+  PetscCall(LendingShift(system, 1 / gamma));
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)P, &aij, MATSEQAIJ, MATMPIAIJ, ""));
   if (copyable) PetscCall(pc && !aij ? MatDuplicate(P, MAT_COPY_VALUES, matrix) : PhistepMatCopyAsAIJ(P, matrix));
   else PetscCall(PetscObjectReference((PetscObject)(*matrix = P)));
   PetscCall(PhistepMatShareHints(P, *matrix));
   PetscCall(JacobianRestore(system));
+  PetscCall(PhistepMatHasEntries(A, &entries));
+  if (system->jacobian.lending.on && !entries && system->jacobian.K != A)
+    PetscCall(PetscObjectReference((PetscObject)(*amat = A)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -151,7 +185,7 @@ static PetscErrorCode SaddlePC(System system, PC *pc)
 }
 
 PetscErrorCode SystemGetPreconditioner(System system, PC *pc,
-                                       PetscErrorCode (**assemble)(void *, PetscReal, PetscBool, Mat *))
+                                       PetscErrorCode (**assemble)(void *, PetscReal, PetscBool, Mat *, Mat *))
 {
   PCMGGalerkinType coarse;
   PetscBool        geometric;

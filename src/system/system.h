@@ -138,9 +138,13 @@ PETSC_INTERN PetscErrorCode SystemConstrain(System, PetscReal t, Vec U);
 PETSC_INTERN PetscErrorCode SystemConstrainChange(System, Vec change);
 /* On the pencil: G in the rows without mass, and 0 in the others */
 PETSC_INTERN PetscErrorCode SystemConstraintResidual(System, Vec F, Vec residual);
+/* Tells whether its PC is wanted. One that is the program's own code needs its matrices for itself, and after a change
+   the operator must be taken again. */
+PETSC_INTERN PetscErrorCode SystemLendMatrices(System, PetscBool wanted, PetscBool *changed);
 /* The program's PC, or NULL, and if asked a function of the system for its matrix; see PhiPreconditioning */
 PETSC_INTERN PetscErrorCode SystemGetPreconditioner(System, PC *,
-                                                    PetscErrorCode (**assemble)(void *, PetscReal, PetscBool, Mat *));
+                                                    PetscErrorCode (**assemble)(void *, PetscReal, PetscBool, Mat *,
+                                                                                Mat *));
 /* For index 2, where the PC is our own: the function that PhiPreconditioning calls saddle */
 PETSC_INTERN PetscErrorCode SystemShiftSaddle(void *system, PetscReal gamma);
 /* The matrix that the program assembles for its preconditioner, or NULL */

@@ -138,6 +138,15 @@ typedef struct {
   PetscInt  wait;        /* assemblies until the next comparison */
 } Steady;
 
+/* Of the program's matrices to its preconditioner; see jacobian/lending.c */
+typedef struct {
+  PetscBool on;
+  PetscReal shift;              /* that the preconditioner was built for, or 0 */
+  PetscBool tried, indifferent; /* it has shown whether it cares about later calls of the Jacobian; it does not */
+  Mat       unshifted;
+  Vec       image; /* under the mass */
+} Lending;
+
 /* sign K is the derivative of G, or of its implicit part, at (t,u) */
 typedef struct {
   Route         route;
@@ -163,6 +172,7 @@ typedef struct {
   PetscReal  mismatch;
   PetscInt   count;
   Steady     steady;
+  Lending    lending;
   Witness    witness;  /* of K, while it is kept */
   PetscBool  verified; /* against that, since the last start */
   Vec        response; /* of the function to the probe at the program's last turn, beside a fixed operator */

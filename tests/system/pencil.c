@@ -10,16 +10,24 @@ static const Sheet elements = {.n = 17, .nonlinearity = 1, .dirichlet = 1};
 
 /* The program's own preconditioner: a factorization that it makes from the matrix which its callback fills */
 static struct {
-  PC       inner;
-  PetscInt applications;
+  PC        inner;
+  PetscInt  applications;
+  PetscBool live;  /* it also reads the shift that the callback has last stored */
+  PetscReal shift; /* at its set-up */
 } own;
 
 static PetscErrorCode SetUpOwn(PC pc)
 {
-  Mat P;
+  SheetRun *run;
+  Mat       A, P;
 
   PetscFunctionBeginUser;
-  PetscCall(PCGetOperators(pc, NULL, &P));
+  PetscCall(PCShellGetContext(pc, &run));
+  PetscCall(PCGetOperators(pc, &A, &P));
+  if (run->entries) PetscCall(MatShellGetContext(A, &run));
+  PetscCheck(run, PETSC_COMM_WORLD, PETSC_ERR_ARG_WRONG, "The Amat is not the program's");
+  if (run->sheet.jacobian == JACOBIAN_SHELL_ALONE) P = run->entries;
+  own.shift = run->shift;
   PetscCall(PCDestroy(&own.inner));
   PetscCall(PCCreate(PETSC_COMM_WORLD, &own.inner));
   PetscCall(PCSetType(own.inner, PCREDUNDANT));
@@ -30,8 +38,14 @@ static PetscErrorCode SetUpOwn(PC pc)
 
 static PetscErrorCode ApplyOwn(PC pc, Vec r, Vec x)
 {
+  SheetRun *run;
+
+  PetscFunctionBeginUser;
   own.applications++;
-  return PCApply(own.inner, r, x);
+  PetscCall(PCShellGetContext(pc, &run));
+  PetscCall(PCApply(own.inner, r, x));
+  if (own.live) PetscCall(VecScale(x, own.shift / run->shift));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode GetPC(TS ts, PC *pc)
@@ -46,16 +60,40 @@ static PetscErrorCode GetPC(TS ts, PC *pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode MakeOwn(TS ts, PC pc)
+{
+  void *run;
+
+  PetscFunctionBeginUser;
+  own.applications = 0;
+  PetscCall(TSGetApplicationContext(ts, &run));
+  PetscCall(PCSetType(pc, PCSHELL));
+  PetscCall(PCShellSetContext(pc, run));
+  PetscCall(PCShellSetSetUp(pc, SetUpOwn));
+  PetscCall(PCShellSetApply(pc, ApplyOwn));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode UseOwn(TS ts)
 {
   PC pc;
 
   PetscFunctionBeginUser;
-  own.applications = 0;
   PetscCall(GetPC(ts, &pc));
-  PetscCall(PCSetType(pc, PCSHELL));
-  PetscCall(PCShellSetSetUp(pc, SetUpOwn));
-  PetscCall(PCShellSetApply(pc, ApplyOwn));
+  PetscCall(MakeOwn(ts, pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode UseOwnAsPart(TS ts)
+{
+  PC pc;
+
+  PetscFunctionBeginUser;
+  PetscCall(GetPC(ts, &pc));
+  PetscCall(PCSetType(pc, PCCOMPOSITE));
+  PetscCall(PCCompositeAddPCType(pc, PCSHELL));
+  PetscCall(PCCompositeGetPC(pc, 0, &pc));
+  PetscCall(MakeOwn(ts, pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -121,11 +159,64 @@ static PetscErrorCode CheckOwn(const char name[], Sheet sheet, const char option
   SheetRun run;
 
   PetscFunctionBeginUser;
-  sheet.prepare = UseOwn;
+  if (!sheet.prepare) sheet.prepare = UseOwn;
   PetscCall(Check(name, sheet, options, 15, &run));
   PetscCall(TapCheck(own.applications >= run.cost.solves && run.cost.products < 60 * run.steps,
                      "%s: they are the program's own, with %" PetscInt64_FMT " products", name, run.cost.products));
+  /* A few find the mass, and try the preconditioner */
+  const PetscInt64 most = (own.live && !sheet.jacobian ? 2 : 1) * run.steps + run.cost.factorizations + 6;
+
+  PetscCall(TapCheck(run.jacobians <= most, "%s: %" PetscInt_FMT " Jacobians", name, run.jacobians));
   PetscCall(PCDestroy(&own.inner));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckOwnInAllForms(Sheet stiff)
+{
+  Sheet sheet = elements;
+
+  PetscFunctionBeginUser;
+  PetscCall(CheckOwn("a shell preconditioner", sheet, "-ts_type lexpadams"));
+  own.live = PETSC_TRUE;
+  PetscCall(CheckOwn("one that reads the shift", sheet, "-ts_type lexpadams"));
+  sheet.prepare = UseOwnAsPart;
+  PetscCall(CheckOwn("the same as a part of another", sheet, "-ts_type lexpadams"));
+  sheet.prepare  = NULL;
+  sheet.jacobian = stiff.jacobian = JACOBIAN_SHELL;
+  PetscCall(CheckOwn("the same for a shell", stiff, "-ts_type lexpadams"));
+  PetscCall(CheckOwn("the same with a mass matrix", sheet, "-ts_type lexpadams"));
+  sheet.jacobian = stiff.jacobian = JACOBIAN_SHELL_ALONE;
+  PetscCall(CheckOwn("the same with no Pmat", stiff, "-ts_type lexpadams"));
+  PetscCall(CheckOwn("the same with a mass matrix and no Pmat", sheet, "-ts_type lexpadams"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Rows of any sizes, where no entries tell them and there is no preconditioner */
+static PetscErrorCode CheckBareShell(PetscReal dirichlet, PetscReal volume)
+{
+  const Sheet sheet = {
+    .n = 17, .nonlinearity = 1, .dirichlet = dirichlet, .volume = volume, .jacobian = JACOBIAN_SHELL_ALONE};
+  SheetRun run;
+
+  PetscFunctionBeginUser;
+  PetscCall(SheetSolve(&run, sheet, "-ts_type lexpadams"));
+  PetscCall(TapCheck(run.error < ALLOWED_ERROR / 10 && run.steps < MAX_STEPS,
+                     "a bare shell with boundary rows times %g and others times %g: error %.1e in %" PetscInt_FMT
+                     " steps",
+                     (double)dirichlet, (double)volume, (double)run.error, run.steps));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Nothing damps the mean, which each correction for the boundary rows would move a little */
+static PetscErrorCode CheckInsulated(void)
+{
+  const Sheet sheet = {.n = 9, .nonlinearity = 1, .dirichlet = 1, .neumann = PETSC_TRUE, .conductivity = 100};
+  SheetRun    run;
+
+  PetscFunctionBeginUser;
+  PetscCall(SheetSolve(&run, sheet, "-ts_type exprb43 -ts_rtol 1e-8 -ts_atol 1e-8"));
+  PetscCall(
+    TapCheck(run.error < 4e-8, "Neumann rows: error %.1e in %" PetscInt_FMT " steps", (double)run.error, run.steps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -212,11 +303,18 @@ int main(int argc, char **argv)
   PetscCall(CheckNamed(elements, "-ts_type lexpadams -pc_type asm -snes_mf_operator"));
   sheet.prepare = SplitInHalves;
   PetscCall(CheckNamed(sheet, "-ts_type lexpadams"));
-  PetscCall(CheckOwn("a shell preconditioner", elements, "-ts_type lexpadams"));
+  PetscCall(CheckOwnInAllForms(stiff));
   sheet          = stiff;
   sheet.jacobian = JACOBIAN_SHELL;
-  PetscCall(CheckOwn("a shell preconditioner for a shell", sheet, "-ts_type lexpadams"));
   PetscCall(Check("a shell with a Pmat", sheet, "-ts_type lexpadams", 15, &run));
+  sheet          = elements;
+  sheet.jacobian = JACOBIAN_SHELL;
+  PetscCall(Check("the same with boundary rows", sheet, "-ts_type lexpadams", 15, &run));
+  sheet.jacobian = JACOBIAN_SHELL_ALONE;
+  PetscCall(CheckNamed(sheet, "-ts_type lexpadams -pc_type jacobi"));
+  PetscCall(CheckBareShell(-1e-6, 1));
+  PetscCall(CheckBareShell(1, 1e-6));
+  PetscCall(CheckInsulated());
 
   PetscCall(SheetSolve(&run, (Sheet){.n = 6, .nonlinearity = 1, .dirichlet = 1, .jacobian = JACOBIAN_NONE},
                        "-ts_type lexpadams -ts_rtol 1e-4 -phi_type krylov -constraint_pc_type redundant"));

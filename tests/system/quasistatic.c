@@ -176,7 +176,7 @@ static PetscErrorCode Check(Box box, const char method[], PetscReal most_solves)
 
   PetscFunctionBeginUser;
   PetscCall(Solve(box, method, &outcome));
-  PetscCall(TapCheck(outcome.heat < 5e-6 && outcome.flow < 1e-4,
+  PetscCall(TapCheck(outcome.heat < 5e-6 && outcome.flow < (box.pinned ? 1e-5 : 1e-4),
                      "%s, %s: errors of %.1e in the heat and %.1e in the flow", box.name, method, (double)outcome.heat,
                      (double)outcome.flow));
   if (most_solves > 0)

@@ -15,7 +15,8 @@ typedef enum {
   JACOBIAN_EXACT,
   JACOBIAN_NONE,
   JACOBIAN_WRONG, /* in the four corners */
-  JACOBIAN_SHELL  /* with an assembled Pmat */
+  JACOBIAN_SHELL, /* with an assembled Pmat */
+  JACOBIAN_SHELL_ALONE
 } SheetJacobian;
 
 typedef struct {
@@ -24,6 +25,8 @@ typedef struct {
   PetscReal     nonlinearity;
   PetscReal     onset;        /* the time before which that is 0 */
   PetscReal     dirichlet;    /* unless 0, the boundary rows are this times u - y */
+  PetscBool     neumann;      /* they are this times the flux to the next node instead */
+  PetscReal     volume;       /* the factor of all other rows; 0 stands for 1 */
   PetscReal     conductivity; /* 0 stands for 1 */
   PetscReal     pulse;        /* by which M grows around t = 0.6 */
   double        assembly;     /* the seconds that one takes on this rank */
@@ -36,6 +39,7 @@ typedef struct {
   PetscOptions options;
   TS           ts;
   Mat          entries; /* of the shell */
+  PetscReal    shift;   /* of the last Jacobian */
   /* at the end, and infinite if that is not reached; of the boundary rows, at any step */
   PetscReal     error, violation;
   PetscInt      steps, functions, jacobians, notices;
@@ -62,6 +66,12 @@ static inline PetscBool SheetIsFixed(const Sheet *sheet, PetscInt i, PetscInt j)
   return sheet->dirichlet != 0 && (PetscMin(i, j) == 0 || PetscMax(i, j) == sheet->n - 1) ? PETSC_TRUE : PETSC_FALSE;
 }
 
+/* The nearest index that is not on the boundary */
+static inline PetscInt SheetInner(const Sheet *sheet, PetscInt i)
+{
+  return PetscClipInterval(i, 1, sheet->n - 2);
+}
+
 /* The entries of M and K that join a row to its neighbor */
 static inline void SheetCoupling(const Sheet *sheet, PetscReal t, PetscInt di, PetscInt dj, PetscReal *mass,
                                  PetscReal *stiffness)
@@ -69,6 +79,8 @@ static inline void SheetCoupling(const Sheet *sheet, PetscReal t, PetscInt di, P
   *mass = sheet->lumped ? !di && !dj : (di ? 1. : 4.) * (dj ? 1. : 4.) / 36;
   if (PetscAbsReal(t - 0.6) < 0.1) *mass *= 1 + sheet->pulse * PetscSqr(PetscCosReal(5 * PETSC_PI * (t - 0.6)));
   *stiffness = !di != !dj ? PetscSqr((PetscReal)sheet->n) * (sheet->conductivity > 0 ? sheet->conductivity : 1) : 0;
+  if (sheet->volume > 0) *mass *= sheet->volume;
+  if (sheet->volume > 0) *stiffness *= sheet->volume;
 }
 
 static inline PetscErrorCode SheetFunction(DMDALocalInfo *info, PetscReal t, void *state, void *rate, void *residual,
@@ -102,6 +114,9 @@ static inline PetscErrorCode SheetFunction(DMDALocalInfo *info, PetscReal t, voi
             mass * excess[l * sheet->n + k] + stiffness * (potential[j * sheet->n + i] - potential[l * sheet->n + k]);
         }
       if (SheetIsFixed(sheet, i, j)) f[j][i] = sheet->dirichlet * (u[j][i] - SheetExact(info, t, i, j));
+      if (SheetIsFixed(sheet, i, j) && sheet->neumann)
+        f[j][i] = sheet->dirichlet *
+                  (potential[j * sheet->n + i] - potential[SheetInner(sheet, j) * sheet->n + SheetInner(sheet, i)]);
     }
   PetscCall(PetscFree2(excess, potential));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -130,6 +145,11 @@ static inline PetscErrorCode SheetFill(DMDALocalInfo *info, const Sheet *sheet, 
           values[0] += factor * stiffness * (1 + SheetNonlinearity(sheet, t) * u[j][i]);
         }
       if (SheetIsFixed(sheet, i, j)) values[0] = sheet->dirichlet;
+      if (SheetIsFixed(sheet, i, j) && sheet->neumann) {
+        columns[count]  = (MatStencil){.i = SheetInner(sheet, i), .j = SheetInner(sheet, j)};
+        values[count++] = -sheet->dirichlet * (1 + SheetNonlinearity(sheet, t) * u[columns[1].j][columns[1].i]);
+        values[0] *= 1 + SheetNonlinearity(sheet, t) * u[j][i];
+      }
       PetscCall(MatSetValuesStencil(A, 1, columns, count, columns, values, INSERT_VALUES));
     }
   PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
@@ -144,11 +164,12 @@ static inline PetscErrorCode SheetDerivative(DMDALocalInfo *info, PetscReal t, v
 
   PetscFunctionBeginUser;
   run->jacobians++;
+  run->shift = shift;
   ClockAdvance(run->sheet.assembly);
-  PetscCall(SheetFill(info, &run->sheet, t, (PetscScalar **)state, shift, P));
-  if (run->entries) PetscCall(MatCopy(P, run->entries, SAME_NONZERO_PATTERN));
-  if (A != P) PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
-  if (A != P) PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+  PetscCall(SheetFill(info, &run->sheet, t, (PetscScalar **)state, shift, run->entries ? run->entries : P));
+  if (run->sheet.jacobian == JACOBIAN_SHELL) PetscCall(MatCopy(run->entries, P, SAME_NONZERO_PATTERN));
+  if (A != P || run->entries) PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+  if (A != P || run->entries) PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -159,6 +180,16 @@ static inline PetscErrorCode SheetMultiply(Mat shell, Vec x, Vec y)
   PetscFunctionBeginUser;
   PetscCall(MatShellGetContext(shell, &run));
   PetscCall(MatMult(run->entries, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static inline PetscErrorCode SheetGetDiagonal(Mat shell, Vec diagonal)
+{
+  SheetRun *run;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatShellGetContext(shell, &run));
+  PetscCall(MatGetDiagonal(run->entries, diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -227,13 +258,14 @@ static inline PetscErrorCode SheetCreate(SheetRun *run, Sheet sheet, const char 
   PetscCall(TSSetApplicationContext(run->ts, run));
   PetscCall(DMDATSSetIFunctionLocal(da, INSERT_VALUES, SheetFunction, run));
   if (sheet.jacobian != JACOBIAN_NONE) PetscCall(DMDATSSetIJacobianLocal(da, SheetDerivative, run));
-  if (sheet.jacobian == JACOBIAN_SHELL) {
+  if (sheet.jacobian == JACOBIAN_SHELL || sheet.jacobian == JACOBIAN_SHELL_ALONE) {
     PetscCall(DMCreateMatrix(da, &P));
     PetscCall(DMCreateMatrix(da, &run->entries));
     PetscCall(VecGetLocalSize(u, &n));
     PetscCall(MatCreateShell(PETSC_COMM_WORLD, n, n, PETSC_DETERMINE, PETSC_DETERMINE, run, &shell));
     PetscCall(MatShellSetOperation(shell, MATOP_MULT, (void (*)(void))SheetMultiply));
-    PetscCall(TSSetIJacobian(run->ts, shell, P, NULL, NULL));
+    PetscCall(MatShellSetOperation(shell, MATOP_GET_DIAGONAL, (void (*)(void))SheetGetDiagonal));
+    PetscCall(TSSetIJacobian(run->ts, shell, sheet.jacobian == JACOBIAN_SHELL ? P : shell, NULL, NULL));
     PetscCall(MatDestroy(&shell));
     PetscCall(MatDestroy(&P));
   }

@@ -53,6 +53,25 @@ static PetscErrorCode MultNewton(Mat S, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Entries to precondition with where K has none, or NULL. No shift changes the rows without mass. */
+static PetscErrorCode FindLikeness(System system, Mat *likeness)
+{
+  const Jacobian *jacobian = &system->jacobian;
+  PetscBool       entries;
+  Mat             A;
+
+  PetscFunctionBegin;
+  *likeness = NULL;
+  if (system->mass.Q) PetscFunctionReturn(PETSC_SUCCESS);
+  if (jacobian->route == ROUTE_DIFFERENCES)
+    PetscCall(SystemImplicitMatrix(system, jacobian->t, jacobian->u, 0, likeness));
+  if (jacobian->route == ROUTE_IMPLICIT) PetscCall(JacobianProgramMatrices(system, &A, likeness));
+  PetscCall(PhistepMatHasEntries(*likeness, &entries));
+  if (entries) PetscCall(MatAssembled(*likeness, &entries));
+  if (!entries) *likeness = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ConstraintsTakeBlock(System system)
 {
   Constraints    *constraints = &system->constraints;
@@ -65,9 +84,7 @@ PetscErrorCode ConstraintsTakeBlock(System system)
   if (UsesSaddle(system)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(JacobianGuard(system));
   PetscCall(PhistepMatHasEntries(source = jacobian->K, &entries));
-  if (!entries) source = NULL;
-  if (jacobian->route == ROUTE_DIFFERENCES && !mass->Q)
-    PetscCall(SystemImplicitMatrix(system, jacobian->t, jacobian->u, 0, &source)); /* to precondition with */
+  if (!entries) PetscCall(FindLikeness(system, &source));
   PetscCall(MatDestroy(&constraints->block));
   constraints->pivots = PETSC_TRUE;
   PetscCall(VecCopy(mass->massless, constraints->weights));
@@ -103,9 +120,10 @@ static PetscErrorCode SetUpPlain(System system, PetscBool *solves)
   if (entries && constraints->coupled) PetscCall(PhistepMatHasEntries(system->mass.M, &entries));
   if (!constraints->S) PetscCall(PhistepMatCreateShell(constraints->residual, system, MultNewton, &constraints->S));
   const PetscReal rtol = jacobian->route != ROUTE_DIFFERENCES ? SOLVER_RTOL : PHISTEP_AGREEMENT;
+  const PetscBool last = constraints->block || constraints->need_entries ? PETSC_TRUE : PETSC_FALSE;
 
   PetscCall(SystemSetUpSolver(system, "constraint_", entries ? constraints->block : constraints->S, constraints->block,
-                              constraints->residual, rtol, &constraints->ksp, solves));
+                              constraints->residual, rtol, last, &constraints->ksp, solves));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -15,6 +15,8 @@
 #define USUAL_STEPS 100
 /* The relative distance from the constraints that rounding alone may leave (empirical) */
 #define CONSISTENT (1e3 * PETSC_MACHINE_EPSILON)
+/* Products that tell the sizes of rows without entries. Six are within a factor of two in nearly every row. */
+#define ROW_PROBES 6
 
 /* The largest entry of each row; for a matrix without entries, a typical one in all */
 static PetscErrorCode RowSizes(System system, Mat A, Vec sizes)
@@ -34,6 +36,57 @@ static PetscErrorCode RowSizes(System system, Mat A, Vec sizes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Entries of about 1, with scattered signs */
+static PetscErrorCode SetSigns(PetscInt seed, Vec v)
+{
+  PetscScalar *values;
+  PetscInt     n;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecSetProbe(v, seed));
+  PetscCall(VecGetLocalSize(v, &n));
+  PetscCall(VecGetArray(v, &values));
+  for (PetscInt i = 0; i < n; i++) values[i] = PetscRealPart(values[i]) < PHISTEP_PROBE_MEAN ? -values[i] : values[i];
+  PetscCall(VecRestoreArray(v, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The sizes of K's rows, and its diagonal. Without entries both are estimated, and exact for a Dirichlet row, which may
+   be far smaller than the others. */
+static PetscErrorCode MeasureRows(System system, Vec sizes, Vec diagonal)
+{
+  const Mat K = system->jacobian.K;
+  PetscBool entries;
+  Vec      *work;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepMatHasEntries(K, &entries));
+  if (entries) {
+    PetscCall(PhistepMatRowSizes(K, sizes));
+    PetscCall(MatGetDiagonal(K, diagonal));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(VecDuplicateVecs(sizes, 4, &work));
+  const Vec probe = work[0], image = work[1], product = work[2], squares = work[3];
+  const Vec sums[] = {squares, diagonal, sizes}, factors[][2] = {{probe, probe}, {probe, image}, {image, image}};
+
+  for (PetscInt k = 0; k < 3; k++) PetscCall(VecZeroEntries(sums[k]));
+  for (PetscInt seed = 0; seed < ROW_PROBES; seed++) {
+    PetscCall(SetSigns(seed, probe));
+    PetscCall(MatMult(K, probe, image));
+    for (PetscInt k = 0; k < 3; k++) {
+      if (k == 2) PetscCall(VecAbs(image));
+      PetscCall(VecPointwiseMult(product, factors[k][0], factors[k][1]));
+      PetscCall(VecAXPY(sums[k], 1, product));
+    }
+  }
+  PetscCall(VecPointwiseDivide(diagonal, diagonal, squares));
+  PetscCall(VecPointwiseDivide(sizes, sizes, squares));
+  PetscCall(VecSqrtAbs(sizes));
+  PetscCall(VecDestroyVecs(4, &work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Not the first step, which programs often make far too short */
 static PetscReal UsualStep(System system)
 {
@@ -50,16 +103,12 @@ static PetscErrorCode WeighMasslessRows(System system, Vec rows)
   const Vec          stiffness   = system->work[0];
   const PetscScalar *k, *massless;
   PetscScalar       *values, *emphasis;
-  PetscBool          entries;
   PetscReal          fastest = 1 / UsualStep(system), sums[] = {0, 0}; /* of the rows with mass: sizes and count */
   PetscInt           n;
 
   PetscFunctionBegin;
-  PetscCall(RowSizes(system, system->jacobian.K, stiffness));
   PetscCall(PhistepVecEnsure(rows, &constraints->emphasis));
-  PetscCall(PhistepMatHasEntries(system->jacobian.K, &entries));
-  if (entries) PetscCall(MatGetDiagonal(system->jacobian.K, constraints->emphasis));
-  else PetscCall(VecZeroEntries(constraints->emphasis));
+  PetscCall(MeasureRows(system, stiffness, constraints->emphasis));
   PetscCall(VecGetLocalSize(rows, &n));
   PetscCall(VecGetArrayRead(stiffness, &k));
   PetscCall(VecGetArrayRead(system->mass.massless, &massless));

@@ -96,7 +96,7 @@ PetscErrorCode SaddleChoose(System system)
   PetscCall(PhistepMatFactorCost(system->jacobian.K, &factor_cost));
   PetscCall(SystemProgramPC(system, &pc));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, &split));
-  if (factor_cost <= MAX_SADDLE_FACTOR_COST) system->saddle.kind = SADDLE_FACTORS;
+  if (factor_cost <= MAX_EXACT_FACTOR_COST) system->saddle.kind = SADDLE_FACTORS;
   else system->saddle.kind = split ? SADDLE_PROGRAM_SPLIT : SADDLE_OWN_SPLIT;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

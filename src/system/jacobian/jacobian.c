@@ -274,6 +274,7 @@ PetscErrorCode JacobianReset(Jacobian *jacobian)
   PetscCall(VecDestroy(&jacobian->u));
   PetscCall(VecDestroy(&jacobian->response));
   PetscCall(WitnessReset(&jacobian->witness));
+  PetscCall(LendingReset(&jacobian->lending));
   PetscCall(MatDestroy(&jacobian->K));
   PetscCall(MatDestroy(&jacobian->copy));
   PetscCall(PreciseDestroy(&jacobian->precise));

@@ -72,6 +72,15 @@ PETSC_INTERN PetscErrorCode SteadyExplainsFunction(System, PetscBool *);
 /* Before the first assembly that would be compared: finds a Jacobian steady if the function is linear with it */
 PETSC_INTERN PetscErrorCode SteadyForesee(System);
 
+/* lending.c */
+/* Has the program fill its matrices for an implicit step, at the Jacobian's point */
+PETSC_INTERN PetscErrorCode LendingShift(System, PetscReal shift);
+/* The operator, with the sign of an IJacobian, if the program's is lent and has no entries; else NULL */
+PETSC_INTERN PetscErrorCode LendingTakeShell(System, Mat *K);
+/* After a call without the shift */
+PETSC_INTERN PetscErrorCode LendingReturn(System);
+PETSC_INTERN PetscErrorCode LendingReset(Lending *);
+
 /* supplied.c */
 /* The route to the program's own Jacobian of the part that is wanted, or ROUTE_DIFFERENCES if it has none */
 PETSC_INTERN Route SuppliedRoute(System);

@@ -43,29 +43,35 @@ static PetscErrorCode ComputeRHSJacobian(System system, Mat *K)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ComputeIJacobian(System system, Mat *K, PetscBool *there)
+{
+  const Jacobian  *jacobian = &system->jacobian;
+  PetscObjectState state    = -1;
+  Mat              P;
+
+  PetscFunctionBegin;
+  PetscCall(JacobianProgramMatrices(system, K, &P));
+  if (*K && *K == jacobian->left.matrix && (jacobian->implicit_only || !system->rhs_function))
+    PetscCall(PetscObjectStateGet((PetscObject)*K, &state));
+  *there = state == jacobian->left.state ? PETSC_TRUE : PETSC_FALSE;
+  if (*K && !*there)
+    PetscCall(
+      TSComputeIJacobian(system->ts, jacobian->t, jacobian->u, system->zero, 0, *K, P, jacobian->implicit_only));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SuppliedCompute(System system, Route route, Mat *K)
 {
   Jacobian *jacobian = &system->jacobian;
   PetscBool entries, there = PETSC_FALSE;
-  Mat       P;
 
   PetscFunctionBegin;
   /* PETSc's cache knows neither the matrix nor the program's parameters */
   system->ts->rhsjacobian.time = PETSC_MIN_REAL;
-  jacobian->sign               = route == ROUTE_RHS ? 1 : -1;
   const PetscLogDouble start   = MPI_Wtime();
-  if (route == ROUTE_RHS) PetscCall(ComputeRHSJacobian(system, K));
-  else {
-    PetscObjectState state = -1;
-
-    PetscCall(JacobianProgramMatrices(system, K, &P));
-    if (*K && *K == jacobian->left.matrix && (jacobian->implicit_only || !system->rhs_function))
-      PetscCall(PetscObjectStateGet((PetscObject)*K, &state));
-    there = state == jacobian->left.state ? PETSC_TRUE : PETSC_FALSE;
-    if (*K && !there)
-      PetscCall(
-        TSComputeIJacobian(system->ts, jacobian->t, jacobian->u, system->zero, 0, *K, P, jacobian->implicit_only));
-  }
+  PetscCall(LendingTakeShell(system, K));
+  jacobian->sign = route == ROUTE_RHS && !*K ? 1 : -1;
+  if (!*K) PetscCall(route == ROUTE_RHS ? ComputeRHSJacobian(system, K) : ComputeIJacobian(system, K, &there));
   if (*K && !there) TimingNote(&system->timing.assembly, start);
   /* This helper makes the matrix anew at every evaluation of F */
   if (system->rhs_function == TSComputeRHSFunctionLinear && route == ROUTE_RHS &&
@@ -75,10 +81,12 @@ PetscErrorCode SuppliedCompute(System system, Route route, Mat *K)
   /* The state of a shell does not show that it shares data with the function */
   if (*K && !entries && !jacobian->overwritten && jacobian->count < 2)
     PetscCall(DifferencesDisturb(system, *K, &jacobian->overwritten));
-  if (!*K || !(jacobian->overwritten || system->mass.Q)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!*K || !(jacobian->overwritten || system->mass.Q || (jacobian->lending.on && entries)))
+    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatDestroy(&jacobian->copy));
   if (entries) PetscCall(PhistepMatCopyAsAIJ(*K, &jacobian->copy));
   PetscCall(SystemCombineRows(system, &jacobian->copy));
+  if (entries) PetscCall(LendingReturn(system));
   *K = jacobian->copy;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -148,7 +156,8 @@ PetscErrorCode JacobianRestore(System system)
   Mat       K;
 
   PetscFunctionBegin;
-  if ((jacobian->route != ROUTE_RHS && jacobian->route != ROUTE_IMPLICIT) || jacobian->K == jacobian->copy)
+  if ((jacobian->route != ROUTE_RHS && jacobian->route != ROUTE_IMPLICIT) || jacobian->K == jacobian->copy ||
+      jacobian->K == jacobian->lending.unshifted)
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SuppliedCompute(system, jacobian->route, &K));
   PetscCall(PetscObjectStateGet((PetscObject)jacobian->K, &jacobian->state));

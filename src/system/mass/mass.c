@@ -212,8 +212,8 @@ static PetscErrorCode SetUpSolver(System system, PetscBool *solves)
   PetscCall(KSPDestroy(&mass->ksp));
   const Mat filled = mass->B ? mass->B : mass->M;
 
-  PetscCall(
-    SystemSetUpSolver(system, "mass_", exact ? mass->P : filled, mass->P, mass->u, SOLVER_RTOL, &mass->ksp, solves));
+  PetscCall(SystemSetUpSolver(system, "mass_", exact ? mass->P : filled, mass->P, mass->u, SOLVER_RTOL, PETSC_TRUE,
+                              &mass->ksp, solves));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -22,9 +22,10 @@ PETSC_INTERN PetscErrorCode JacobianProgramMatrices(System, Mat *A, Mat *P);
 PETSC_INTERN PetscErrorCode SystemImplicitMatrix(System, PetscReal t, Vec u, PetscReal shift, Mat *);
 
 /* solver.c */
-/* Sets up *ksp, which may exist, for A, and tells whether it solves a trial system like the given vector */
+/* Sets up *ksp, which may exist, for A, and tells whether it solves a trial system like the given vector. Unless it
+   is the last resort, the trial is kept short. */
 PETSC_INTERN PetscErrorCode SystemSetUpSolver(System, const char prefix[], Mat A, Mat P, Vec like, PetscReal rtol,
-                                              KSP *ksp, PetscBool *solves);
+                                              PetscBool last, KSP *ksp, PetscBool *solves);
 PETSC_INTERN PetscErrorCode SystemSolve(System, KSP, Vec b, Vec x);
 
 #endif

@@ -3,9 +3,10 @@
 */
 #include "system/program/program.h"
 
-/* With PETSc's default preconditioner before a factorization is tried, and at all */
-#define QUICK_ITERATIONS 60
-#define MAX_ITERATIONS   2000
+/* Before the next solver is tried, with PETSc's default preconditioner and with multigrid; and at all */
+#define QUICK_ITERATIONS     60
+#define MULTIGRID_ITERATIONS 120
+#define MAX_ITERATIONS       2000
 /* Nor do more iterations than this for each unknown help a small system */
 #define MAX_SWEEPS 20
 /* The relative residual that passes a trial. It is loose, since it only tells a regular matrix from a singular one. */
@@ -47,21 +48,24 @@ static PetscErrorCode SolvesTrial(System system, KSP ksp, Mat A, Vec like, Petsc
 /* In the order in which they are tried. The last needs no pivots on the diagonal. */
 typedef enum {
   SOLVER_QUICK,
+  SOLVER_MULTIGRID,
   SOLVER_DIRECT,
   SOLVER_PATIENT,
   SOLVER_BARE
 } SolverKind;
 
-static PetscErrorCode Create(System system, const char prefix[], Mat A, Mat P, SolverKind kind, PetscReal rtol,
-                             KSP *ksp)
+static PetscInt MostIterations(SolverKind kind, PetscInt N, PetscBool last)
 {
-  PetscInt N;
-  PC       pc;
+  if (kind < SOLVER_DIRECT) return kind == SOLVER_QUICK ? QUICK_ITERATIONS : MULTIGRID_ITERATIONS;
+  return PetscMin(MAX_SWEEPS * PetscMin(N, MAX_ITERATIONS / MAX_SWEEPS), last ? MAX_ITERATIONS : PHISTEP_LONG_RESTART);
+}
+
+static PetscErrorCode Create(System system, const char prefix[], Mat A, Mat P, SolverKind kind, PetscReal rtol,
+                             PetscInt most, KSP *ksp)
+{
+  PC pc;
 
   PetscFunctionBegin;
-  PetscCall(MatGetSize(A, &N, NULL));
-  const PetscInt most = kind == SOLVER_QUICK ? QUICK_ITERATIONS : MAX_SWEEPS * PetscMin(N, MAX_ITERATIONS / MAX_SWEEPS);
-
   PetscCall(KSPDestroy(ksp));
   PetscCall(KSPCreate(SystemComm(system), ksp));
   PetscCall(PhistepAdopt((PetscObject)system->ts, (PetscObject)*ksp, prefix));
@@ -71,6 +75,7 @@ static PetscErrorCode Create(System system, const char prefix[], Mat A, Mat P, S
   PetscCall(KSPGMRESSetCGSRefinementType(*ksp, KSP_GMRES_CGS_REFINE_IFNEEDED));
   PetscCall(KSPGetPC(*ksp, &pc));
   if (kind == SOLVER_QUICK && SystemOnDevice(system)) PetscCall(PCSetType(pc, PCJACOBI));
+  if (kind == SOLVER_MULTIGRID) PetscCall(PCSetType(pc, PCGAMG));
   if (kind == SOLVER_DIRECT) PetscCall(PhistepPCSetDirect(pc, P));
   if (kind == SOLVER_BARE) {
     PetscCall(PCSetType(pc, PCNONE));
@@ -80,14 +85,25 @@ static PetscErrorCode Create(System system, const char prefix[], Mat A, Mat P, S
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* For a matrix with pivots. Thousands of iterations are the last resort, since a singular matrix takes them all. */
+static PetscBool IsWorthTrying(SolverKind kind, PetscReal factor_cost, PetscInt N)
+{
+  if (kind == SOLVER_MULTIGRID) return factor_cost > MAX_FACTOR_COST ? PETSC_TRUE : PETSC_FALSE;
+  if (kind == SOLVER_BARE) return N <= MAX_ITERATIONS ? PETSC_TRUE : PETSC_FALSE;
+  return kind == (factor_cost > MAX_EXACT_FACTOR_COST ? SOLVER_PATIENT : SOLVER_DIRECT) ? PETSC_TRUE : PETSC_FALSE;
+}
+
 /* The solver that has served so far, or else the first that solves a trial */
-PetscErrorCode SystemSetUpSolver(System system, const char prefix[], Mat A, Mat P, Vec like, PetscReal rtol, KSP *ksp,
-                                 PetscBool *solves)
+PetscErrorCode SystemSetUpSolver(System system, const char prefix[], Mat A, Mat P, Vec like, PetscReal rtol,
+                                 PetscBool last, KSP *ksp, PetscBool *solves)
 {
   PetscBool preconditioned = PETSC_FALSE, bare;
+  PetscReal factor_cost    = 0;
+  PetscInt  N;
   PC        pc;
 
   PetscFunctionBegin;
+  PetscCall(MatGetSize(A, &N, NULL));
   *solves = PETSC_FALSE;
   if (P) PetscCall(PhistepMatHasPivots(P, &preconditioned));
   if (*ksp) {
@@ -99,13 +115,11 @@ PetscErrorCode SystemSetUpSolver(System system, const char prefix[], Mat A, Mat 
     }
   }
   for (PetscInt kind = preconditioned ? SOLVER_QUICK : SOLVER_BARE; kind <= SOLVER_BARE && !*solves; kind++) {
-    PetscReal factor_cost = 0;
-
-    if (kind == SOLVER_DIRECT) PetscCall(PhistepMatFactorCost(P, &factor_cost));
-    if (factor_cost > MAX_FACTOR_COST) continue;
-    PetscCall(Create(system, prefix, A, P, (SolverKind)kind, rtol, ksp));
+    if (kind == SOLVER_MULTIGRID) PetscCall(PhistepMatFactorCost(P, &factor_cost));
+    if (preconditioned && kind != SOLVER_QUICK && !IsWorthTrying((SolverKind)kind, factor_cost, N)) continue;
+    PetscCall(Create(system, prefix, A, P, (SolverKind)kind, rtol, MostIterations((SolverKind)kind, N, last), ksp));
     PetscCall(SolvesTrial(system, *ksp, A, like, solves));
-    if (kind != SOLVER_QUICK || !*solves) continue;
+    if (!*solves || (kind >= SOLVER_DIRECT && last)) continue;
     PetscCall(KSPSetTolerances(*ksp, rtol, PETSC_REAL_MIN, PETSC_DEFAULT, MAX_ITERATIONS));
     PetscCall(KSPSetFromOptions(*ksp));
   }

@@ -8,6 +8,11 @@ PetscBool StepperMayUsePencil(Stepper stepper)
   return !stepper->family->factors && !stepper->partition ? PETSC_TRUE : PETSC_FALSE;
 }
 
+static PetscBool TakesProgramPC(Stepper stepper)
+{
+  return (PetscBool)(PhiGetSettings(stepper->phi).joins && !stepper->partition && !stepper->scaling);
+}
+
 static PetscErrorCode TakeOperator(Stepper stepper)
 {
   const PhiSettings settings = PhiGetSettings(stepper->phi);
@@ -81,9 +86,12 @@ PetscErrorCode StepperLinearize(Stepper stepper)
   /* Difference quotients that were sized for a far longer step are taken again */
   const PetscBool first   = stepper->linearized_h == 0 ? PETSC_TRUE : PETSC_FALSE,
                   shorter = ALIKE * stepper->h < stepper->linearized_h ? PETSC_TRUE : PETSC_FALSE;
-  PetscInt refresh;
+  PetscBool lent;
+  PetscInt  refresh;
 
   PetscFunctionBegin;
+  PetscCall(SystemLendMatrices(stepper->system, TakesProgramPC(stepper), &lent));
+  if (lent) stepper->operator_due = PETSC_TRUE;
   PetscCall(TSPhistepGetRefresh(stepper->ts, &refresh));
   if (stepper->family->relinearize || SystemHasConstraints(stepper->system)) refresh = 1;
   if (stepper->plan.old && !SystemIsMatrixFree(stepper->system))

@@ -1,6 +1,7 @@
 /*
-  Boundary rows under geometric multigrid. A coarse operator is a sum of rows, in which a boundary condition is lost
-  unless it is as large as the rest. Programs write u - g beside a stencil of 1 / h^2.
+  Scaling rows, for solvers that are blind to small ones. Programs write u - g beside a stencil of 1 / h^2, and multiply
+  the others by a cell's volume. GMRES without a preconditioner leaves small rows unsolved, and geometric multigrid loses
+  a boundary in the sums that make its coarse operators.
 */
 #include "phi/impls/galerkin/preconditioner.h"
 
@@ -37,37 +38,58 @@ static PetscErrorCode InteriorSize(Vec diagonal, Vec emphasis, PetscReal *size)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PreconditionerBalance(Preconditioner *pre, Vec emphasis)
+/* The factors that give a boundary the diagonal of the interior, or NULL if there is none */
+static PetscErrorCode MatchInterior(Mat matrix, Vec emphasis, Vec *balance)
 {
   const PetscScalar *e;
   PetscScalar       *factors;
-  PetscBool          geometric;
   PetscReal          size;
   PetscInt           n;
-  PC                 pc;
 
   PetscFunctionBegin;
-  PetscCall(VecDestroy(&pre->balance));
-  PetscCall(KSPGetPC(pre->ksp, &pc));
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMG, &geometric));
-  if (!geometric || !emphasis || !pre->entries) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecDuplicate(emphasis, &pre->balance));
-  PetscCall(MatGetDiagonal(pre->matrix, pre->balance));
-  PetscCall(InteriorSize(pre->balance, emphasis, &size));
+  PetscCall(MatGetDiagonal(matrix, *balance));
+  PetscCall(InteriorSize(*balance, emphasis, &size));
   if (size == 0) {
-    PetscCall(VecDestroy(&pre->balance));
+    PetscCall(VecDestroy(balance));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(VecGetLocalSize(emphasis, &n));
   PetscCall(VecGetArrayRead(emphasis, &e));
-  PetscCall(VecGetArray(pre->balance, &factors));
+  PetscCall(VecGetArray(*balance, &factors));
   for (PetscInt i = 0; i < n; i++) {
     const PetscScalar ratio = e[i] == 1 || factors[i] == 0 ? 1 : size / factors[i];
 
     factors[i] = (PetscRealPart(ratio) < 0 ? -1 : 1) * PhistepPowerOfTwo(PetscAbsScalar(ratio));
   }
-  PetscCall(VecRestoreArray(pre->balance, &factors));
+  PetscCall(VecRestoreArray(*balance, &factors));
   PetscCall(VecRestoreArrayRead(emphasis, &e));
-  PetscCall(MatDiagonalScale(pre->matrix, pre->balance, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Rows in units of a rate, with the sign of a decay */
+static PetscErrorCode DivideByMass(Vec rows, Vec emphasis, Vec balance)
+{
+  PetscFunctionBegin;
+  if (emphasis) PetscCall(PhistepVecAbs(emphasis, balance));
+  PetscCall(emphasis ? PhistepVecDivide(balance, balance, emphasis) : VecSet(balance, 1));
+  PetscCall(PhistepVecDivide(balance, balance, rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PreconditionerBalance(Preconditioner *pre, const PhiRequest *request, PetscBool bare)
+{
+  const Vec emphasis = request->constraints.emphasis;
+  PetscBool geometric;
+  PC        pc;
+
+  PetscFunctionBegin;
+  PetscCall(VecDestroy(&pre->balance));
+  PetscCall(KSPGetPC(pre->ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMG, &geometric));
+  if (bare ? !request->rows : !(emphasis && geometric && pre->entries)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicate(request->rows, &pre->balance));
+  PetscCall(bare ? DivideByMass(request->rows, emphasis, pre->balance)
+                 : MatchInterior(pre->matrix, emphasis, &pre->balance));
+  if (pre->balance) PetscCall(MatDiagonalScale(pre->matrix, pre->balance, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

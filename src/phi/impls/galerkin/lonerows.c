@@ -3,48 +3,42 @@
 */
 #include "phi/impls/galerkin/lonerows.h"
 
-/* 0 unless it is the only nonzero entry of its row */
-static PetscErrorCode LoneDiagonal(Mat A, PetscInt row, PetscScalar *diagonal)
+/* A lone row multiplies any vector by the same factor, which shows without its entries */
+static PetscErrorCode FindFactors(Mat A, PetscInt seed, Vec probe, Vec factors)
 {
-  const PetscScalar *values;
-  const PetscInt    *columns;
-  PetscInt           count, others = 0;
-
   PetscFunctionBegin;
-  *diagonal = 0;
-  PetscCall(MatGetRow(A, row, &count, &columns, &values));
-  for (PetscInt j = 0; j < count; j++) {
-    if (columns[j] == row) *diagonal = values[j];
-    else others += values[j] != 0;
-  }
-  if (others) *diagonal = 0;
-  PetscCall(MatRestoreRow(A, row, &count, &columns, &values));
+  PetscCall(PhistepVecSetProbe(probe, seed));
+  PetscCall(MatMult(A, probe, factors));
+  PetscCall(PhistepVecDivide(factors, factors, probe));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode LoneRowsFind(LoneRows *lone, Mat A, Vec emphasis)
 {
-  const PetscScalar *factors;
-  PetscInt           first, end, massless = 0, most;
-  PetscBool          aij;
+  const PetscScalar *e, *first, *second;
+  PetscInt           n, massless = 0, most;
+  Vec                work[3];
 
   PetscFunctionBegin;
   PetscCall(LoneRowsReset(lone));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)A, &aij, MATSEQAIJ, MATMPIAIJ, ""));
-  if (!aij || !emphasis) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetOwnershipRange(A, &first, &end));
-  PetscCall(VecGetArrayRead(emphasis, &factors));
-  for (PetscInt i = 0; i < end - first; i++) massless += factors[i] != 1;
+  if (!emphasis) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = 0; k < 3; k++) PetscCall(VecDuplicate(emphasis, &work[k]));
+  for (PetscInt k = 0; k < 2; k++) PetscCall(FindFactors(A, k, work[2], work[k]));
+  PetscCall(VecGetLocalSize(emphasis, &n));
+  PetscCall(VecGetArrayRead(emphasis, &e));
+  PetscCall(VecGetArrayRead(work[0], &first));
+  PetscCall(VecGetArrayRead(work[1], &second));
+  for (PetscInt i = 0; i < n; i++) massless += e[i] != 1;
   PetscCall(PetscMalloc2(massless, &lone->rows, massless, &lone->inverses));
-  for (PetscInt i = 0; i < end - first; i++) {
-    PetscScalar diagonal = 0;
-
-    if (factors[i] != 1) PetscCall(LoneDiagonal(A, first + i, &diagonal));
-    if (diagonal == 0) continue;
+  for (PetscInt i = 0; i < n; i++) {
+    if (e[i] == 1 || !(PhistepAbs(first[i] - second[i]) < PHISTEP_AGREEMENT * PhistepAbs(first[i]))) continue;
     lone->rows[lone->n]       = i;
-    lone->inverses[lone->n++] = 1 / diagonal;
+    lone->inverses[lone->n++] = 1 / first[i];
   }
-  PetscCall(VecRestoreArrayRead(emphasis, &factors));
+  PetscCall(VecRestoreArrayRead(work[1], &second));
+  PetscCall(VecRestoreArrayRead(work[0], &first));
+  PetscCall(VecRestoreArrayRead(emphasis, &e));
+  for (PetscInt k = 0; k < 3; k++) PetscCall(VecDestroy(&work[k]));
   PetscCallMPI(MPI_Allreduce(&lone->n, &most, 1, MPIU_INT, MPI_MAX, PetscObjectComm((PetscObject)A)));
   lone->any = most ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);

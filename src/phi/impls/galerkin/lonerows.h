@@ -6,7 +6,7 @@
 #ifndef PHISTEP_LONEROWS_H
 #define PHISTEP_LONEROWS_H
 
-#include "sys/sys.h"
+#include "sys/kernels.h"
 
 typedef struct {
   PetscBool    any; /* on some rank; all must then open x, to keep its state alike */
@@ -14,7 +14,7 @@ typedef struct {
   PetscScalar *inverses;
 } LoneRows;
 
-/* Finds none unless the matrix is AIJ. The emphasis is that of a PhiRequest, and may be NULL. */
+/* The emphasis is that of a PhiRequest, and may be NULL. */
 PETSC_INTERN PetscErrorCode LoneRowsFind(LoneRows *, Mat, Vec emphasis);
 /* Overwrites those entries of x */
 PETSC_INTERN PetscErrorCode LoneRowsSolve(const LoneRows *, Vec r, Vec x);

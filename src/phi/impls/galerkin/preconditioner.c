@@ -58,15 +58,18 @@ static PetscErrorCode TakeMatrix(Preconditioner *pre, Mat given, PetscBool entri
 }
 
 /* From the program if it has a matrix for the purpose, else from the entries, else as products */
-static PetscErrorCode FormMatrix(Preconditioner *pre, Phi phi, Vec like, PetscBool *entries)
+static PetscErrorCode FormMatrix(Preconditioner *pre, Phi phi, Vec like, PetscBool *entries, PetscBool *programs)
 {
   const PhiPreconditioning *program = &phi->preconditioning;
   Mat                       given   = NULL;
 
   PetscFunctionBegin;
+  PetscCall(MatDestroy(&pre->amat));
   PetscCall(PencilHasEntries(phi, entries));
   if (program->saddle) *entries = PETSC_FALSE;
-  if (program->assemble) PetscCall(program->assemble(program->ctx, PetscAbsScalar(pre->gamma), *entries, &given));
+  if (program->assemble)
+    PetscCall(program->assemble(program->ctx, PetscAbsScalar(pre->gamma), *entries, &given, &pre->amat));
+  *programs  = given ? PETSC_TRUE : PETSC_FALSE;
   pre->scale = given ? PetscAbsScalar(pre->gamma) : 1;
   if (given) {
     PetscCall(PhistepMatHasEntries(given, entries));
@@ -104,11 +107,11 @@ static PetscErrorCode SetKind(Preconditioner *pre, PreconditionerKind kind, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Choose(Preconditioner *pre, Phi phi, PetscBool entries)
+static PetscErrorCode Choose(Preconditioner *pre, Phi phi, PetscBool entries, PetscBool programs)
 {
   const PetscObject ksp         = (PetscObject)pre->ksp;
   const PetscBool   multipliers = phi->preconditioning.saddle ? PETSC_TRUE : PETSC_FALSE;
-  PetscBool         named, package, shell;
+  PetscBool         named, package, shell = PETSC_FALSE;
   PC                pc;
 
   PetscFunctionBegin;
@@ -116,12 +119,12 @@ static PetscErrorCode Choose(Preconditioner *pre, Phi phi, PetscBool entries)
   PetscCall(KSPGetPC(pre->ksp, &pc));
   PetscCall(PetscOptionsHasName(ksp->options, ksp->prefix, "-pc_type", &named));
   PetscCall(PetscOptionsHasName(ksp->options, ksp->prefix, "-pc_factor_mat_solver_type", &package));
-  PetscCall(PetscObjectTypeCompare((PetscObject)phi->preconditioning.pc, PCSHELL, &shell));
+  if (phi->preconditioning.pc) PetscCall(PhistepPCHasShell(phi->preconditioning.pc, &shell));
   if (!ksp->type_name) PetscCall(KSPSetType(pre->ksp, KSPGMRES));
   if (entries || multipliers) PetscCall(PhistepMatFactorCost(entries ? pre->matrix : phi->A, &pre->factor_cost));
   if (pre->on_device) pre->factor_cost = PetscMax(pre->factor_cost, 2 * MAX_FACTOR_COST);
   if ((named || ((PetscObject)pc)->type_name) && !multipliers) PetscCall(KSPSetFromOptions(pre->ksp));
-  else if (phi->preconditioning.pc && (entries || shell)) {
+  else if (phi->preconditioning.pc && (entries || programs || shell)) {
     pre->shared = PETSC_TRUE;
     PetscCall(KSPSetPC(pre->ksp, phi->preconditioning.pc));
   } else {
@@ -134,6 +137,12 @@ static PetscErrorCode Choose(Preconditioner *pre, Phi phi, PetscBool entries)
   }
   pre->kind = PRECONDITIONER_GIVEN;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For inner iterations */
+static Mat Operator(const Preconditioner *pre)
+{
+  return pre->amat ? pre->amat : pre->matrix;
 }
 
 /* Our own LU is of a copy in block format, unless options ask for a package or a shift that may not take that */
@@ -158,7 +167,7 @@ static PetscErrorCode SetOperators(Preconditioner *pre)
     PetscCall(KSPGetPC(pre->ksp, &pc));
     PetscCall(PCFactorSetShiftType(pc, pre->blocked ? MAT_SHIFT_INBLOCKS : MAT_SHIFT_NONZERO));
   }
-  PetscCall(KSPSetOperators(pre->ksp, pre->matrix, pre->blocked ? pre->blocked : factored));
+  PetscCall(KSPSetOperators(pre->ksp, Operator(pre), pre->blocked ? pre->blocked : factored));
   PetscCall(MatDestroy(&regular));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -175,7 +184,7 @@ static PetscReal Drift(const Preconditioner *pre, PetscScalar gamma)
 static PetscErrorCode Build(Preconditioner *pre, Phi phi, Vec like, PetscScalar gamma)
 {
   const PhiPreconditioning *program = &phi->preconditioning;
-  PetscBool                 entries, anew = PETSC_FALSE;
+  PetscBool                 entries, programs = PETSC_FALSE, anew = PETSC_FALSE;
   PC                        pc;
 
   PetscFunctionBegin;
@@ -191,15 +200,15 @@ static PetscErrorCode Build(Preconditioner *pre, Phi phi, Vec like, PetscScalar 
   pre->version = phi->version;
   pre->waste   = 0;
   PetscCall(PhistepVecIsOnDevice(like, &pre->on_device));
-  PetscCall(FormMatrix(pre, phi, like, &entries));
+  PetscCall(FormMatrix(pre, phi, like, &entries, &programs));
   pre->pivots = PETSC_TRUE;
   if (entries && phi->request.constraints.saddle) PetscCall(PhistepMatHasPivots(pre->matrix, &pre->pivots));
-  if (pre->kind == PRECONDITIONER_UNCHOSEN) PetscCall(Choose(pre, phi, entries));
+  if (pre->kind == PRECONDITIONER_UNCHOSEN) PetscCall(Choose(pre, phi, entries, programs));
   else if (pre->kind != PRECONDITIONER_GIVEN && entries != pre->entries)
     PetscCall(SetKind(pre, PRECONDITIONER_DIRECT, entries));
   pre->entries = entries;
   pre->uneven  = !entries && pre->kind != PRECONDITIONER_GIVEN ? PETSC_TRUE : PETSC_FALSE;
-  PetscCall(PreconditionerBalance(pre, phi->request.constraints.emphasis));
+  PetscCall(PreconditionerBalance(pre, &phi->request, (PetscBool)(pre->uneven && !programs)));
   PetscCall(SetOperators(pre));
   PetscCall(KSPGetPC(pre->ksp, &pc));
   PetscCall(PCSetReusePreconditioner(pc, PETSC_FALSE));
@@ -208,14 +217,15 @@ static PetscErrorCode Build(Preconditioner *pre, Phi phi, Vec like, PetscScalar 
   if (pre->kind == PRECONDITIONER_INCOMPLETE && (pre->builds == 0 || pre->excused))
     PetscCall(IncompleteSetBlocks(pc, pre->matrix));
   PetscCall(PCSetUpOnBlocks(pc));
+  PetscCall(PCSetReusePreconditioner(pc, PETSC_TRUE)); /* the program's own matrix changes with every Jacobian */
   PetscCall(PhistepPCCost(pc, pre->factor_cost, &pre->cost, &pre->direct));
   if (program->saddle) {
     PetscCall(program->saddle(program->ctx, PetscAbsScalar(gamma)));
-    pre->cost   = pre->factor_cost > MAX_SADDLE_FACTOR_COST ? COST_SPLIT_SADDLE : CostDirect(pre->factor_cost);
+    pre->cost   = pre->factor_cost > MAX_EXACT_FACTOR_COST ? COST_SPLIT_SADDLE : CostDirect(pre->factor_cost);
     pre->direct = PETSC_TRUE;
   }
   PetscCall(
-    LoneRowsFind(&pre->lone, pre->matrix, pre->direct || pre->on_device ? NULL : phi->request.constraints.emphasis));
+    LoneRowsFind(&pre->lone, Operator(pre), pre->direct || pre->on_device ? NULL : phi->request.constraints.emphasis));
   phi->work += pre->cost.build / STEPS_PER_BUILD;
   phi->cost.factorizations++;
   pre->builds++;
@@ -319,6 +329,7 @@ PetscErrorCode PreconditionerReset(Preconditioner *pre)
   if (pre->ksp) PetscCall(KSPReset(pre->ksp));
   else pre->kind = PRECONDITIONER_UNCHOSEN;
   PetscCall(MatDestroy(&pre->matrix));
+  PetscCall(MatDestroy(&pre->amat));
   PetscCall(MatDestroy(&pre->blocked));
   PetscCall(VecDestroy(&pre->balance));
   PetscCall(LoneRowsReset(&pre->lone));

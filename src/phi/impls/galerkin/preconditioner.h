@@ -24,7 +24,7 @@ typedef enum {
 typedef struct {
   KSP                ksp;
   PreconditionerKind kind;
-  Mat                matrix;
+  Mat                matrix, amat; /* the second as in PhiPreconditioning */
   Pencil             pencil;
   Mat                blocked; /* the matrix in block format, for factors of our own; or NULL */
   uint64_t           blocked_patterns, given_pattern;
@@ -57,8 +57,8 @@ typedef struct {
   PetscReal plain, weighted, bound;
 } Sizes;
 
-/* Sets the balance, and scales the new matrix by it. The emphasis is that of a PhiRequest, and may be NULL. */
-PETSC_INTERN PetscErrorCode PreconditionerBalance(Preconditioner *, Vec emphasis);
+/* Sets the balance, and scales the new matrix by it. bare: that is our own shell, and has no PC. */
+PETSC_INTERN PetscErrorCode PreconditionerBalance(Preconditioner *, const PhiRequest *, PetscBool bare);
 /* y = (M - gamma A) x */
 PETSC_INTERN PetscErrorCode PreconditionerMultiplyShifted(Phi, PetscScalar gamma, Vec x, Vec y);
 /* Before a trial that would like this gamma */
@@ -72,7 +72,7 @@ PETSC_INTERN PetscBool PreconditionerIsRegretted(const Preconditioner *);
 /* When it does not do: builds it anew, or a stronger one, if it can */
 PETSC_INTERN PetscErrorCode PreconditionerImprove(Preconditioner *, Phi, Vec like, PetscScalar gamma,
                                                   PetscBool *improved);
-/* From a smooth y and (M - gamma A) y */
+/* From a smooth y and (M - gamma A) y, which it overwrites */
 PETSC_INTERN PetscErrorCode PreconditionerMeasure(Preconditioner *, Phi, Vec y, Vec image, Vec work, PetscBool *fit);
 /* From any y and that image: whether it is nearly exact on y, as on the smooth vector before */
 PETSC_INTERN PetscErrorCode PreconditionerIsExactOn(Preconditioner *, Phi, Vec y, Vec image, Vec work, PetscBool *);

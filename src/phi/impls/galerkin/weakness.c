@@ -9,6 +9,8 @@
 #define ITERATE_WEAKNESS 6
 #define MAX_WEAKNESS     25
 #define MAX_ITERATIONS   30
+/* The share of a vector that may lie across what comes back of it, before that part is tried by itself */
+#define MAX_MISSED 0.3
 /* GMRES also pays when the error is this many times too large, since each rough vector takes others to smooth it */
 #define FAR_FROM_DONE 1e3
 
@@ -82,8 +84,10 @@ static PetscReal Weakness(PetscReal along, PetscReal length)
   return PetscMax(1 / PetscMax(along, length / 4), 1);
 }
 
-/* Raises the weakness to that on y, and clears *fit if that is too much or y comes back far too long */
-static PetscErrorCode TryOn(Preconditioner *pre, Phi phi, const char what[], Vec y, Vec image, Vec work, PetscBool *fit)
+/* Raises the weakness to that on y, and clears *fit if that is too much or y comes back far too long. Unless what
+   comes back points nearly along y, *rest is set, and that direction is taken out of y. */
+static PetscErrorCode TryOnce(Preconditioner *pre, Phi phi, const char what[], Vec y, Vec image, Vec work,
+                              PetscBool *rest, PetscBool *fit)
 {
   PetscScalar dots[4];
 
@@ -99,24 +103,54 @@ static PetscErrorCode TryOn(Preconditioner *pre, Phi phi, const char what[], Vec
   if (!(pre->weakness < MAX_WEAKNESS && length < MAX_WEAKNESS)) *fit = PETSC_FALSE;
   PetscCall(PetscInfo(phi, "The preconditioner gives back %g of %s, in a vector of length %g\n", (double)along, what,
                       (double)length));
+  *rest = (PetscBool)(!pre->direct && PhistepIsFinite(length) && PetscSqr(along / length) < 1 - PetscSqr(MAX_MISSED));
+  if (*rest) PetscCall(VecAXPY(y, -dots[1] / dots[3], work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What comes back may be a mere part, such as a boundary or one of several fields, and hide how weak it is on the rest */
+static PetscErrorCode TryOn(Preconditioner *pre, Phi phi, const char what[], Vec y, Vec image, Vec work, PetscBool *fit)
+{
+  PetscBool rest;
+
+  PetscFunctionBegin;
+  PetscCall(TryOnce(pre, phi, what, y, image, work, &rest, fit));
+  if (!rest) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PreconditionerMultiplyShifted(phi, pre->gamma, y, image));
+  PetscCall(TryOnce(pre, phi, "the rest", y, image, work, &rest, fit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* On a constant in the given rows, or in all, as far as the constraints do not leave it free */
+static PetscErrorCode TryOnConstant(Preconditioner *pre, Phi phi, Vec rows, Vec y, Vec image, Vec work, PetscBool *fit)
+{
+  const PhiConstraints *constraints = &phi->request.constraints;
+  PetscReal             removed, left = 1;
+
+  PetscFunctionBegin;
+  PetscCall(rows ? VecCopy(rows, y) : VecSet(y, 1));
+  PetscCall(PhistepVecDeflate(y, constraints->nullity, constraints->null, &removed));
+  if (constraints->nullity) PetscCall(PhistepVecNorms(1, &y, NULL, &left, NULL));
+  if (left < MAX_MISSED * removed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PreconditionerMultiplyShifted(phi, pre->gamma, y, image));
+  PetscCall(TryOn(pre, phi, rows ? "a constant in the constraints" : "a constant", y, image, work, fit));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode PreconditionerMeasure(Preconditioner *pre, Phi phi, Vec y, Vec image, Vec work, PetscBool *fit)
 {
-  const PetscReal before   = pre->weakness;
-  const Vec       constant = phi->request.constraints.coupled;
+  const PetscReal before  = pre->weakness;
+  const Vec       coupled = phi->request.constraints.coupled;
 
   PetscFunctionBegin;
   pre->weakness = 0;
   pre->poor     = PETSC_FALSE;
   *fit          = PETSC_TRUE;
   PetscCall(TryOn(pre, phi, "a result", y, image, work, fit));
-  /* No mass bounds the smooth error of an elliptic constraint, and a result that lacks the mode cannot show it */
-  if (constant && !pre->direct) {
-    PetscCall(PreconditionerMultiplyShifted(phi, pre->gamma, constant, image));
-    PetscCall(TryOn(pre, phi, "a constant in the constraints", constant, image, work, fit));
-  }
+  /* A result is made of what the preconditioner gives, and lacks what that is blind to. No mass bounds such an error in
+     an elliptic constraint, and none is known unless the matrix is made of our entries. */
+  if (coupled && !pre->direct) PetscCall(TryOnConstant(pre, phi, coupled, y, image, work, fit));
+  if (!pre->pencil.patterns && !pre->direct) PetscCall(TryOnConstant(pre, phi, NULL, y, image, work, fit));
   pre->trust = pre->trusted =
     pre->weakness < STEADY_WEAKNESS * PetscMax(before, 1) ? PetscClipInterval(2 * pre->trust, 2, MAX_TRUST) : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
