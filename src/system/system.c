@@ -162,7 +162,7 @@ static PetscErrorCode TakeJacobian(System system, Vec u)
 }
 
 /* The pencil needs the constraints' solver only to get onto them. One that is small, or that the program names, is made
-   anyway, and once where there are no entries: its trial shows the index. */
+   anyway. So is the first where a constant may be free, or no entries tell: its trial shows that, and the index. */
 static PetscErrorCode MaySpareSolver(System system, PetscBool *may)
 {
   const Constraints *constraints = &system->constraints;
@@ -171,7 +171,10 @@ static PetscErrorCode MaySpareSolver(System system, PetscBool *may)
   PetscFunctionBegin;
   PetscCall(HasOption(system, "-constraint_pc_type", &named[0]));
   PetscCall(HasOption(system, "-constraint_ksp_type", &named[1]));
-  *may = (PetscBool)(constraints->coupled && !named[0] && !named[1] && (constraints->block || constraints->ksp));
+  *may = (PetscBool)(constraints->coupled && !named[0] && !named[1]);
+  if (!*may || constraints->ksp) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhistepMatHasEntries(system->jacobian.K, may));
+  if (*may) PetscCall(RowsAreAnchored(system, may));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

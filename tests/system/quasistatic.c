@@ -25,6 +25,7 @@ typedef struct {
   PetscBool   pinned;    /* the pressure of the first cell is prescribed */
   PetscReal   inflow;    /* which has nowhere to go */
   PetscReal   softening; /* the fluid becomes compressible at this rate */
+  PetscBool   settled;   /* the start is consistent, and the heat's rows hold the rate of a velocity */
   const char *options;
 } Box;
 
@@ -89,12 +90,12 @@ static PetscErrorCode IFunction(DMDALocalInfo *info, PetscReal t, void *state, v
 
       f[j][i] = (Cell){left.u - source.u, left.v - source.v, left.p - source.p - box->inflow,
                        xdot[j][i].T - heating[0] + left.T - source.T};
+      if (box->settled && i == 1) f[j][i].T += xdot[j][0].u; /* at the wall, where it stays 0 */
     }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* At the start only the heat is right */
-static PetscErrorCode SetExact(DM da, PetscReal t, Vec U)
+static PetscErrorCode SetExact(DM da, PetscReal t, PetscBool only_heat, Vec U)
 {
   DMDALocalInfo info;
   PetscReal     heating;
@@ -106,7 +107,7 @@ static PetscErrorCode SetExact(DM da, PetscReal t, Vec U)
   for (PetscInt j = info.ys; j < info.ys + info.ym; j++)
     for (PetscInt i = info.xs; i < info.xs + info.xm; i++) {
       x[j][i] = Exact(i, j, t, &heating);
-      if (t == 0) x[j][i] = (Cell){.T = x[j][i].T};
+      if (only_heat) x[j][i] = (Cell){.T = x[j][i].T};
     }
   PetscCall(DMDAVecRestoreArray(da, U, &x));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -126,7 +127,7 @@ static PetscErrorCode Create(Box *box, const char method[], TS *ts, Vec *U)
                          PETSC_DECIDE, PETSC_DECIDE, 4, 1, NULL, NULL, &da));
   PetscCall(DMSetUp(da));
   PetscCall(DMCreateGlobalVector(da, U));
-  PetscCall(SetExact(da, 0, *U));
+  PetscCall(SetExact(da, 0, box->settled ? PETSC_FALSE : PETSC_TRUE, *U));
   PetscCall(TSCreate(PETSC_COMM_WORLD, ts));
   PetscCall(TSSetDM(*ts, da));
   PetscCall(DMDATSSetIFunctionLocal(da, INSERT_VALUES, IFunction, box));
@@ -151,7 +152,7 @@ static PetscErrorCode Solve(Box box, const char method[], Outcome *outcome)
   PetscCall(TSGetDM(ts, &da));
   PetscCall(TSGetSolveTime(ts, &end));
   PetscCall(VecDuplicate(U, &exact));
-  PetscCall(SetExact(da, end, exact));
+  PetscCall(SetExact(da, end, PETSC_FALSE, exact));
   PetscCall(VecAXPY(exact, -1, U));
   PetscCall(VecStrideNormAll(exact, NORM_INFINITY, errors));
   PetscCall(VecStrideMin(exact, 2, NULL, &least));
@@ -253,6 +254,7 @@ int main(int argc, char **argv)
     {.name = "Darcy", .law = DARCY},
     {.name = "Darcy with a trace of inflow", .law = DARCY, .inflow = 1e-7},
     {.name = "a potential", .law = POTENTIAL},
+    {.name = "the same from a consistent start", .law = POTENTIAL, .settled = PETSC_TRUE},
   };
 
   PetscCall(TapBegin(&argc, &argv));

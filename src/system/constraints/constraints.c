@@ -109,7 +109,7 @@ PetscErrorCode ConstraintsTakeBlock(System system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUpPlain(System system, PetscBool *solves)
+static PetscErrorCode SetUpPlain(System system, SolverVerdict *verdict)
 {
   Constraints    *constraints = &system->constraints;
   const Jacobian *jacobian    = &system->jacobian;
@@ -119,11 +119,14 @@ static PetscErrorCode SetUpPlain(System system, PetscBool *solves)
   PetscCall(PhistepMatHasEntries(jacobian->K, &entries));
   if (entries && constraints->coupled) PetscCall(PhistepMatHasEntries(system->mass.M, &entries));
   if (!constraints->S) PetscCall(PhistepMatCreateShell(constraints->residual, system, MultNewton, &constraints->S));
-  const PetscReal rtol = jacobian->route != ROUTE_DIFFERENCES ? SOLVER_RTOL : PHISTEP_AGREEMENT;
-  const PetscBool last = constraints->block || constraints->need_entries ? PETSC_TRUE : PETSC_FALSE;
+  const SolverTask task = {.prefix = "constraint_",
+                           .A      = entries ? constraints->block : constraints->S,
+                           .P      = constraints->block,
+                           .like   = constraints->residual,
+                           .rtol   = jacobian->route != ROUTE_DIFFERENCES ? SOLVER_RTOL : PHISTEP_AGREEMENT,
+                           .last   = constraints->block || constraints->need_entries ? PETSC_TRUE : PETSC_FALSE};
 
-  PetscCall(SystemSetUpSolver(system, "constraint_", entries ? constraints->block : constraints->S, constraints->block,
-                              constraints->residual, rtol, last, &constraints->ksp, solves));
+  PetscCall(SystemSetUpSolver(system, &task, &constraints->ksp, verdict));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -178,12 +181,15 @@ static PetscErrorCode SetUpSaddle(System system, PetscBool *solves)
 static PetscErrorCode SetUpEither(System system, PetscBool first, PetscBool *solves)
 {
   const PetscBool saddle = (PetscBool)(UsesSaddle(system) || (first && !system->constraints.pivots));
+  SolverVerdict   plain;
 
   PetscFunctionBegin;
   *solves = PETSC_FALSE;
   if (saddle) PetscCall(SetUpSaddle(system, solves));
-  if (!*solves && !SystemHasMultipliers(system)) PetscCall(SetUpPlain(system, solves));
-  if (!*solves && first && !saddle) PetscCall(SetUpSaddle(system, solves));
+  if (*solves || SystemHasMultipliers(system)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SetUpPlain(system, &plain));
+  if (plain != SOLVER_SOLVES && first && !saddle) PetscCall(SetUpSaddle(system, solves));
+  if (plain != SOLVER_FAILS) *solves = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

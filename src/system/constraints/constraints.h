@@ -75,6 +75,8 @@ PETSC_INTERN PetscErrorCode ConstraintsProjectChange(System, Vec change);
 PETSC_INTERN PetscErrorCode RowsSetUp(System);
 /* Whether u meets the constraints up to rounding */
 PETSC_INTERN PetscErrorCode RowsAreConsistent(System, PetscReal t, Vec u, PetscBool *);
+/* Whether it is plain from K's entries that the constraints leave no constant free */
+PETSC_INTERN PetscErrorCode RowsAreAnchored(System, PetscBool *);
 PETSC_INTERN PetscErrorCode RowsReset(Rows *);
 
 #endif

@@ -84,7 +84,10 @@ PetscErrorCode NullSpaceFind(System system, PetscBool *solves)
   for (*solves = PETSC_TRUE; *solves; solver->nullity++) {
     PetscCall(PhistepVecSetProbe(missed, solver->nullity));
     PetscCall(MatMult(A, missed, b));
-    PetscCall(SaddleSolveScaled(system, solver, PETSC_FALSE, 0, b, found));
+    PetscCall(PhistepVecNorms(1, &b, NULL, &size, NULL));
+    const PetscReal noise = system->multipliers.mask ? 0 : SystemEntryError(system) * size;
+
+    PetscCall(SaddleSolveScaled(system, solver, PETSC_FALSE, noise, b, found));
     PetscCall(VecAXPY(missed, -1, found));
     PetscCall(PhistepVecNorms(1, &missed, NULL, &size, NULL));
     if (!PhistepIsFinite(size)) break;

@@ -231,6 +231,52 @@ PetscErrorCode RowsAreConsistent(System system, PetscReal t, Vec u, PetscBool *c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Among the rows without mass, sets v to 1 where it is above that share of the row's size, and else to 0. Counts
+   the latter. */
+static PetscErrorCode MarkNonzero(System system, PetscReal share, Vec sizes, Vec v, PetscInt *zeros)
+{
+  const PetscScalar *size, *massless;
+  PetscScalar       *values;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  *zeros = 0;
+  PetscCall(VecGetLocalSize(v, &n));
+  PetscCall(VecGetArrayRead(sizes, &size));
+  PetscCall(VecGetArrayRead(system->mass.massless, &massless));
+  PetscCall(VecGetArray(v, &values));
+  for (PetscInt i = 0; i < n; i++) {
+    values[i] = massless[i] != 0 && PhistepAbs(values[i]) > share * PetscRealPart(size[i]) ? 1 : 0;
+    *zeros += massless[i] != 0 && values[i] == 0;
+  }
+  PetscCall(VecRestoreArray(v, &values));
+  PetscCall(VecRestoreArrayRead(system->mass.massless, &massless));
+  PetscCall(VecRestoreArrayRead(sizes, &size));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, zeros, 1, MPIU_INT, MPI_SUM, SystemComm(system)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A row that feels a constant in the constrained unknowns anchors its own, and those whose rows feel that one */
+PetscErrorCode RowsAreAnchored(System system, PetscBool *anchored)
+{
+  const Vec sizes = system->G, unknowns = system->work[0], rows = system->work[1];
+  PetscInt  loose;
+
+  PetscFunctionBegin;
+  PetscCall(RowSizes(system, system->jacobian.K, sizes));
+  PetscCall(VecAXPBY(unknowns, 1 / system->mass.size, 0, system->mass.massless));
+  PetscCall(MatMult(system->jacobian.K, unknowns, rows));
+  PetscCall(MarkNonzero(system, PETSC_SQRT_MACHINE_EPSILON, sizes, rows, &loose)); /* above the errors of colors */
+  for (PetscInt seed = 0; seed < 2; seed++) { /* one probe has too few digits for no two entries to cancel */
+    PetscCall(SystemSetProbe(system, seed, 0, unknowns));
+    PetscCall(VecPointwiseMult(seed ? unknowns : rows, unknowns, rows));
+  }
+  PetscCall(MatMult(system->jacobian.K, unknowns, rows));
+  PetscCall(MarkNonzero(system, PHISTEP_ROUNDING, sizes, rows, &loose));
+  *anchored = loose ? PETSC_FALSE : PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SystemConstraintResidual(System system, Vec F, Vec residual)
 {
   PetscFunctionBegin;

@@ -12,6 +12,8 @@
 #include "system/constraints/constraints.h"
 
 #define MAX_ITERATIONS 300
+/* The share by which the diagonal is raised, over the relative error of the entries */
+#define LIFT 16
 
 /* x = 1 + factor y */
 static PetscErrorCode CreateComplement(PetscReal factor, Vec y, Vec *x)
@@ -101,6 +103,21 @@ PetscErrorCode SaddleChoose(System system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The last pivot of a singular Laplacian consists of the errors of its entries, and with luck solves for the constant
+   too. This one leaves the constant out, so that it shows. */
+static PetscErrorCode LiftDiagonal(System system, Mat P)
+{
+  Vec diagonal;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(P, NULL, &diagonal));
+  PetscCall(MatGetDiagonal(P, diagonal));
+  PetscCall(VecScale(diagonal, LIFT * SystemEntryError(system)));
+  PetscCall(MatDiagonalSet(P, diagonal, ADD_VALUES));
+  PetscCall(VecDestroy(&diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Takes over the matrix */
 static PetscErrorCode CreateSolver(System system, SaddleSolver *solver, Mat A, KSP *ksp)
 {
@@ -119,6 +136,7 @@ static PetscErrorCode CreateSolver(System system, SaddleSolver *solver, Mat A, K
   if (named || (kind == SADDLE_OWN_SPLIT && pivots)) kind = SADDLE_FACTORS; /* which the options then replace */
   solver->kind = kind;
   if (kind != SADDLE_PROGRAM_SPLIT) PetscCall(PhistepMatRegularize(A, &P));
+  if (P && !system->multipliers.mask) PetscCall(LiftDiagonal(system, P));
   PetscCall(KSPSetOperators(*ksp, A, P ? P : A));
   PetscCall(KSPSetType(*ksp, KSPFGMRES));
   PetscCall(KSPGMRESSetRestart(*ksp, PHISTEP_LONG_RESTART));

@@ -212,8 +212,11 @@ static PetscErrorCode SetUpSolver(System system, PetscBool *solves)
   PetscCall(KSPDestroy(&mass->ksp));
   const Mat filled = mass->B ? mass->B : mass->M;
 
-  PetscCall(SystemSetUpSolver(system, "mass_", exact ? mass->P : filled, mass->P, mass->u, SOLVER_RTOL, PETSC_TRUE,
-                              &mass->ksp, solves));
+  const SolverTask task = {"mass_", exact ? mass->P : filled, mass->P, mass->u, SOLVER_RTOL, .last = PETSC_TRUE};
+  SolverVerdict    verdict;
+
+  PetscCall(SystemSetUpSolver(system, &task, &mass->ksp, &verdict));
+  *solves = verdict != SOLVER_FAILS ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

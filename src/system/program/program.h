@@ -22,10 +22,22 @@ PETSC_INTERN PetscErrorCode JacobianProgramMatrices(System, Mat *A, Mat *P);
 PETSC_INTERN PetscErrorCode SystemImplicitMatrix(System, PetscReal t, Vec u, PetscReal shift, Mat *);
 
 /* solver.c */
-/* Sets up *ksp, which may exist, for A, and tells whether it solves a trial system like the given vector. Unless it
-   is the last resort, the trial is kept short. */
-PETSC_INTERN PetscErrorCode SystemSetUpSolver(System, const char prefix[], Mat A, Mat P, Vec like, PetscReal rtol,
-                                              PetscBool last, KSP *ksp, PetscBool *solves);
+typedef struct {
+  const char *prefix;
+  Mat         A, P; /* the second has entries, or is NULL */
+  Vec         like;
+  PetscReal   rtol;
+  PetscBool   last; /* there is no other resort, so that a trial may take long */
+} SolverTask;
+
+typedef enum {
+  SOLVER_FAILS,
+  SOLVER_IN_DOUBT,
+  SOLVER_SOLVES
+} SolverVerdict;
+
+/* Sets up *ksp, which may exist, and tells whether it solves a trial system */
+PETSC_INTERN PetscErrorCode SystemSetUpSolver(System, const SolverTask *, KSP *ksp, SolverVerdict *);
 PETSC_INTERN PetscErrorCode SystemSolve(System, KSP, Vec b, Vec x);
 
 #endif

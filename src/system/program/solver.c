@@ -11,6 +11,8 @@
 #define MAX_SWEEPS 20
 /* The relative residual that passes a trial. It is loose, since it only tells a regular matrix from a singular one. */
 #define TRIAL_RESIDUAL 1e-3
+/* Above this one the matrix may be regular only by the errors of its entries */
+#define SURE_RESIDUAL 1e-7
 
 PetscErrorCode SystemSolve(System system, KSP ksp, Vec b, Vec x)
 {
@@ -24,22 +26,23 @@ PetscErrorCode SystemSolve(System system, KSP ksp, Vec b, Vec x)
 }
 
 /* By the true residual, since a preconditioned one can vanish on a singular matrix */
-static PetscErrorCode SolvesTrial(System system, KSP ksp, Mat A, Vec like, PetscBool *solves)
+static PetscErrorCode Try(System system, const SolverTask *task, KSP ksp, SolverVerdict *verdict)
 {
   Vec      *v;
   PetscReal norms[2];
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicateVecs(like, 3, &v));
+  *verdict = SOLVER_FAILS;
+  PetscCall(VecDuplicateVecs(task->like, 3, &v));
   PetscCall(PhistepVecSetProbe(v[0], 7));
   PetscCall(SystemSolve(system, ksp, v[0], v[2]));
   PetscCall(PhistepVecNorms(1, &v[2], NULL, norms, NULL));
-  *solves = PhistepIsFinite(norms[0]);
-  if (*solves) {
-    PetscCall(MatMult(A, v[2], v[1]));
+  if (PhistepIsFinite(norms[0])) {
+    PetscCall(MatMult(task->A, v[2], v[1]));
     PetscCall(VecAXPY(v[1], -1, v[0]));
     PetscCall(PhistepVecNorms(2, v, NULL, norms, NULL));
-    *solves = norms[1] < TRIAL_RESIDUAL * norms[0] ? PETSC_TRUE : PETSC_FALSE;
+    if (norms[1] < TRIAL_RESIDUAL * norms[0])
+      *verdict = norms[1] < SURE_RESIDUAL * norms[0] ? SOLVER_SOLVES : SOLVER_IN_DOUBT;
   }
   PetscCall(VecDestroyVecs(3, &v));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -60,23 +63,22 @@ static PetscInt MostIterations(SolverKind kind, PetscInt N, PetscBool last)
   return PetscMin(MAX_SWEEPS * PetscMin(N, MAX_ITERATIONS / MAX_SWEEPS), last ? MAX_ITERATIONS : PHISTEP_LONG_RESTART);
 }
 
-static PetscErrorCode Create(System system, const char prefix[], Mat A, Mat P, SolverKind kind, PetscReal rtol,
-                             PetscInt most, KSP *ksp)
+static PetscErrorCode Create(System system, const SolverTask *task, SolverKind kind, PetscInt N, KSP *ksp)
 {
   PC pc;
 
   PetscFunctionBegin;
   PetscCall(KSPDestroy(ksp));
   PetscCall(KSPCreate(SystemComm(system), ksp));
-  PetscCall(PhistepAdopt((PetscObject)system->ts, (PetscObject)*ksp, prefix));
-  PetscCall(KSPSetOperators(*ksp, A, P ? P : A));
+  PetscCall(PhistepAdopt((PetscObject)system->ts, (PetscObject)*ksp, task->prefix));
+  PetscCall(KSPSetOperators(*ksp, task->A, task->P ? task->P : task->A));
   PetscCall(KSPSetType(*ksp, KSPGMRES));
-  PetscCall(KSPSetTolerances(*ksp, rtol, PETSC_REAL_MIN, PETSC_DEFAULT, most));
+  PetscCall(KSPSetTolerances(*ksp, task->rtol, PETSC_REAL_MIN, PETSC_DEFAULT, MostIterations(kind, N, task->last)));
   PetscCall(KSPGMRESSetCGSRefinementType(*ksp, KSP_GMRES_CGS_REFINE_IFNEEDED));
   PetscCall(KSPGetPC(*ksp, &pc));
   if (kind == SOLVER_QUICK && SystemOnDevice(system)) PetscCall(PCSetType(pc, PCJACOBI));
   if (kind == SOLVER_MULTIGRID) PetscCall(PCSetType(pc, PCGAMG));
-  if (kind == SOLVER_DIRECT) PetscCall(PhistepPCSetDirect(pc, P));
+  if (kind == SOLVER_DIRECT) PetscCall(PhistepPCSetDirect(pc, task->P));
   if (kind == SOLVER_BARE) {
     PetscCall(PCSetType(pc, PCNONE));
     PetscCall(KSPGMRESSetRestart(*ksp, PHISTEP_LONG_RESTART));
@@ -94,8 +96,7 @@ static PetscBool IsWorthTrying(SolverKind kind, PetscReal factor_cost, PetscInt 
 }
 
 /* The solver that has served so far, or else the first that solves a trial */
-PetscErrorCode SystemSetUpSolver(System system, const char prefix[], Mat A, Mat P, Vec like, PetscReal rtol,
-                                 PetscBool last, KSP *ksp, PetscBool *solves)
+PetscErrorCode SystemSetUpSolver(System system, const SolverTask *task, KSP *ksp, SolverVerdict *verdict)
 {
   PetscBool preconditioned = PETSC_FALSE, bare;
   PetscReal factor_cost    = 0;
@@ -103,24 +104,24 @@ PetscErrorCode SystemSetUpSolver(System system, const char prefix[], Mat A, Mat 
   PC        pc;
 
   PetscFunctionBegin;
-  PetscCall(MatGetSize(A, &N, NULL));
-  *solves = PETSC_FALSE;
-  if (P) PetscCall(PhistepMatHasPivots(P, &preconditioned));
+  *verdict = SOLVER_FAILS;
+  PetscCall(MatGetSize(task->A, &N, NULL));
+  if (task->P) PetscCall(PhistepMatHasPivots(task->P, &preconditioned));
   if (*ksp) {
     PetscCall(KSPGetPC(*ksp, &pc));
     PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCNONE, &bare));
     if (bare || preconditioned) {
-      PetscCall(KSPSetOperators(*ksp, A, P ? P : A));
-      PetscCall(SolvesTrial(system, *ksp, A, like, solves));
+      PetscCall(KSPSetOperators(*ksp, task->A, task->P ? task->P : task->A));
+      PetscCall(Try(system, task, *ksp, verdict));
     }
   }
-  for (PetscInt kind = preconditioned ? SOLVER_QUICK : SOLVER_BARE; kind <= SOLVER_BARE && !*solves; kind++) {
-    if (kind == SOLVER_MULTIGRID) PetscCall(PhistepMatFactorCost(P, &factor_cost));
+  for (PetscInt kind = preconditioned ? SOLVER_QUICK : SOLVER_BARE; kind <= SOLVER_BARE && !*verdict; kind++) {
+    if (kind == SOLVER_MULTIGRID) PetscCall(PhistepMatFactorCost(task->P, &factor_cost));
     if (preconditioned && kind != SOLVER_QUICK && !IsWorthTrying((SolverKind)kind, factor_cost, N)) continue;
-    PetscCall(Create(system, prefix, A, P, (SolverKind)kind, rtol, MostIterations((SolverKind)kind, N, last), ksp));
-    PetscCall(SolvesTrial(system, *ksp, A, like, solves));
-    if (!*solves || (kind >= SOLVER_DIRECT && last)) continue;
-    PetscCall(KSPSetTolerances(*ksp, rtol, PETSC_REAL_MIN, PETSC_DEFAULT, MAX_ITERATIONS));
+    PetscCall(Create(system, task, (SolverKind)kind, N, ksp));
+    PetscCall(Try(system, task, *ksp, verdict));
+    if (!*verdict || (kind >= SOLVER_DIRECT && task->last)) continue;
+    PetscCall(KSPSetTolerances(*ksp, task->rtol, PETSC_REAL_MIN, PETSC_DEFAULT, MAX_ITERATIONS));
     PetscCall(KSPSetFromOptions(*ksp));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

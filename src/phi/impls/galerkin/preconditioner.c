@@ -325,6 +325,7 @@ PetscErrorCode PreconditionerImprove(Preconditioner *pre, Phi phi, Vec like, Pet
 PetscErrorCode PreconditionerReset(Preconditioner *pre)
 {
   PetscFunctionBegin;
+  if (pre->shared) PetscCall(KSPSetReusePreconditioner(pre->ksp, PETSC_FALSE));
   if (pre->shared) PetscCall(KSPDestroy(&pre->ksp)); /* a reset would reach the program's PC */
   if (pre->ksp) PetscCall(KSPReset(pre->ksp));
   else pre->kind = PRECONDITIONER_UNCHOSEN;
