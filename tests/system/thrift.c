@@ -107,6 +107,22 @@ static PetscErrorCode CheckColored(SheetJacobian jacobian)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* As an operator it would allow only short steps. */
+static PetscErrorCode CheckWrongWhereStiff(const char options[])
+{
+  Sheet    sheet = {.n = 33, .lumped = PETSC_TRUE, .nonlinearity = 1, .conductivity = 2, .jacobian = JACOBIAN_WRONG};
+  SheetRun wrong, exact;
+
+  PetscFunctionBeginUser;
+  PetscCall(SheetSolve(&wrong, sheet, options));
+  sheet.jacobian = JACOBIAN_EXACT;
+  PetscCall(SheetSolve(&exact, sheet, options));
+  PetscCall(TapCheck(wrong.error < ALLOWED_ERROR && wrong.steps < 2 * exact.steps,
+                     "%s with a Jacobian that is wrong in four stiff rows: %" PetscInt_FMT " steps for %" PetscInt_FMT,
+                     options, wrong.steps, exact.steps));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Only the last rank's assemblies are slow. What the view says to add makes quick ones do the same. */
 static PetscErrorCode CheckRepeat(void)
 {
@@ -167,6 +183,8 @@ int main(int argc, char **argv)
   PetscCall(CheckElements());
   PetscCall(CheckColored(JACOBIAN_NONE));
   PetscCall(CheckColored(JACOBIAN_WRONG));
+  PetscCall(CheckWrongWhereStiff("-ts_type lexpadams -ts_rtol 1e-7 -ts_atol 1e-7"));
+  PetscCall(CheckWrongWhereStiff("-ts_type exprb43"));
   PetscCall(CheckRepeat());
   PetscCall(CheckNotStiff());
   PetscCall(SheetSolve(&run, mild, "-ts_type exprb43 -ts_max_steps 1 -ts_phistep_long_step 1e-12"));

@@ -113,7 +113,7 @@ static PetscErrorCode ReviewMakeshift(Stepper stepper, const SystemCosts *progra
 
   PetscFunctionBegin;
   if (plan->makeshift) {
-    plan->work += work;
+    plan->work += work * (PetscReal)(1 + stepper->rejections);
     plan->time += stepper->h;
     /* It must be some steps behind, since a few of them show little */
     plan->lost = plan->work > (plan->time / plan->true_h + RESTRAINT) * plan->true_work ? PETSC_TRUE : PETSC_FALSE;
@@ -122,13 +122,23 @@ static PetscErrorCode ReviewMakeshift(Stepper stepper, const SystemCosts *progra
       plan->lost = PETSC_TRUE;
     if (plan->lost && plan->makeshift == MAKESHIFT_ZERO) plan->mild = PETSC_FALSE;
     if (plan->work > plan->budget || plan->lost) plan->makeshift = MAKESHIFT_NO;
+    /* The true steps that it races may have been the short ones of a start, so its own drift is asked too */
+    if (stepper->verdict.drift > MAX_DRIFT && !plan->strained) {
+      plan->strained  = PETSC_TRUE;
+      plan->makeshift = MAKESHIFT_NO;
+    }
+    plan->true_steps = 0;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   plan->usual_work = Follow(stepper, plan->usual_work, work);
   plan->longest    = PetscMax(plan->longest, plan->usual_h);
-  if (!(spare || wrong) ||
-      (plan->time > 0 && !(spare && stepper->means.entries) && growth >= (spare ? COST_MARGIN : RESTRAINT)))
-    PetscFunctionReturn(PETSC_SUCCESS);
+  plan->true_steps++;
+  /* After a wrong operator, steps stay short until its noise has left the history */
+  const PetscBool settled =
+    spare ? (PetscBool)(stepper->means.entries || growth < COST_MARGIN)
+          : (PetscBool)(plan->true_steps > MAX_INTERVAL && growth * stepper->h < RESTRAINT * plan->usual_h);
+
+  if (!(spare || wrong) || (plan->time > 0 && !settled)) PetscFunctionReturn(PETSC_SUCCESS);
   if (plan->time > 0)
     plan->lost = plan->usual_work * plan->time <= plan->work * plan->usual_h ? PETSC_TRUE : PETSC_FALSE;
   else plan->lost = !spare && saving < WORTH * COST_KRYLOV_VECTOR * evaluations + assembly ? PETSC_TRUE : PETSC_FALSE;
@@ -145,7 +155,7 @@ static PetscErrorCode ReviewMakeshift(Stepper stepper, const SystemCosts *progra
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Colors once differences have cost as much as finding the colors will, or a wrong Jacobian has proved dearer still */
+/* Colors once differences have cost as much as finding the colors will, or a wrong Jacobian has proved no help */
 static PetscErrorCode ReviewColoring(Stepper stepper, const SystemCosts *program, Costs *costs)
 {
   Plan     *plan        = &stepper->plan;
@@ -153,9 +163,10 @@ static PetscErrorCode ReviewColoring(Stepper stepper, const SystemCosts *program
   PetscReal spent       = (PetscReal)SystemEvaluations(stepper->system) * (program->evaluation + COST_DIFFERENCE);
 
   PetscFunctionBegin;
-  if (!SystemIsMatrixFree(stepper->system) ||
-      (costs->products > DEAR_STEP &&
-       (SystemHasApproximation(stepper->system) ? plan->lost : spent > COST_COLORING_SETUP)))
+  const PetscBool due = SystemHasApproximation(stepper->system) ? (PetscBool)(plan->lost || plan->strained)
+                                                                : (PetscBool)(spent > COST_COLORING_SETUP);
+
+  if (!SystemIsMatrixFree(stepper->system) || (costs->products > DEAR_STEP && due))
     PetscCall(SystemColoringEvaluations(stepper->system, &evaluations));
   costs->assembly =
     evaluations ? COST_NEW_MATRIX + (PetscReal)evaluations * (program->evaluation + 2 * COST_DIFFERENCE) : INFINITY;
@@ -290,6 +301,7 @@ PetscBool StepperWatchesDrift(Stepper stepper)
 {
   const Plan *plan = &stepper->plan;
 
+  if (plan->makeshift == MAKESHIFT_WRONG) return plan->strained ? PETSC_FALSE : PETSC_TRUE;
   if (!plan->watched) return PETSC_FALSE;
   if (plan->old) return stepper->age + 1 >= plan->look || stepper->h > ALIKE * plan->look_h ? PETSC_TRUE : PETSC_FALSE;
   return plan->life == 0 || stepper->since_restart % (MAX_INTERVAL / 2) == 0 ? PETSC_TRUE : PETSC_FALSE;

@@ -113,8 +113,10 @@ typedef struct {
   PetscReal budget;              /* the work after which the true operator gets another try */
   PetscReal usual_work, usual_h; /* running means, the first of true steps alone; single ones scatter at kinks */
   PetscReal true_work, true_h;   /* those before the change */
+  PetscInt  true_steps;          /* since the last makeshift */
   PetscReal longest;             /* of all true steps, on that mean */
   PetscBool lost;                /* it was the dearer */
+  PetscBool strained;            /* a wrong Jacobian has been too far off for long steps */
 
   PetscBool mild, said_mild; /* the problem is not stiff */
   PetscInt  reviewed;        /* the step at which that was last looked into, */
