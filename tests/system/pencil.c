@@ -297,6 +297,8 @@ int main(int argc, char **argv)
                   MULTIGRID, 15, &run));
   PetscCall(
     Check("geometric multigrid with small boundary rows", (Sheet){.n = 65, .dirichlet = -1e-6}, MULTIGRID, 15, &run));
+  PetscCall(
+    Check("blocks that follow the shift", elements, "-ts_type lexpadams -ts_dt 1e-7 -pc_type bjacobi", 25, &run));
   PetscCall(CheckNamed(elements, "-ts_type lexpadams -pc_type jacobi"));
   PetscCall(CheckNamed(elements, "-ts_type lexpadams -pc_type gamg"));
   PetscCall(CheckNamed(elements, "-ts_type lexpadams -pc_type mg -pc_mg_levels 3"));

@@ -80,7 +80,7 @@ PetscErrorCode LendingReturn(System system)
   PetscFunctionBegin;
   if (!lending->on || shift == 0 || lending->indifferent) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SystemProgramPC(system, &pc));
-  PetscCall(PCGetReusePreconditioner(pc, &in_use));
+  PetscCall(PCGetOperatorsSet(pc, NULL, &in_use));
   if (lending->tried || !in_use) {
     PetscCall(LendingShift(system, shift));
     PetscFunctionReturn(PETSC_SUCCESS);

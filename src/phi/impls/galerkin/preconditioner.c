@@ -217,7 +217,8 @@ static PetscErrorCode Build(Preconditioner *pre, Phi phi, Vec like, PetscScalar 
   if (pre->kind == PRECONDITIONER_INCOMPLETE && (pre->builds == 0 || pre->excused))
     PetscCall(IncompleteSetBlocks(pc, pre->matrix));
   PetscCall(PCSetUpOnBlocks(pc));
-  PetscCall(PCSetReusePreconditioner(pc, PETSC_TRUE)); /* the program's own matrix changes with every Jacobian */
+  /* The program's own matrix changes with every Jacobian. Others must not have this, which blocks would keep. */
+  if (programs && !entries) PetscCall(PCSetReusePreconditioner(pc, PETSC_TRUE));
   PetscCall(PhistepPCCost(pc, pre->factor_cost, &pre->cost, &pre->direct));
   if (program->saddle) {
     PetscCall(program->saddle(program->ctx, PetscAbsScalar(gamma)));
