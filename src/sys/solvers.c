@@ -71,7 +71,7 @@ static PetscErrorCode GetParts(PC pc, PetscInt *n, PC *parts[])
   if (composite) PetscCall(PCCompositeGetNumberPC(pc, n));
   PetscCall(PetscMalloc1(*n, parts));
   for (PetscInt i = 0; i < *n; i++)
-    PetscCall(split ? KSPGetPC(ksps[i], &(*parts)[i]) : PCCompositeGetPC(pc, i, &(*parts)[i]));
+    PetscCall(ksps ? KSPGetPC(ksps[i], &(*parts)[i]) : PCCompositeGetPC(pc, i, &(*parts)[i]));
   PetscCall(PetscFree(ksps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

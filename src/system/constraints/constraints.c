@@ -1,6 +1,6 @@
 /*
-  The solver for the rows without mass, whose trial shows the index. A semi-explicit system of index 1 takes a plain one,
-  and saddle.c serves the others.
+  The solver for the rows without mass, whose trial shows the index. A semi-explicit system of index 1 takes a plain
+  one, and saddle.c serves the others.
 */
 #include "system/constraints/constraints.h"
 

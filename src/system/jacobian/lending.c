@@ -68,7 +68,7 @@ static PetscErrorCode ApplyAtShift(System system, PC pc, PetscReal shift, Vec pr
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The first time, another shift shows whether the preconditioner cares. One that works from its matrix alone does not. */
+/* The first time, another shift shows whether the preconditioner cares. One that needs only its matrix does not. */
 PetscErrorCode LendingReturn(System system)
 {
   Lending        *lending = &system->jacobian.lending;

@@ -8,9 +8,9 @@ PetscBool StepperMayUsePencil(Stepper stepper)
   return !stepper->family->factors && !stepper->partition ? PETSC_TRUE : PETSC_FALSE;
 }
 
-static PetscBool TakesProgramPC(Stepper stepper)
+static PetscBool TakesProgramPC(Stepper stepper, Phi phi)
 {
-  return (PetscBool)(PhiGetSettings(stepper->phi).joins && !stepper->partition && !stepper->scaling);
+  return (PetscBool)(PhiGetSettings(phi).joins && !stepper->partition && !stepper->scaling);
 }
 
 static PetscErrorCode TakeOperator(Stepper stepper)
@@ -90,7 +90,7 @@ PetscErrorCode StepperLinearize(Stepper stepper)
   PetscInt  refresh;
 
   PetscFunctionBegin;
-  PetscCall(SystemLendMatrices(stepper->system, TakesProgramPC(stepper), &lent));
+  PetscCall(SystemLendMatrices(stepper->system, TakesProgramPC(stepper, stepper->phi), &lent));
   if (lent) stepper->operator_due = PETSC_TRUE;
   PetscCall(TSPhistepGetRefresh(stepper->ts, &refresh));
   if (stepper->family->relinearize || SystemHasConstraints(stepper->system)) refresh = 1;
@@ -134,7 +134,7 @@ PetscErrorCode StepperUseOperator(Stepper stepper, Phi phi, PetscReal *sign, Phi
   if (PhiGetSettings(phi).joins) {
     PhiPreconditioning program = {.stiff = stepper->choice.h > 0 ? PETSC_TRUE : PETSC_FALSE, .ctx = stepper->system};
 
-    if (!stepper->partition && !stepper->scaling && (op.M || !SystemNeedsSolves(stepper->system)))
+    if (TakesProgramPC(stepper, phi) && (op.M || !SystemNeedsSolves(stepper->system)))
       PetscCall(SystemGetPreconditioner(stepper->system, &program.pc, &program.assemble));
     if (program.pc && SystemHasMultipliers(stepper->system)) program.saddle = SystemShiftSaddle;
     PhiSetPreconditioning(phi, program);

@@ -1,7 +1,7 @@
 /*
   Scaling rows, for solvers that are blind to small ones. Programs write u - g beside a stencil of 1 / h^2, and multiply
-  the others by a cell's volume. GMRES without a preconditioner leaves small rows unsolved, and geometric multigrid loses
-  a boundary in the sums that make its coarse operators.
+  the others by a cell's volume. GMRES without a preconditioner leaves small rows unsolved, and geometric multigrid
+  loses a boundary in the sums that make its coarse operators.
 */
 #include "phi/impls/galerkin/preconditioner.h"
 

@@ -108,7 +108,7 @@ static PetscErrorCode TryOnce(Preconditioner *pre, Phi phi, const char what[], V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What comes back may be a mere part, such as a boundary or one of several fields, and hide how weak it is on the rest */
+/* What comes back may be a mere part, such as a boundary or one field, and hide how weak it is on the rest */
 static PetscErrorCode TryOn(Preconditioner *pre, Phi phi, const char what[], Vec y, Vec image, Vec work, PetscBool *fit)
 {
   PetscBool rest;
