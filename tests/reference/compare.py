@@ -83,7 +83,7 @@ def states() -> Iterator[Row]:
         ("van der Pol", "ts/kinetics.c", "Ode oscillator" + final, final_states.van_der_pol),
         ("gated rotations", "ts/pulses.c", r"SwitchedOperator\(Method" + final, final_states.gated_rotations),
         ("dimer", "ts/rounding.c", r"\{3,\s+Dimer," + final, final_states.dimer),
-        ("half order", "ts/domain.c", r"\{PetscExpReal\(-2\), (.*?)\}", final_states.half_order),
+        ("half order", "ts/domain.c", "Ode intermediate" + final, final_states.half_order),
         ("absorbed front", "ts/domain.c", r"front\.final\[24\] - ([\d.]+)", final_states.absorbed_front),
     ]
     for name, file, pattern, compute in cases:

@@ -34,8 +34,7 @@ def dimer() -> Array:
 
 
 def half_order() -> Array:
-    """The intermediate alone."""
-    return radau(lambda u: [-u[0], u[0] - 50 * np.sqrt(abs(u[1]))], [1, 0], 2)[1:]
+    return radau(lambda u: [-u[0], u[0] - 50 * np.sqrt(abs(u[1]))], [1, 0], 2)
 
 
 def absorbed_front() -> Array:

@@ -93,7 +93,7 @@ static void HalfOrderJacobian(const Ode *ode, PetscReal t, const PetscScalar u[]
 }
 
 static const Ode intermediate = {2,        HalfOrder,   HalfOrderJacobian, OdeAtEnd,
-                                 .end = 2, .step = 0.1, .initial = {1},    .final = {0.1353352832366127, 7.327843e-6}};
+                                 .end = 2, .step = 0.1, .initial = {1},    .final = {0.1353352832, 7.327843e-6}};
 
 static PetscErrorCode Intermediate(Method method)
 {
