@@ -245,12 +245,12 @@ static PetscErrorCode CheckAdjointRefused(Box box)
 int main(int argc, char **argv)
 {
   const Box stokes = {.name = "Stokes", .law = STOKES};
+  const Box split  = {.name = "Stokes under a field split", .law = STOKES, .options = FIELD_SPLIT};
   const Box blind  = {
      .name = "pinned Stokes under a field split", .law = STOKES, .pinned = PETSC_TRUE, .options = FIELD_SPLIT};
   const Box boxes[] = {
     stokes,
     {.name = "Stokes with a pinned pressure", .law = STOKES, .pinned = PETSC_TRUE},
-    {.name = "Stokes under a field split", .law = STOKES, .options = FIELD_SPLIT},
     {.name = "Darcy", .law = DARCY},
     {.name = "Darcy with a trace of inflow", .law = DARCY, .inflow = 1e-7},
     {.name = "a potential", .law = POTENTIAL},
@@ -259,6 +259,10 @@ int main(int argc, char **argv)
 
   PetscCall(TapBegin(&argc, &argv));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(boxes); i++) PetscCall(Check(boxes[i], "-ts_type lexpadams", 20));
+  /* Rounding in the projection would stall the iteration in most runs */
+  PetscCall(Check(split, "-ts_type lexpadams", 10));
+  PetscCall(Check(split, "-ts_type lexpadams -ts_dt 0.0015", 10));
+  PetscCall(Check(split, "-ts_type lexpadams -ts_dt 0.0018", 10));
   PetscCall(Check(blind, "-ts_type lexpadams", 80));
   PetscCall(Check(stokes, "-ts_type exprb43", 20));
   PetscCall(Check(stokes, "-ts_type exprb43 -phi_type krylov -ts_max_time 0.05", 0));

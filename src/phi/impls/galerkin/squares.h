@@ -3,8 +3,7 @@
 
   Nothing pairs a constraint with the unknown of its row, and testing it with that can give the projection modes which
   the problem does not have. Tested with its own residual, as in least squares, it only ever damps. So a test vector is
-  -AV / size in those rows, and V in the others. Its difference from V is kept in those rows alone, which are often a
-  mere boundary.
+  -AV / size in those rows, and V in the others. Only those rows are kept here, and they are often a mere boundary.
 */
 #ifndef PHISTEP_SQUARES_H
 #define PHISTEP_SQUARES_H
@@ -17,19 +16,22 @@
 typedef struct {
   VecScatter to_rows; /* NULL while it is not in use */
   PetscInt   most;
-  Vec       *differences; /* one for each basis vector */
-  Vec        parts[SQUARES_AT_ONCE];
+  Vec       *tests; /* one for each basis vector */
+  Vec        parts[SQUARES_AT_ONCE], zeros;
   Vec        test;
 } Squares;
 
 PETSC_INTERN PetscErrorCode SquaresSetUp(Squares *, const PhiConstraints *, PetscInt most);
 PETSC_INTERN PetscErrorCode SquaresReset(Squares *);
-/* From basis vector j and its image */
-PETSC_INTERN PetscErrorCode SquaresForm(Squares *, const PhiConstraints *, PetscInt j, Vec v, Vec image);
+/* From the image of basis vector j */
+PETSC_INTERN PetscErrorCode SquaresForm(Squares *, const PhiConstraints *, PetscInt j, Vec image);
 /* Leaves the whole test vector in test */
 PETSC_INTERN PetscErrorCode SquaresExpand(Squares *, PetscInt j, Vec v);
-/* Turns inner products C[j * ld + i] of m basis vectors with X[j] into those of their test vectors */
-PETSC_INTERN PetscErrorCode SquaresAdjust(Squares *, PetscInt m, PetscInt n, const Vec X[], PetscScalar C[],
-                                          PetscInt ld, PetscInt64 *reductions);
+/* Takes those rows out of up to SQUARES_AT_ONCE vectors. They are so large that to subtract their share from an inner
+   product with V would leave little but rounding. */
+PETSC_INTERN PetscErrorCode SquaresTakeRows(Squares *, PetscInt n, const Vec X[]);
+/* Puts them back, and adds their inner products with m test vectors to C[j * ld + i] */
+PETSC_INTERN PetscErrorCode SquaresReturnRows(Squares *, PetscInt m, PetscInt n, const Vec X[], PetscScalar C[],
+                                              PetscInt ld);
 
 #endif

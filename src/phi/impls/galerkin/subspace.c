@@ -53,8 +53,7 @@ PetscErrorCode SubspaceReset(Subspace *space)
 static PetscErrorCode FormSquares(Subspace *space, Phi phi, PetscInt j)
 {
   PetscFunctionBegin;
-  if (SubspaceHasSquares(space))
-    PetscCall(SquaresForm(&space->squares, &phi->request.constraints, j, space->V[j], space->AV[j]));
+  if (SubspaceHasSquares(space)) PetscCall(SquaresForm(&space->squares, &phi->request.constraints, j, space->AV[j]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -77,22 +76,30 @@ static PetscErrorCode FormObliqueTest(Subspace *space, Phi phi, PetscInt j)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Turns inner products with the first m vectors of W into those with the test vectors */
-static PetscErrorCode Adjust(Subspace *space, Phi phi, PetscInt m, PetscInt n, const Vec X[], PetscScalar C[])
+/* Inner products of the first m test vectors with the first few of X, and of W with the rest */
+static PetscErrorCode Test(Subspace *space, Phi phi, PetscInt m, PetscInt n, PetscInt few, const Vec X[],
+                           PetscScalar C[])
 {
+  const PetscBool squares = SubspaceHasSquares(space);
+
   PetscFunctionBegin;
-  if (SubspaceHasSquares(space))
-    PetscCall(SquaresAdjust(&space->squares, m, n, X, C, space->ld, &phi->cost.reductions));
+  if (squares) PetscCall(SquaresTakeRows(&space->squares, few, X));
+  PetscCall(PhistepVecsDot(m, space->W, n, X, C, space->ld));
+  if (squares) PetscCall(SquaresReturnRows(&space->squares, m, few, X, C, space->ld));
+  phi->cost.reductions += squares ? 2 : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SubspaceTest(Subspace *space, Phi phi, PetscInt n, const Vec X[], PetscScalar C[])
 {
+  const PetscInt most = SubspaceHasSquares(space) ? SQUARES_AT_ONCE : n;
+
   PetscFunctionBegin;
-  if (!space->dim) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PhistepVecsDot(space->dim, space->W, n, X, C, space->ld));
-  phi->cost.reductions++;
-  PetscCall(Adjust(space, phi, space->dim, n, X, C));
+  for (PetscInt first = 0; first < n && space->dim; first += most) {
+    const PetscInt count = PetscMin(most, n - first);
+
+    PetscCall(Test(space, phi, space->dim, count, count, &X[first], &C[first * space->ld]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -180,11 +187,9 @@ static PetscErrorCode FormColumns(Subspace *space, Phi phi, PetscScalar c[], Pet
   if (phi->M) PetscCall(PhiMultiplyMass(phi, space->V[m], space->MV[m]));
   if (space->oblique) PetscCall(FormObliqueTest(space, phi, m));
   PetscCall(PetscLogEventBegin(PHI_Orthogonalize, phi, 0, 0, 0));
-  PetscCall(PhistepVecsDot(m + 1, space->W, n, (Vec[]){space->AV[m], space->MV[m], space->V[m]}, c, ld));
-  PetscCall(Adjust(space, phi, m + 1, 1, &space->AV[m], c)); /* MV is 0 in those rows */
+  PetscCall(Test(space, phi, m + 1, n, 1, (Vec[]){space->AV[m], space->MV[m], space->V[m]}, c));
   PetscCall(PetscLogEventEnd(PHI_Orthogonalize, phi, 0, 0, 0));
   phi->cost.products++;
-  phi->cost.reductions++;
   PetscCall(PetscArraycpy(&space->A[m * ld], c, m + 1));
   PetscCall(PetscArraycpy(&space->M[m * ld], c + ld, m + 1));
   if (!fits) PetscFunctionReturn(PETSC_SUCCESS);
