@@ -55,6 +55,20 @@ PetscErrorCode PhistepMatAdd(Mat *Y, PetscScalar factor, Mat X)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Y += factor times the diagonal of X, which may be Y */
+PetscErrorCode PhistepMatAddDiagonal(Mat Y, PetscScalar factor, Mat X)
+{
+  Vec diagonal;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(X, NULL, &diagonal));
+  PetscCall(MatGetDiagonal(X, diagonal));
+  PetscCall(VecScale(diagonal, factor));
+  PetscCall(MatDiagonalSet(Y, diagonal, ADD_VALUES));
+  PetscCall(VecDestroy(&diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* MatConvert() would duplicate a variant of AIJ, which some cannot do */
 static PetscErrorCode CopyRows(Mat A, Mat *aij)
 {

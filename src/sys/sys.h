@@ -55,6 +55,7 @@ PETSC_INTERN PetscErrorCode PhistepMatAsAIJ(Mat, Mat *);
 PETSC_INTERN PetscErrorCode PhistepMatCopyAsAIJ(Mat, Mat *);
 PETSC_INTERN PetscErrorCode PhistepMatCopyAsBlocks(Mat, uint64_t *, Mat *);
 PETSC_INTERN PetscErrorCode PhistepMatAdd(Mat *, PetscScalar, Mat);
+PETSC_INTERN PetscErrorCode PhistepMatAddDiagonal(Mat, PetscScalar, Mat);
 PETSC_INTERN PetscErrorCode PhistepMatDropZeros(Mat, Mat *);
 PETSC_INTERN PetscErrorCode PhistepMatHasPivots(Mat, PetscBool *);
 PETSC_INTERN PetscErrorCode PhistepMatRegularize(Mat, Mat *);

@@ -100,19 +100,13 @@ static PetscErrorCode Structure(Mat matrix, Mat source, MatStructure *structure)
 static PetscErrorCode AddMass(const Pencil *pencil, PetscScalar z, Mat M, Mat matrix)
 {
   MatStructure structure;
-  Vec          diagonal;
 
   PetscFunctionBegin;
-  if (!pencil->lumped) {
+  if (pencil->lumped) PetscCall(PhistepMatAddDiagonal(matrix, z, M));
+  else {
     PetscCall(Structure(matrix, M, &structure));
     PetscCall(MatAXPY(matrix, z, M, structure));
-    PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(MatCreateVecs(M, NULL, &diagonal));
-  PetscCall(MatGetDiagonal(M, diagonal));
-  PetscCall(VecScale(diagonal, z));
-  PetscCall(MatDiagonalSet(matrix, diagonal, ADD_VALUES));
-  PetscCall(VecDestroy(&diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

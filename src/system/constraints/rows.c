@@ -51,6 +51,14 @@ static PetscErrorCode SetSigns(PetscInt seed, Vec v)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode AddProducts(Vec sum, Vec x, Vec y, Vec work)
+{
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMult(work, x, y));
+  PetscCall(VecAXPY(sum, 1, work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The sizes of K's rows, and its diagonal. Without entries both are estimated, and exact for a Dirichlet row, which may
    be far smaller than the others. */
 static PetscErrorCode MeasureRows(System system, Vec sizes, Vec diagonal)
@@ -68,17 +76,17 @@ static PetscErrorCode MeasureRows(System system, Vec sizes, Vec diagonal)
   }
   PetscCall(VecDuplicateVecs(sizes, 4, &work));
   const Vec probe = work[0], image = work[1], product = work[2], squares = work[3];
-  const Vec sums[] = {squares, diagonal, sizes}, factors[][2] = {{probe, probe}, {probe, image}, {image, image}};
 
-  for (PetscInt k = 0; k < 3; k++) PetscCall(VecZeroEntries(sums[k]));
+  PetscCall(VecZeroEntries(squares));
+  PetscCall(VecZeroEntries(diagonal));
+  PetscCall(VecZeroEntries(sizes));
   for (PetscInt seed = 0; seed < ROW_PROBES; seed++) {
     PetscCall(SetSigns(seed, probe));
     PetscCall(MatMult(K, probe, image));
-    for (PetscInt k = 0; k < 3; k++) {
-      if (k == 2) PetscCall(VecAbs(image));
-      PetscCall(VecPointwiseMult(product, factors[k][0], factors[k][1]));
-      PetscCall(VecAXPY(sums[k], 1, product));
-    }
+    PetscCall(AddProducts(squares, probe, probe, product));
+    PetscCall(AddProducts(diagonal, probe, image, product));
+    PetscCall(VecAbs(image));
+    PetscCall(AddProducts(sizes, image, image, product));
   }
   PetscCall(VecPointwiseDivide(diagonal, diagonal, squares));
   PetscCall(VecPointwiseDivide(sizes, sizes, squares));

@@ -103,21 +103,6 @@ PetscErrorCode SaddleChoose(System system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The last pivot of a singular Laplacian consists of the errors of its entries, and with luck solves for the constant
-   too. This one leaves the constant out, so that it shows. */
-static PetscErrorCode LiftDiagonal(System system, Mat P)
-{
-  Vec diagonal;
-
-  PetscFunctionBegin;
-  PetscCall(MatCreateVecs(P, NULL, &diagonal));
-  PetscCall(MatGetDiagonal(P, diagonal));
-  PetscCall(VecScale(diagonal, LIFT * SystemEntryError(system)));
-  PetscCall(MatDiagonalSet(P, diagonal, ADD_VALUES));
-  PetscCall(VecDestroy(&diagonal));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Takes over the matrix */
 static PetscErrorCode CreateSolver(System system, SaddleSolver *solver, Mat A, KSP *ksp)
 {
@@ -136,7 +121,9 @@ static PetscErrorCode CreateSolver(System system, SaddleSolver *solver, Mat A, K
   if (named || (kind == SADDLE_OWN_SPLIT && pivots)) kind = SADDLE_FACTORS; /* which the options then replace */
   solver->kind = kind;
   if (kind != SADDLE_PROGRAM_SPLIT) PetscCall(PhistepMatRegularize(A, &P));
-  if (P && !system->multipliers.mask) PetscCall(LiftDiagonal(system, P));
+  /* The last pivot of a singular Laplacian consists of the errors of its entries, and with luck solves for the constant
+     too. A raised one leaves the constant out, so that it shows. */
+  if (P && !system->multipliers.mask) PetscCall(PhistepMatAddDiagonal(P, LIFT * SystemEntryError(system), P));
   PetscCall(KSPSetOperators(*ksp, A, P ? P : A));
   PetscCall(KSPSetType(*ksp, KSPFGMRES));
   PetscCall(KSPGMRESSetRestart(*ksp, PHISTEP_LONG_RESTART));
