@@ -53,9 +53,6 @@ typedef struct {
   /* Gives a new reference to a matrix for (M - gamma A) / |gamma|, or NULL if the operator's entries are as good.
      *amat is NULL, or another such that the PC expects beside it. */
   PetscErrorCode (*assemble)(void *ctx, PetscReal gamma, PetscBool entries, Mat *, Mat *amat);
-  /* NULL unless the pencil has index 2. The PC then takes no matrix, and this gives it |gamma|. It solves exactly but
-     leaves out the multipliers, and so removes whatever they could balance. */
-  PetscErrorCode (*saddle)(void *ctx, PetscReal gamma);
   void *ctx;
 } PhiPreconditioning;
 

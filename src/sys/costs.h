@@ -63,10 +63,10 @@ typedef struct {
 #define STEPS_PER_BUILD 8
 /* An LU that costs more than this is left to multigrid. Two dimensions stay below it up to some 100,000 unknowns. */
 #define MAX_FACTOR_COST 1500
-/* The same where an iteration would have to reach all digits, as on a saddle point: some 25,000 unknowns in 3-D */
+/* The same for a saddle point, whose split takes more iterations: some 70,000 unknowns in 2-D, and 4,000 in 3-D */
+#define MAX_SADDLE_FACTOR_COST 5000
+/* And where an iteration would have to reach all digits: some 25,000 unknowns in 3-D */
 #define MAX_EXACT_FACTOR_COST 3e4
-/* Such a solve takes some twenty cycles, and a new shift one for each vector of the subspace */
-#define COST_SPLIT_SADDLE ((SolverCost){5000, 300})
 
 /* An estimate for an LU factorization of the matrix, from its graph */
 PETSC_INTERN PetscErrorCode PhistepMatFactorCost(Mat, PetscReal *);

@@ -1,6 +1,6 @@
 /*
   Zeros on the diagonal, as a saddle point has them. PETSc's own factorizations exchange no rows, so they are given a
-  matrix with small entries there.
+  matrix with small entries there. A large one is split instead.
 */
 #include "sys/sys.h"
 
@@ -68,5 +68,39 @@ PetscErrorCode PhistepMatRegularize(Mat A, Mat *P)
   PetscCall(MatDiagonalSet(*P, diagonal, ADD_VALUES));
   PetscCall(MatDestroy(&T));
   PetscCall(VecDestroy(&diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A Schur split of a PC that has its operators, whose second field has the zeros. With the diagonal in place of the
+   first block, the Schur complement is a Laplacian of the pressure. */
+PetscErrorCode PhistepPCSplitByPivots(PC pc)
+{
+  PetscInt first, end, n;
+  IS       fields[2];
+  KSP     *ksps;
+  Mat      A;
+
+  PetscFunctionBegin;
+  PetscCall(PCGetOperators(pc, &A, NULL));
+  PetscCall(MatGetOwnershipRange(A, &first, &end));
+  PetscCall(MatFindZeroDiagonals(A, &fields[1]));
+  PetscCall(ISComplement(fields[1], first, end, &fields[0]));
+  PetscCall(PCSetType(pc, PCFIELDSPLIT));
+  for (PetscInt i = 0; i < 2; i++) {
+    PetscCall(PCFieldSplitSetIS(pc, NULL, fields[i]));
+    PetscCall(ISDestroy(&fields[i]));
+  }
+  PetscCall(PCFieldSplitSetType(pc, PC_COMPOSITE_SCHUR));
+  PetscCall(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_SELFP, NULL));
+  PetscCall(PCSetFromOptions(pc));
+  PetscCall(PCSetUp(pc));
+  PetscCall(PCFieldSplitGetSubKSP(pc, &n, &ksps));
+  for (PetscInt i = 0; i < n; i++) {
+    PetscCall(KSPSetType(ksps[i], KSPPREONLY));
+    PetscCall(KSPGetPC(ksps[i], &pc));
+    if (i) PetscCall(PCSetType(pc, PCGAMG));
+    PetscCall(KSPSetFromOptions(ksps[i]));
+  }
+  PetscCall(PetscFree(ksps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

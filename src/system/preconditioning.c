@@ -1,12 +1,7 @@
 /*
-  The preconditioner that the program has for its implicit solvers, and the matrix that it wants for that. For index 2
-  it is our own, which must be exact in the multipliers' columns.
+  The preconditioner that the program has for its implicit solvers, and the matrix that it wants for that.
 */
-#include "system/constraints/constraints.h"
-
-/* The shift times the fastest rate up to which the solver without a shift serves. The other would spare few residuals,
-   and has about twice the fill. */
-#define MILD_SHIFT 0.5
+#include "system/jacobian/jacobian.h"
 
 static PetscBool Assembles(System system)
 {
@@ -57,7 +52,7 @@ PetscErrorCode SystemLendMatrices(System system, PetscBool wanted, PetscBool *ch
   PC        pc = NULL;
 
   PetscFunctionBegin;
-  if (wanted && Assembles(system) && !SystemHasMultipliers(system)) PetscCall(SystemProgramPC(system, &pc));
+  if (wanted && Assembles(system)) PetscCall(SystemProgramPC(system, &pc));
   if (pc) PetscCall(JacobianProgramMatrices(system, &A, &P));
   PetscCall(IsOpaque(pc, P, &opaque));
   *changed    = opaque != lending->on ? PETSC_TRUE : PETSC_FALSE;
@@ -98,92 +93,6 @@ static PetscErrorCode Assemble(void *ctx, PetscReal gamma, PetscBool entries, Ma
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Its solver for M - gamma K, and the factors that give that matrix the solver's rows */
-static PetscErrorCode GetShifted(System system, SaddleSolver **solver, Vec factors)
-{
-  Multipliers *multipliers = &system->multipliers;
-  Saddle      *saddle      = &system->saddle;
-
-  PetscFunctionBegin;
-  *solver = multipliers->mild ? &saddle->fixed : &multipliers->shifted;
-  if (!(*solver)->ksp) PetscCall(SaddleSetUp(system, multipliers->gamma, *solver));
-  PetscCall(
-    VecAXPBYPCZ(factors, 1, -system->jacobian.sign / multipliers->gamma, 0, saddle->massive, system->mass.massless));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* x = inv(M - gamma K) r, without the multipliers. So it is 0 for any r that they can balance. */
-static PetscErrorCode ApplyShifted(PC pc, Vec r, Vec x)
-{
-  System        system;
-  SaddleSolver *solver;
-
-  PetscFunctionBegin;
-  PetscCall(PCShellGetContext(pc, &system));
-  const Vec b = system->constraints.image;
-
-  PetscCall(GetShifted(system, &solver, b));
-  PetscCall(VecPointwiseMult(b, b, r));
-  PetscCall(SaddleSolveForOthers(system, solver, b, x));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ApplyShiftedTranspose(PC pc, Vec r, Vec x)
-{
-  System        system;
-  SaddleSolver *solver;
-
-  PetscFunctionBegin;
-  PetscCall(PCShellGetContext(pc, &system));
-  const Vec factors = system->constraints.image;
-
-  PetscCall(GetShifted(system, &solver, factors));
-  PetscCall(VecPointwiseMult(x, r, system->saddle.others));
-  PetscCall(VecConjugate(x));
-  PetscCall(SaddleSolve(system, solver, PETSC_TRUE, x, x));
-  PetscCall(VecConjugate(x));
-  PetscCall(VecPointwiseMult(x, x, factors));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SystemShiftSaddle(void *ctx, PetscReal gamma)
-{
-  const System system      = (System)ctx;
-  Multipliers *multipliers = &system->multipliers;
-  Saddle      *saddle      = &system->saddle;
-  const Vec    probe = saddle->work, rate = system->constraints.image;
-  PetscReal    fastest;
-
-  PetscFunctionBegin;
-  PetscCall(SystemSetProbe(system, 0, -PHISTEP_PROBE_MEAN, probe));
-  PetscCall(VecPointwiseMult(probe, probe, saddle->others));
-  PetscCall(MatMult(system->jacobian.K, probe, rate));
-  PetscCall(VecPointwiseMult(rate, rate, saddle->massive));
-  PetscCall(PhistepVecDivide(rate, rate, system->rows.sizes));
-  PetscCall(PhistepVecLargest(rate, &fastest));
-  multipliers->gamma = gamma;
-  multipliers->mild  = gamma * fastest < MILD_SHIFT ? PETSC_TRUE : PETSC_FALSE;
-  PetscCall(SaddleSolverReset(&multipliers->shifted));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode SaddlePC(System system, PC *pc)
-{
-  Multipliers *multipliers = &system->multipliers;
-
-  PetscFunctionBegin;
-  if (!multipliers->pc) {
-    PetscCall(PCCreate(SystemComm(system), &multipliers->pc));
-    PetscCall(PCSetType(multipliers->pc, PCSHELL));
-    PetscCall(PCShellSetName(multipliers->pc, "solves with the shifted saddle-point matrix"));
-    PetscCall(PCShellSetContext(multipliers->pc, system));
-    PetscCall(PCShellSetApply(multipliers->pc, ApplyShifted));
-    PetscCall(PCShellSetApplyTranspose(multipliers->pc, ApplyShiftedTranspose));
-  }
-  *pc = multipliers->pc;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode SystemGetPreconditioner(System system, PC *pc,
                                        PetscErrorCode (**assemble)(void *, PetscReal, PetscBool, Mat *, Mat *))
 {
@@ -191,9 +100,9 @@ PetscErrorCode SystemGetPreconditioner(System system, PC *pc,
   PetscBool        geometric;
 
   PetscFunctionBegin;
-  PetscCall(SystemHasMultipliers(system) ? SaddlePC(system, pc) : SystemProgramPC(system, pc));
+  PetscCall(SystemProgramPC(system, pc));
   if (!assemble) PetscFunctionReturn(PETSC_SUCCESS);
-  *assemble = SystemHasMultipliers(system) ? NULL : Assemble;
+  *assemble = Assemble;
   PetscCall(PetscObjectTypeCompare((PetscObject)*pc, PCMG, &geometric));
   if (!geometric) PetscFunctionReturn(PETSC_SUCCESS);
   /* Coarse operators of the program's own would come through the SNES of an implicit type */

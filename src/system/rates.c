@@ -96,7 +96,7 @@ PetscErrorCode SystemTimeDerivative(System system, PetscReal t, Vec u, Vec F, Pe
   } else {
     if (system->on_pencil && F) PetscCall(VecPointwiseMult(system->G, system->rows.sizes, F));
     else if (!plain) PetscCall(RecallG(system, t, u));
-    PetscCall(DifferencesInTime(system, t, u, plain ? F : system->G, h, derivative, nonzero));
+    PetscCall(DifferencesInTime(system, t, u, plain ? F : system->G, NULL, h, derivative, nonzero));
   }
   if (plain || !*nonzero) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(settings->time_derivative && system->mass.Q ? MatMult(system->mass.Q, *derivative, system->G)
@@ -106,7 +106,7 @@ PetscErrorCode SystemTimeDerivative(System system, PetscReal t, Vec u, Vec F, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SystemSetMultipliers(System system, PetscReal t, Vec U, PetscReal h)
+PetscErrorCode SystemSetMultipliers(System system, PetscReal t, Vec U, PetscReal h, PetscReal rtol)
 {
   Vec       dGdt = system->work[0];
   PetscBool nonzero;
@@ -114,8 +114,8 @@ PetscErrorCode SystemSetMultipliers(System system, PetscReal t, Vec U, PetscReal
   PetscFunctionBegin;
   if (!SystemHasMultipliers(system)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RecallG(system, t, U));
-  PetscCall(DifferencesInTime(system, t, U, system->G, h / PRECISE_DIFFERENCE, &dGdt, &nonzero));
-  PetscCall(MultipliersUpdate(system, t, system->G, nonzero ? dGdt : NULL, U));
+  PetscCall(DifferencesInTime(system, t, U, system->G, system->mass.massless, h / PRECISE_DIFFERENCE, &dGdt, &nonzero));
+  PetscCall(MultipliersUpdate(system, t, system->G, nonzero ? dGdt : NULL, rtol, U));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -261,9 +261,9 @@ PetscErrorCode SystemView(System system, PetscViewer viewer)
       PetscCall(VecNorm(system->multipliers.mask, NORM_1, &sum));
       PetscCall(PetscViewerASCIIPrintf(
         viewer, "index 2, with %.0f multipliers and a null space of dimension %" PetscInt_FMT "\n", (double)sum,
-        system->saddle.fixed.nullity));
+        system->saddle.nullity));
     }
-    const KSP ksp = UsesSaddle(system) ? system->saddle.fixed.ksp : system->constraints.ksp;
+    const KSP ksp = UsesSaddle(system) ? system->saddle.ksp : system->constraints.ksp;
 
     if (ksp) PetscCall(KSPView(ksp, viewer));
   }

@@ -95,8 +95,9 @@ PETSC_INTERN PetscBool SystemHasMultipliers(System);
 PETSC_INTERN PetscBool SystemHasSaddle(System);
 /* How many constants the constraints leave free */
 PETSC_INTERN PetscInt SystemNullity(System);
-/* Steps leave the multipliers as they are. This finds those of a state on the constraints, in a step of length h. */
-PETSC_INTERN PetscErrorCode SystemSetMultipliers(System, PetscReal t, Vec U, PetscReal h);
+/* Steps leave the multipliers as they are. This finds those of a state on the constraints, in a step of length h, by a
+   solve to the relative residual rtol. */
+PETSC_INTERN PetscErrorCode SystemSetMultipliers(System, PetscReal t, Vec U, PetscReal h, PetscReal rtol);
 PETSC_INTERN PetscErrorCode SystemCopyMultipliers(System, Vec from, Vec to);
 /* Whether inv(M) is more than a scaling */
 PETSC_INTERN PetscBool SystemNeedsSolves(System);
@@ -145,8 +146,6 @@ PETSC_INTERN PetscErrorCode SystemLendMatrices(System, PetscBool wanted, PetscBo
 PETSC_INTERN PetscErrorCode SystemGetPreconditioner(System, PC *,
                                                     PetscErrorCode (**assemble)(void *, PetscReal, PetscBool, Mat *,
                                                                                 Mat *));
-/* For index 2, where the PC is our own: the function that PhiPreconditioning calls saddle */
-PETSC_INTERN PetscErrorCode SystemShiftSaddle(void *system, PetscReal gamma);
 /* The matrix that the program assembles for its preconditioner, or NULL */
 PETSC_INTERN PetscErrorCode SystemGetPreconditioningMatrix(System, Mat *);
 /* *derivative is allocated when the problem first turns out to depend on time, and is not to be used unless *nonzero.

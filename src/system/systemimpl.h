@@ -66,34 +66,27 @@ typedef enum {
 } SaddleKind;
 
 typedef struct {
-  SaddleKind kind;            /* the last, if the options name a solver or the matrix has nothing to split by */
-  KSP        ksp, transposed; /* the second is NULL until needed, and for a factorization */
-  Vec        rows;            /* the factors of the rows, */
-  PetscReal  columns;         /* and that of the multipliers' columns */
+  Vec others;  /* 1 at all unknowns but the multipliers; NULL unless UsesSaddle() */
+  Vec massive; /* 1 in the rows with mass */
+  Vec work;
+
+  SaddleKind kind; /* the last, if the options name a solver or the matrix has nothing to split by */
+  KSP        ksp;
+  Vec        rows;    /* the factors of its rows, */
+  PetscReal  columns; /* and that of the multipliers' columns */
   PetscInt   nullity;
   Vec        right[MAX_NULL_VECTORS], left[MAX_NULL_VECTORS];
-} SaddleSolver;
 
-typedef struct {
-  SaddleKind   kind;    /* that is tried */
-  Vec          others;  /* 1 at all unknowns but the multipliers; NULL unless UsesSaddle() */
-  Vec          massive; /* 1 in the rows with mass */
-  Vec          work;
-  SaddleSolver fixed;   /* with gamma = 0 */
-  Vec          witness; /* of the rows without mass in its matrix, */
-  PetscReal    sign;    /* and the Jacobian's sign then */
-  PetscBool    linear;  /* those rows have proved to be */
+  Vec       witness; /* of the rows without mass in its matrix, */
+  PetscReal sign;    /* and the Jacobian's sign then */
+  PetscBool linear;  /* those rows have proved to be */
 } Saddle;
 
 typedef struct {
-  Vec          mask;     /* 1 at the multipliers, or NULL if there are none */
-  Vec          push;     /* what they do to G at first, */
-  PetscReal    rounding; /* and its error */
-  PetscReal    leverage; /* the size of K over that of their columns */
-  SaddleSolver shifted;
-  PetscReal    gamma;
-  PetscBool    mild; /* the fixed solver serves for that too */
-  PC           pc;
+  Vec       mask;     /* 1 at the multipliers, or NULL if there are none */
+  Vec       push;     /* what they do to G at first, */
+  PetscReal rounding; /* and its error */
+  PetscReal leverage; /* the size of K over that of their columns */
 } Multipliers;
 
 /* On the pencil, as in SystemOperator */

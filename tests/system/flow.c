@@ -26,6 +26,8 @@ typedef struct {
   PetscBool    nested;                       /* the vectors */
   PetscReal    leak;                         /* makes the index 1 */
   PetscReal    stiffness;                    /* beyond the usual */
+  PetscReal    skew;                         /* of the forces of the pressures, which are then no gradient */
+  PetscReal    unit;                         /* if not 0, the last flow is a trace of this size, which nothing feels */
   JacobianKind jacobian;
   const char  *options;
 } Flow;
@@ -50,8 +52,19 @@ static void Exact(PetscReal t, PetscScalar u[], PetscScalar rate[])
    outside. */
 static PetscReal Incidence(const Flow *flow, PetscInt cell, PetscInt edge)
 {
+  if (flow->unit > 0 && edge == EDGES - 1) return 0;
   if (cell == edge % CELLS) return 1;
   return cell == (edge + 1 + edge / CELLS) % CELLS && (flow->enclosed || edge < EDGES - 1) ? -1 : 0;
+}
+
+static PetscReal Unit(const Flow *flow, PetscInt i)
+{
+  return flow->unit > 0 && i == EDGES - 1 ? flow->unit : 1;
+}
+
+static void ToUnits(const Flow *flow, PetscReal power, PetscScalar values[])
+{
+  for (PetscInt i = 0; i < SIZE; i++) values[i] *= PetscPowReal(Unit(flow, i), power);
 }
 
 /* The left sides, and their derivative at the shift */
@@ -59,16 +72,18 @@ static void Equations(const Flow *flow, const PetscScalar u[], const PetscScalar
                       PetscScalar f[], PetscScalar J[SIZE][SIZE])
 {
   const PetscReal friction = 3 + flow->stiffness;
+  const PetscInt  felt     = flow->unit > 0 ? EDGES - 1 : EDGES;
 
   for (PetscInt i = 0; i < SIZE; i++) {
     f[i] = 0;
     for (PetscInt j = 0; j < SIZE; j++) {
-      const PetscBool neighbours = i < EDGES && j < EDGES && PetscAbsInt(i - j) == 1 ? PETSC_TRUE : PETSC_FALSE;
+      const PetscBool neighbours = i < EDGES && j < felt && PetscAbsInt(i - j) == 1 ? PETSC_TRUE : PETSC_FALSE;
       const PetscReal mass   = i == j && i < EDGES ? 1 + (PetscReal)i / EDGES : neighbours && !flow->lumped ? 0.2 : 0;
       PetscReal       linear = neighbours ? -friction : i != j ? 0 : i < EDGES ? 2 * friction : flow->leak;
 
       if ((i < EDGES) != (j < EDGES))
         linear = i < EDGES ? -Incidence(flow, j - EDGES, i) : Incidence(flow, i - EDGES, j);
+      if (i < EDGES && j >= EDGES) linear *= 1 + flow->skew * (PetscReal)(i % 3);
       f[i] += mass * rate[j] + linear * u[j];
       J[i][j] = shift * mass + linear;
     }
@@ -121,8 +136,11 @@ static PetscErrorCode IFunction(TS ts, PetscReal t, Vec U, Vec Rate, Vec F, void
   Equations((Flow *)ctx, u, rate, 0, sources, J);
   PetscCall(Gather(U, u));
   PetscCall(Gather(Rate, rate));
+  ToUnits((Flow *)ctx, -1, u);
+  ToUnits((Flow *)ctx, -1, rate);
   Equations((Flow *)ctx, u, rate, 0, f, J);
   for (PetscInt i = 0; i < SIZE; i++) f[i] -= sources[i];
+  ToUnits((Flow *)ctx, 1, f);
   PetscCall(Scatter(f, F));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -135,10 +153,12 @@ static PetscErrorCode IJacobian(TS ts, PetscReal t, Vec U, Vec Rate, PetscReal s
   PetscFunctionBeginUser;
   if (((Flow *)ctx)->jacobian == SHELL) PetscCall(MatShellGetContext(A, &A));
   PetscCall(Gather(U, u));
+  ToUnits((Flow *)ctx, -1, u);
   Equations((Flow *)ctx, u, u, shift, f, J);
   PetscCall(MatGetOwnershipRange(A, &first, &end));
   for (PetscInt i = first; i < end; i++)
-    for (PetscInt j = 0; j < SIZE; j++) PetscCall(MatSetValue(A, i, j, J[i][j], INSERT_VALUES));
+    for (PetscInt j = 0; j < SIZE; j++)
+      PetscCall(MatSetValue(A, i, j, J[i][j] * Unit((Flow *)ctx, i) / Unit((Flow *)ctx, j), INSERT_VALUES));
   PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -164,6 +184,7 @@ static PetscErrorCode Measure(const Flow *flow, PetscReal t, Vec U, Errors *erro
   PetscFunctionBeginUser;
   Exact(t, exact, rate);
   PetscCall(Gather(U, u));
+  ToUnits(flow, -1, u);
   for (PetscInt i = 0; i < SIZE; i++) {
     PetscReal      *largest = i < EDGES ? &errors->flows : &errors->pressures;
     const PetscReal error =
@@ -171,6 +192,22 @@ static PetscErrorCode Measure(const Flow *flow, PetscReal t, Vec U, Errors *erro
 
     if (!(error <= *largest)) *largest = error;
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetTolerances(const Flow *flow, TS ts, Vec like)
+{
+  PetscScalar values[SIZE];
+  PetscReal   atol, rtol;
+  Vec         tolerances;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSGetTolerances(ts, &atol, NULL, &rtol, NULL));
+  for (PetscInt i = 0; i < SIZE; i++) values[i] = atol * Unit(flow, i);
+  PetscCall(VecDuplicate(like, &tolerances));
+  PetscCall(Scatter(values, tolerances));
+  PetscCall(TSSetTolerances(ts, atol, tolerances, rtol, NULL));
+  PetscCall(VecDestroy(&tolerances));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -200,6 +237,7 @@ static PetscErrorCode Solve(Flow flow, const char options[], Errors *errors)
   /* A lumped mass tells how an impulse of pressure in the second cell would change the flows */
   for (PetscInt i = 0; i < SIZE && flow.inconsistent; i++)
     u[i] += i < EDGES ? 0.3 * Incidence(&flow, 1, i) / (1 + (PetscReal)i / EDGES) : (PetscReal)i;
+  ToUnits(&flow, 1, u);
   PetscCall(Scatter(u, U));
   PetscCall(PetscOptionsInsertString(NULL, "-ts_rtol 1e-7 -ts_atol 1e-7 -ts_dt 0.01 -ts_max_time 1 "
                                            "-ts_exact_final_time matchstep -ts_adapt_type basic -options_left 0"));
@@ -212,6 +250,7 @@ static PetscErrorCode Solve(Flow flow, const char options[], Errors *errors)
       TSSetIJacobian(ts, flow.jacobian == SHELL ? shell : A, flow.jacobian == SHELL ? shell : A, IJacobian, &flow));
   if (flow.shifts) PetscCall(TSSetPreStep(ts, ShiftPressure));
   PetscCall(TSSetFromOptions(ts));
+  if (flow.unit > 0) PetscCall(SetTolerances(&flow, ts, U));
   PetscCall(TSSolve(ts, U));
   *errors = (Errors){0};
   PetscCall(TSGetStepNumber(ts, &errors->steps));
@@ -290,9 +329,14 @@ int main(int argc, char **argv)
          {.name = "stiff, with polynomials", .enclosed = yes, .stiffness = 1e3, .options = "-phi_type krylov"},
          {.name = "named polynomials and no Jacobian", .jacobian = ABSENT, .options = "-phi_type krylov"},
          {.name = "a field split", .enclosed = yes, .options = FIELD_SPLIT("constraint_")},
-         {.name      = "stiff, with field splits",
-          .stiffness = 1e3,
-          .options   = FIELD_SPLIT("constraint_") FIELD_SPLIT("constraint_shifted_")},
+         {.name = "stiff, with field splits", .stiffness = 1e3, .options = FIELD_SPLIT("constraint_") FIELD_SPLIT("")},
+         {.name      = "a lower triangular split",
+          .stiffness = 30,
+          .options   = FIELD_SPLIT("") " -pc_fieldsplit_schur_fact_type lower"},
+         {.name = "forces that are no gradient", .enclosed = yes, .skew = 2},
+         {.name = "the same under a split", .skew = 2, .dirichlet = yes, .options = FIELD_SPLIT("")},
+         {.name = "a trace", .enclosed = yes, .unit = 1e-12},
+         {.name = "stiff, with a trace", .enclosed = yes, .unit = 1e-14, .stiffness = 1e3},
   };
 
   PetscCall(TapBegin(&argc, &argv));
@@ -307,5 +351,7 @@ int main(int argc, char **argv)
     PetscCall(CheckOrder(flows[i], "-ts_type lexpadams", 4));
   }
   PetscCall(CheckOrder(flows[1], "-ts_type exprb43 -phi_type krylov", 4));
+  PetscCall(CheckOrder(flows[0], "-ts_type exprb43" FIELD_SPLIT(""), 4));
+  PetscCall(CheckOrder((Flow){.name = "no gradient", .skew = 2}, "-ts_type exprb43", 4));
   return TapEnd();
 }

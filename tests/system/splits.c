@@ -9,17 +9,23 @@
 #define FLOWS    3
 #define FIELDS   (FLOWS + 1)
 #define FRICTION 30
+/* In a step. Exact solves with the saddle point would take some 300. */
+#define MOST_SOLVES 80
 
 typedef struct {
   const char *name, *options;
-  PetscBool   in_code;  /* the program defines a split there */
-  const char *solver;   /* what the view shows */
-  PetscBool   creeping; /* only the last flow has inertia, so that the index is 1 */
+  PetscBool   in_code;   /* the program defines a split there */
+  const char *solver;    /* what the view shows */
+  PetscBool   creeping;  /* only the last flow has inertia, so that the index is 1 */
+  PetscBool   shell;     /* it hides its split in a PCSHELL */
+  PetscReal   leak;      /* if not 0, it has a Pmat with this on the diagonal of the pressures */
+  PetscBool   on_pencil; /* every step, with few iterations */
 } Case;
 
 typedef struct {
-  Mat linear; /* all terms but the rates and the squares */
-  Vec flows, mass, exact, rate, work;
+  Mat       linear; /* all terms but the rates and the squares */
+  Vec       flows, mass, exact, rate, work;
+  PetscReal leak;
 } Network;
 
 static PetscErrorCode SetExact(Network *network, PetscReal t)
@@ -65,7 +71,12 @@ static PetscErrorCode IJacobian(TS ts, PetscReal t, Vec U, Vec Rate, PetscReal s
   PetscFunctionBeginUser;
   PetscCall(VecPointwiseMult(network->work, U, network->mass));
   PetscCall(VecAXPBY(network->work, shift, 2, network->mass));
-  PetscCall(MatCopy(network->linear, P, SAME_NONZERO_PATTERN));
+  PetscCall(MatCopy(network->linear, A, SAME_NONZERO_PATTERN));
+  PetscCall(MatDiagonalSet(A, network->work, ADD_VALUES));
+  if (P == A) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecZeroEntries(network->work));
+  PetscCall(VecStrideSet(network->work, FLOWS, network->leak / (shift + FRICTION)));
+  PetscCall(MatCopy(A, P, SAME_NONZERO_PATTERN));
   PetscCall(MatDiagonalSet(P, network->work, ADD_VALUES));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -129,12 +140,75 @@ static PetscErrorCode DefineSplit(TS ts, const Network *network)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ShellSetUp(PC shell)
+{
+  PC  inner;
+  Mat A, P;
+
+  PetscFunctionBeginUser;
+  PetscCall(PCShellGetContext(shell, &inner));
+  PetscCall(PCGetOperators(shell, &A, &P));
+  PetscCall(PCSetOperators(inner, A, P));
+  PetscCall(PCSetUp(inner));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ShellApply(PC shell, Vec r, Vec x)
+{
+  PC inner;
+
+  PetscFunctionBeginUser;
+  PetscCall(PCShellGetContext(shell, &inner));
+  PetscCall(PCApply(inner, r, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The options describe the inner one */
+static PetscErrorCode DefineShell(TS ts, PC *inner)
+{
+  SNES snes;
+  KSP  ksp;
+  PC   shell;
+
+  PetscFunctionBeginUser;
+  PetscCall(PCCreate(PETSC_COMM_WORLD, inner));
+  PetscCall(PCSetFromOptions(*inner));
+  PetscCall(TSGetSNES(ts, &snes));
+  PetscCall(SNESGetKSP(snes, &ksp));
+  PetscCall(KSPGetPC(ksp, &shell));
+  PetscCall(PCSetType(shell, PCSHELL));
+  PetscCall(PCShellSetName(shell, "its own code"));
+  PetscCall(PCShellSetContext(shell, *inner));
+  PetscCall(PCShellSetSetUp(shell, ShellSetUp));
+  PetscCall(PCShellSetApply(shell, ShellApply));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckSolves(TS ts, Case c)
+{
+  PetscBool on_pencil;
+  PetscInt  steps, iterations;
+  Phi       phi;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSGetStepNumber(ts, &steps));
+  PetscCall(TSGetKSPIterations(ts, &iterations));
+  PetscCall(TSPhistepGetPhi(ts, &phi));
+  PetscCall(PetscObjectTypeCompare((PetscObject)phi, PHIGALERKIN, &on_pencil));
+  const PetscReal solves = (PetscReal)iterations / (PetscReal)steps;
+
+  PetscCall(TapCheck(on_pencil && solves < MOST_SOLVES,
+                     "%s: %.0f applications of a preconditioner in a step on the pencil", c.name, (double)solves));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Check(Network *network, Case c)
 {
   PetscScalar constant;
   PetscReal   errors[FIELDS];
   char       *view;
-  Mat         J;
+  Mat         J, P = NULL;
+  PC          inner = NULL;
   Vec         U;
   TS          ts;
 
@@ -146,14 +220,16 @@ static PetscErrorCode Check(Network *network, Case c)
   PetscCall(VecCopy(network->flows, network->mass));
   for (PetscInt i = 0; i < FLOWS - 1 && c.creeping; i++) PetscCall(VecStrideSet(network->mass, i, 0));
   PetscCall(MatDuplicate(network->linear, MAT_COPY_VALUES, &J));
+  if ((network->leak = c.leak) > 0) PetscCall(MatDuplicate(J, MAT_COPY_VALUES, &P));
   PetscCall(VecDuplicate(network->exact, &U));
   PetscCall(SetExact(network, 0));
   PetscCall(VecCopy(network->exact, U));
   PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
   PetscCall(TSSetIFunction(ts, NULL, IFunction, network));
-  PetscCall(TSSetIJacobian(ts, J, J, IJacobian, network));
+  PetscCall(TSSetIJacobian(ts, J, P ? P : J, IJacobian, network));
   if (c.in_code) PetscCall(DefineSplit(ts, network));
   PetscCall(TSSetFromOptions(ts));
+  if (c.shell) PetscCall(DefineShell(ts, &inner));
   PetscCall(TSSolve(ts, U));
   PetscCall(SetExact(network, 0.2));
   PetscCall(VecAXPY(U, -1, network->exact));
@@ -169,10 +245,13 @@ static PetscErrorCode Check(Network *network, Case c)
                      (double)errors[FLOWS]));
   PetscCall(NoticesOfView(ts, &view));
   PetscCall(TapCheck(strstr(view, c.solver), "%s: the view shows %s", c.name, c.solver));
+  if (c.on_pencil) PetscCall(CheckSolves(ts, c));
   PetscCall(TSDestroy(&ts));
+  PetscCall(PCDestroy(&inner));
   PetscCall(PetscOptionsClear(NULL));
   PetscCall(VecDestroy(&U));
   PetscCall(MatDestroy(&J));
+  PetscCall(MatDestroy(&P));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -185,17 +264,28 @@ static PetscErrorCode Check(Network *network, Case c)
 int main(int argc, char **argv)
 {
   const Case cases[] = {
-    {.name = "no preconditioner", .options = "", .solver = "(constraint_fieldsplit_1_)"},
-    {.name    = "a split by options",
-     .options = "-ts_type exprb43 -pc_fieldsplit_type schur " BY_OPTIONS SCHUR("1"),
-     .solver  = "(fieldsplit_1_)"},
+    {.name = "no preconditioner", .options = "", .solver = "(phi_fieldsplit_1_)", .on_pencil = PETSC_TRUE},
+    {.name      = "a split by options",
+     .options   = "-ts_type exprb43 -pc_fieldsplit_type schur " BY_OPTIONS SCHUR("1"),
+     .solver    = "(fieldsplit_1_)",
+     .on_pencil = PETSC_TRUE},
     {.name    = "a split in code",
      .options = SCHUR("pressure"),
      .in_code = PETSC_TRUE,
      .solver  = "(fieldsplit_pressure_)"},
     {.name    = "a split that does not solve",
-     .options = BY_OPTIONS "-pc_fieldsplit_type additive -fieldsplit_1_pc_type lu",
+     .options = BY_OPTIONS "-pc_fieldsplit_type additive -fieldsplit_1_pc_type redundant",
      .solver  = "(constraint_fieldsplit_1_)"},
+    {.name      = "a shell",
+     .options   = "-pc_fieldsplit_type schur " BY_OPTIONS SCHUR("1"),
+     .shell     = PETSC_TRUE,
+     .solver    = "its own code",
+     .on_pencil = PETSC_TRUE},
+    {.name      = "a Pmat with pivots",
+     .options   = "-pc_type bjacobi",
+     .leak      = 1,
+     .solver    = "preconditioner: the program's",
+     .on_pencil = PETSC_TRUE},
     {.name     = "index 1 under a split",
      .options  = "-pc_fieldsplit_type schur " BY_OPTIONS SCHUR("1"),
      .solver   = "(fieldsplit_1_)",

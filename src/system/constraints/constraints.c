@@ -147,7 +147,7 @@ static PetscErrorCode RenewSaddle(System system, PetscBool *solves)
   PetscCall(VecPointwiseMult(image, image, system->mass.massless));
   if (saddle->witness && saddle->sign == system->jacobian.sign) {
     PetscCall(VecWAXPY(probe, -1, saddle->witness, image));
-    PetscCall(VecPointwiseMult(probe, probe, saddle->fixed.rows));
+    PetscCall(VecPointwiseMult(probe, probe, saddle->rows));
     PetscCall(PhistepVecLargest(probe, &change));
   }
   if (change <= PETSC_SQRT_MACHINE_EPSILON) PetscFunctionReturn(PETSC_SUCCESS);
@@ -157,9 +157,9 @@ static PetscErrorCode RenewSaddle(System system, PetscBool *solves)
   PetscCall(VecCopy(image, saddle->witness));
   saddle->sign = system->jacobian.sign;
   for (;; saddle->kind = (SaddleKind)(saddle->kind + 1)) {
-    PetscCall(SaddleSetUp(system, 0, &saddle->fixed));
+    PetscCall(SaddleSetUp(system));
     PetscCall(NullSpaceFind(system, solves));
-    if (*solves || saddle->fixed.kind == SADDLE_FACTORS) break;
+    if (*solves || saddle->kind == SADDLE_FACTORS) break;
   }
   if (*solves) PetscCall(NullSpaceCheck(system, system->jacobian.t, system->jacobian.u));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -15,29 +15,27 @@
 #define SADDLE_TOLERANCE (5e3 * PETSC_MACHINE_EPSILON)
 /* fieldsplit.c. The PC has its operators. */
 PETSC_INTERN PetscErrorCode FieldSplitImitate(PC program, PC);
-/* A Schur split, whose second field has the zeros of the diagonal */
-PETSC_INTERN PetscErrorCode FieldSplitByPivots(PC);
 
 /* saddle.c */
 /* From now on UsesSaddle(), whether or not there are multipliers */
 PETSC_INTERN PetscErrorCode SaddleCreate(System);
 /* The first kind to try, once K has entries */
 PETSC_INTERN PetscErrorCode SaddleChoose(System);
-PETSC_INTERN PetscErrorCode SaddleSetUp(System, PetscReal gamma, SaddleSolver *);
+PETSC_INTERN PetscErrorCode SaddleSetUp(System);
 /* With the solver's own matrix, whose rows are scaled, down to a residual of floor at most */
-PETSC_INTERN PetscErrorCode SaddleSolveScaled(System, SaddleSolver *, PetscBool transposed, PetscReal floor, Vec b,
-                                              Vec x);
-PETSC_INTERN PetscErrorCode SaddleSolve(System, SaddleSolver *, PetscBool adjoint, Vec r, Vec x);
-/* The same, with 0 for the multipliers in x */
-PETSC_INTERN PetscErrorCode SaddleSolveForOthers(System, SaddleSolver *, Vec r, Vec x);
+PETSC_INTERN PetscErrorCode SaddleSolveScaled(System, PetscReal floor, Vec b, Vec x);
+PETSC_INTERN PetscErrorCode SaddleSolveTransposed(System, PetscReal floor, Vec b, Vec x);
+/* To that relative residual, or to the solver's own if that is more */
+PETSC_INTERN PetscErrorCode SaddleSolve(System, PetscReal rtol, Vec r, Vec x);
+/* With all digits, and with 0 for the multipliers in x */
+PETSC_INTERN PetscErrorCode SaddleSolveForOthers(System, Vec r, Vec x);
 /* The change of u that adds r to the constraints, unless *size, its norm, is 0. That is so where r is negligible beside
    the state, if one is given. */
 PETSC_INTERN PetscErrorCode SaddleRespond(System, Vec r, Vec state, PetscBool roughly, Vec change, PetscReal *size);
-PETSC_INTERN PetscErrorCode SaddleSolverReset(SaddleSolver *);
 PETSC_INTERN PetscErrorCode SaddleReset(Saddle *);
 
 /* nullspace.c. Both overwrite the work vectors. */
-/* Of the fixed solver. Tells whether its vectors are harmless and the solver works. */
+/* Of that solver. Tells whether its vectors are harmless and the solver works. */
 PETSC_INTERN PetscErrorCode NullSpaceFind(System, PetscBool *solves);
 /* Refuses a problem of index 1 whose function depends on them, or whose constraints are far from consistent */
 PETSC_INTERN PetscErrorCode NullSpaceCheck(System, PetscReal t, Vec u);
@@ -51,7 +49,7 @@ PETSC_INTERN PetscErrorCode MultipliersActAlike(System, PetscReal t, Vec u, Pets
 PETSC_INTERN PetscErrorCode MultipliersCheck(System, PetscReal t, Vec u, PetscBool anew);
 PETSC_INTERN PetscErrorCode MultipliersRate(System, Vec r, Vec rate);
 /* Sets those of U, given G there and its derivative in time, or NULL */
-PETSC_INTERN PetscErrorCode MultipliersUpdate(System, PetscReal t, Vec G, Vec dGdt, Vec U);
+PETSC_INTERN PetscErrorCode MultipliersUpdate(System, PetscReal t, Vec G, Vec dGdt, PetscReal rtol, Vec U);
 PETSC_INTERN PetscErrorCode MultipliersReset(Multipliers *);
 
 /* constraints.c */

@@ -1,6 +1,6 @@
 /*
-  Field splits for a saddle point that is too large to factor. It takes up to four solvers at once, so the program's own
-  PC cannot serve, and each gets a likeness of it.
+  A likeness of the program's field split, for a saddle point that is too large to factor. The split itself serves the
+  steps, whose matrix is another.
 */
 #include "system/constraints/constraints.h"
 
@@ -58,38 +58,5 @@ PetscErrorCode FieldSplitImitate(PC program, PC pc)
   PetscCall(GetFields(pc, &n, &ksps));
   PetscCall(PetscFree(ksps));
   if (!n) PetscCall(CopyFields(program, pc));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* With the diagonal in place of the first block, the Schur complement is a Laplacian of the pressure */
-PetscErrorCode FieldSplitByPivots(PC pc)
-{
-  PetscInt first, end, n;
-  IS       fields[2];
-  KSP     *ksps;
-  Mat      A;
-
-  PetscFunctionBegin;
-  PetscCall(PCGetOperators(pc, &A, NULL));
-  PetscCall(MatGetOwnershipRange(A, &first, &end));
-  PetscCall(MatFindZeroDiagonals(A, &fields[1]));
-  PetscCall(ISComplement(fields[1], first, end, &fields[0]));
-  PetscCall(PCSetType(pc, PCFIELDSPLIT));
-  for (PetscInt i = 0; i < 2; i++) {
-    PetscCall(PCFieldSplitSetIS(pc, NULL, fields[i]));
-    PetscCall(ISDestroy(&fields[i]));
-  }
-  PetscCall(PCFieldSplitSetType(pc, PC_COMPOSITE_SCHUR));
-  PetscCall(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_SELFP, NULL));
-  PetscCall(PCSetFromOptions(pc));
-  PetscCall(PCSetUp(pc));
-  PetscCall(PCFieldSplitGetSubKSP(pc, &n, &ksps));
-  for (PetscInt i = 0; i < n; i++) {
-    PetscCall(KSPSetType(ksps[i], KSPPREONLY));
-    PetscCall(KSPGetPC(ksps[i], &pc));
-    if (i) PetscCall(PCSetType(pc, PCGAMG));
-    PetscCall(KSPSetFromOptions(ksps[i]));
-  }
-  PetscCall(PetscFree(ksps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

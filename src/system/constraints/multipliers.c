@@ -4,7 +4,7 @@
 
   p adds only columns of C to M u. So the rest of M u obeys an ordinary differential equation, in which p has no part,
   and every method keeps its order on it. p stands still in a step, and so has no error to estimate; it is found for the
-  states that the program sees. On the pencil, the solves of preconditioning.c remove whatever p could balance. Off it,
+  states that the program sees. On the pencil, the evaluator removes whatever p could balance. Off it,
   the right-hand side first moves u onto the constraints, with M du = C dp, and its rate is the one that keeps them.
 */
 #include "system/constraints/constraints.h"
@@ -129,7 +129,7 @@ PetscErrorCode MultipliersRate(System system, Vec r, Vec rate)
 {
   PetscFunctionBegin;
   PetscCall(VecPointwiseMult(system->constraints.image, r, system->saddle.massive));
-  PetscCall(SaddleSolveForOthers(system, &system->saddle.fixed, system->constraints.image, rate));
+  PetscCall(SaddleSolveForOthers(system, system->constraints.image, rate));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -166,8 +166,8 @@ static PetscErrorCode NoteIfLinear(System system, Vec U)
 }
 
 /* The true rate x has M x = G + C dp, and keeps the constraints as time goes on.
-   Unless they are linear, the solver has their old derivative. */
-PetscErrorCode MultipliersUpdate(System system, PetscReal t, Vec G, Vec dGdt, Vec U)
+   Unless they are linear, the solver has their old derivative, which only an exact solve shows. */
+PetscErrorCode MultipliersUpdate(System system, PetscReal t, Vec G, Vec dGdt, PetscReal rtol, Vec U)
 {
   Saddle   *saddle = &system->saddle;
   const Vec b = system->constraints.image, x = system->constraints.along, correction = system->work[1];
@@ -177,20 +177,20 @@ PetscErrorCode MultipliersUpdate(System system, PetscReal t, Vec G, Vec dGdt, Ve
   PetscCall(VecPointwiseMult(b, G, saddle->massive));
   if (dGdt) PetscCall(VecPointwiseMult(x, dGdt, system->mass.massless));
   if (dGdt) PetscCall(VecAXPY(b, -saddle->sign, x));
-  PetscCall(SaddleSolve(system, &saddle->fixed, PETSC_FALSE, b, x));
+  PetscCall(SaddleSolve(system, saddle->linear ? rtol : 0, b, x));
   while (!saddle->linear && norms[0] > PETSC_SQRT_MACHINE_EPSILON * norms[1] && !(norms[0] > before / 2)) {
     before = norms[0];
     PetscCall(Drift(system, t, U, x, b));
     if (dGdt) PetscCall(VecAXPY(b, 1, dGdt));
     PetscCall(VecPointwiseMult(b, b, system->mass.massless));
-    PetscCall(SaddleSolve(system, &saddle->fixed, PETSC_FALSE, b, correction));
+    PetscCall(SaddleSolve(system, rtol, b, correction));
     PetscCall(PhistepVecNorms(2, (Vec[]){correction, x}, NULL, norms, NULL));
     if (!PhistepIsFinite(norms[0])) break;
     if (before == INFINITY && norms[0] < PHISTEP_AGREEMENT * norms[1]) PetscCall(NoteIfLinear(system, U));
     PetscCall(VecAXPY(x, -saddle->sign, correction));
   }
   PetscCall(VecPointwiseMult(x, x, system->multipliers.mask));
-  PetscCall(VecAXPY(U, -saddle->sign * saddle->fixed.columns, x));
+  PetscCall(VecAXPY(U, -saddle->sign * saddle->columns, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -211,7 +211,5 @@ PetscErrorCode MultipliersReset(Multipliers *multipliers)
   PetscFunctionBegin;
   PetscCall(VecDestroy(&multipliers->mask));
   PetscCall(VecDestroy(&multipliers->push));
-  PetscCall(SaddleSolverReset(&multipliers->shifted));
-  PetscCall(PCDestroy(&multipliers->pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

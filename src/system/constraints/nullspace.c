@@ -6,25 +6,28 @@
 
 /* What a trial solve misses of its known solution is rounding below this share, and else a null vector */
 #define MISSED 1e-4
+/* The error of such a solve in an unknown with mass */
+#define LEFT_BY_SOLVER (100 * SADDLE_TOLERANCE)
 /* The change of a row along a null vector, over its size, that the errors of that vector explain (empirical) */
 #define INVARIANT (10 * PETSC_SQRT_MACHINE_EPSILON)
 
 /* From the latest right null vector, which is the left one too where the program's matrix is symmetric */
-static PetscErrorCode FindLeftNullVector(System system, SaddleSolver *solver, Mat A, PetscBool *found)
+static PetscErrorCode FindLeftNullVector(System system, Mat A, PetscBool *found)
 {
-  const Vec left = solver->left[solver->nullity], image = system->work[0], seen = system->work[1];
-  PetscReal norm;
+  const Saddle *saddle = &system->saddle;
+  const Vec     left = saddle->left[saddle->nullity], image = system->work[0], seen = system->work[1];
+  PetscReal     norm;
 
   PetscFunctionBegin;
-  PetscCall(VecCopy(solver->rows, left));
+  PetscCall(VecCopy(saddle->rows, left));
   PetscCall(VecReciprocal(left));
-  PetscCall(VecPointwiseMult(left, left, solver->right[solver->nullity]));
+  PetscCall(VecPointwiseMult(left, left, saddle->right[saddle->nullity]));
   PetscCall(VecNormalize(left, NULL));
   PetscCall(MatMultTranspose(A, left, image));
-  PetscCall(SaddleSolveScaled(system, solver, PETSC_TRUE, SADDLE_TOLERANCE, image, seen));
+  PetscCall(SaddleSolveTransposed(system, SADDLE_TOLERANCE, image, seen));
   PetscCall(VecAXPY(left, -1, seen));
   PetscCall(VecConjugate(left));
-  PetscCall(PhistepVecDeflate(left, solver->nullity, solver->left, NULL));
+  PetscCall(PhistepVecDeflate(left, saddle->nullity, saddle->left, NULL));
   PetscCall(VecNormalize(left, &norm));
   *found = norm > PETSC_SQRT_MACHINE_EPSILON && PhistepIsFinite(norm) ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -43,23 +46,31 @@ static PetscErrorCode MovesOnlyMultipliers(System system, Vec null, PetscReal si
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode DropSmall(Vec v, PetscReal largest)
+{
+  PetscScalar *values;
+  PetscInt     n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(v, &n));
+  PetscCall(VecGetArray(v, &values));
+  for (PetscInt i = 0; i < n; i++)
+    if (PetscAbsScalar(values[i]) <= largest) values[i] = 0;
+  PetscCall(VecRestoreArray(v, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* For index 1: whether it has terms, and they cancel in the rows with mass too */
 static PetscErrorCode CancelsInAllRows(System system, Vec null, PetscReal size, PetscBool *cancels)
 {
   const Saddle *saddle = &system->saddle;
   const Vec     part = saddle->work, images[] = {system->work[1], system->constraints.image};
   const Vec     probe = images[1];
-  PetscScalar  *values;
   PetscReal     norms[2], terms;
-  PetscInt      n;
 
   PetscFunctionBegin;
   PetscCall(VecCopy(null, part));
-  PetscCall(VecGetLocalSize(part, &n));
-  PetscCall(VecGetArray(part, &values));
-  for (PetscInt i = 0; i < n; i++)
-    if (PetscAbsScalar(values[i]) <= MISSED * size) values[i] = 0;
-  PetscCall(VecRestoreArray(part, &values));
+  PetscCall(DropSmall(part, MISSED * size));
   PetscCall(MatMult(system->jacobian.K, part, images[0]));
   PetscCall(PhistepVecSetProbe(probe, 0));
   PetscCall(VecPointwiseMult(part, part, probe));
@@ -70,37 +81,47 @@ static PetscErrorCode CancelsInAllRows(System system, Vec null, PetscReal size, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* What the solver has left in other unknowns would swamp those that are far smaller than the rest */
+static PetscErrorCode Clean(System system, PetscReal size, Vec null)
+{
+  PetscFunctionBegin;
+  if (system->multipliers.mask) PetscCall(VecPointwiseMult(null, null, system->multipliers.mask));
+  else PetscCall(DropSmall(null, LEFT_BY_SOLVER * size));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Unless a null vector is harmless, the index is higher */
 PetscErrorCode NullSpaceFind(System system, PetscBool *solves)
 {
-  SaddleSolver *solver = &system->saddle.fixed;
-  const Vec     missed = system->work[0], found = system->work[1], b = system->saddle.work;
-  PetscReal     size;
-  PetscBool     harmless;
-  Mat           A;
+  Saddle   *saddle = &system->saddle;
+  const Vec missed = system->work[0], found = system->work[1], b = saddle->work;
+  PetscReal size;
+  PetscBool harmless;
+  Mat       A;
 
   PetscFunctionBegin;
-  PetscCall(KSPGetOperators(solver->ksp, &A, NULL));
-  for (*solves = PETSC_TRUE; *solves; solver->nullity++) {
-    PetscCall(PhistepVecSetProbe(missed, solver->nullity));
+  PetscCall(KSPGetOperators(saddle->ksp, &A, NULL));
+  for (*solves = PETSC_TRUE; *solves; saddle->nullity++) {
+    PetscCall(PhistepVecSetProbe(missed, saddle->nullity));
     PetscCall(MatMult(A, missed, b));
     PetscCall(PhistepVecNorms(1, &b, NULL, &size, NULL));
     const PetscReal noise = system->multipliers.mask ? 0 : SystemEntryError(system) * size;
 
-    PetscCall(SaddleSolveScaled(system, solver, PETSC_FALSE, noise, b, found));
+    PetscCall(SaddleSolveScaled(system, noise, b, found));
     PetscCall(VecAXPY(missed, -1, found));
     PetscCall(PhistepVecNorms(1, &missed, NULL, &size, NULL));
     if (!PhistepIsFinite(size)) break;
-    PetscCall(PhistepVecDeflate(missed, solver->nullity, solver->right, NULL));
+    PetscCall(PhistepVecDeflate(missed, saddle->nullity, saddle->right, NULL));
     PetscCall(PhistepVecLargest(missed, &size));
     if (size < MISSED) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall((system->multipliers.mask ? MovesOnlyMultipliers : CancelsInAllRows)(system, missed, size, &harmless));
-    if (!harmless || solver->nullity == MAX_NULL_VECTORS) break;
-    PetscCall(VecDuplicate(missed, &solver->right[solver->nullity]));
-    PetscCall(VecDuplicate(missed, &solver->left[solver->nullity]));
-    PetscCall(VecCopy(missed, solver->right[solver->nullity]));
-    PetscCall(VecNormalize(solver->right[solver->nullity], NULL));
-    PetscCall(FindLeftNullVector(system, solver, A, solves));
+    if (!harmless || saddle->nullity == MAX_NULL_VECTORS) break;
+    PetscCall(VecDuplicate(missed, &saddle->right[saddle->nullity]));
+    PetscCall(VecDuplicate(missed, &saddle->left[saddle->nullity]));
+    PetscCall(VecCopy(missed, saddle->right[saddle->nullity]));
+    PetscCall(Clean(system, size, saddle->right[saddle->nullity]));
+    PetscCall(VecNormalize(saddle->right[saddle->nullity], NULL));
+    PetscCall(FindLeftNullVector(system, A, solves));
   }
   *solves = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -108,7 +129,7 @@ PetscErrorCode NullSpaceFind(System system, PetscBool *solves)
 
 PetscInt SystemNullity(System system)
 {
-  return system->saddle.fixed.nullity;
+  return system->saddle.nullity;
 }
 
 /* The Jacobian may be singular at one state only, as that of z^2 = u is at 0 */
@@ -120,9 +141,9 @@ PetscErrorCode NullSpaceCheck(System system, PetscReal t, Vec u)
   PetscReal     size, largest, unmet;
 
   PetscFunctionBegin;
-  if (system->multipliers.mask || !saddle->fixed.nullity) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt i = 0; i < saddle->fixed.nullity; i++) factors[i] = 1 / (PetscReal)(i + 1);
-  PetscCall(PhistepVecCombine(moved, 0, saddle->fixed.nullity, factors, saddle->fixed.right));
+  if (system->multipliers.mask || !saddle->nullity) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt i = 0; i < saddle->nullity; i++) factors[i] = 1 / (PetscReal)(i + 1);
+  PetscCall(PhistepVecCombine(moved, 0, saddle->nullity, factors, saddle->right));
   PetscCall(PhistepVecLargest(moved, &largest));
   PetscCall(PhistepVecLargest(u, &size));
   size = PetscMax(size, 1);
@@ -138,8 +159,8 @@ PetscErrorCode NullSpaceCheck(System system, PetscReal t, Vec u)
              "unknowns, or use -ts_type bdf",
              ((PetscObject)system->ts)->type_name, (double)t);
   PetscCall(VecPointwiseMult(other, other, system->mass.massless));
-  PetscCall(VecPointwiseMult(other, other, saddle->fixed.rows));
-  PetscCall(PhistepVecDeflate(other, saddle->fixed.nullity, saddle->fixed.left, &unmet));
+  PetscCall(VecPointwiseMult(other, other, saddle->rows));
+  PetscCall(PhistepVecDeflate(other, saddle->nullity, saddle->left, &unmet));
   PetscCall(PhistepVecNorms(1, &u, NULL, &size, NULL));
   PetscCheck(!(unmet > MISSED * PetscMax(size, 1)), SystemComm(system), PETSC_ERR_NOT_CONVERGED,
              "At t = %g the rows without mass contradict each other, as they do under a net inflow into a closed "

@@ -176,18 +176,19 @@ static PetscErrorCode FindCoupling(System system)
 /* The left null vectors of the constraints' solver, in those rows alone and under the emphasis */
 static PetscErrorCode TakeNullVectors(System system)
 {
-  const SaddleSolver *solver      = &system->saddle.fixed;
-  PhiConstraints     *constraints = &system->rows.constraints;
-  Vec                *unmet       = system->rows.unmet;
+  const Saddle   *saddle      = &system->saddle;
+  PhiConstraints *constraints = &system->rows.constraints;
+  Vec            *unmet       = system->rows.unmet;
 
   PetscFunctionBegin;
-  constraints->saddle  = SystemHasSaddle(system);
-  constraints->nullity = SystemHasMultipliers(system) ? 0 : solver->nullity; /* their solves see to it */
-  constraints->null    = solver->right;
-  constraints->unmet   = unmet;
+  constraints->saddle      = SystemHasSaddle(system);
+  constraints->nullity     = saddle->nullity;
+  constraints->multipliers = system->multipliers.mask;
+  constraints->null        = saddle->right;
+  constraints->unmet       = unmet;
   for (PetscInt i = 0; i < constraints->nullity; i++) {
-    PetscCall(PhistepVecEnsure(solver->rows, &unmet[i]));
-    PetscCall(VecPointwiseMult(unmet[i], solver->left[i], solver->rows));
+    PetscCall(PhistepVecEnsure(saddle->rows, &unmet[i]));
+    PetscCall(VecPointwiseMult(unmet[i], saddle->left[i], saddle->rows));
     PetscCall(VecPointwiseMult(unmet[i], unmet[i], system->mass.massless));
     PetscCall(VecPointwiseDivide(unmet[i], unmet[i], constraints->emphasis));
     PetscCall(PhistepVecDeflate(unmet[i], i, unmet, NULL));

@@ -1,9 +1,9 @@
 /*
-  Solves with saddle-point matrices. K is the derivative of G, and C its columns for the multipliers of index 2, if
-  there are any:
+  Solves with the saddle-point matrix of the constraints. K is the derivative of G, and C its columns for the
+  multipliers of index 2, if there are any:
 
-    M - gamma K    in the rows with mass, but a multiple of C in those columns,
-    K              in the rows without mass.
+    M    in the rows with mass, but a multiple of C in those columns,
+    K    in the rows without mass.
 
   PETSc's LU exchanges no rows, and the matrix is singular where a constant may be added to the pressure. So what is
   factored has small entries in place of the zeros on its diagonal, and two steps of flexible GMRES make up for them.
@@ -38,53 +38,43 @@ PetscErrorCode SaddleCreate(System system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Without its columns for the multipliers */
-static PetscErrorCode FormRest(System system, PetscReal gamma, Mat *A)
-{
-  const Saddle *saddle = &system->saddle;
-
-  PetscFunctionBegin;
-  PetscCall(PhistepMatCopyAsAIJ(system->jacobian.K, A));
-  PetscCall(VecWAXPY(saddle->work, -gamma * system->jacobian.sign, saddle->massive, system->mass.massless));
-  PetscCall(MatDiagonalScale(*A, saddle->work, saddle->others));
-  PetscCall(PhistepMatAdd(A, 1, system->mass.M));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* With the size of the entries beside it */
-static PetscErrorCode AddMultiplierColumns(System system, SaddleSolver *solver, Mat *A)
+static PetscErrorCode AddMultiplierColumns(System system, Mat *A)
 {
-  const Saddle *saddle = &system->saddle;
-  PetscReal     beside, own;
-  Mat           C;
+  Saddle   *saddle = &system->saddle;
+  PetscReal beside, own;
+  Mat       C;
 
   PetscFunctionBegin;
   PetscCall(PhistepMatCopyAsAIJ(system->jacobian.K, &C));
   PetscCall(MatDiagonalScale(C, saddle->massive, system->multipliers.mask));
   PetscCall(MatNorm(C, NORM_INFINITY, &own));
-  PetscCall(PhistepMatRowSizes(*A, solver->rows));
-  PetscCall(VecPointwiseMult(solver->rows, solver->rows, saddle->massive));
-  PetscCall(PhistepVecLargest(solver->rows, &beside));
-  solver->columns = own > 0 && beside > 0 ? PhistepPowerOfTwo(beside / own) : 1;
-  PetscCall(PhistepMatAdd(A, solver->columns, C));
+  PetscCall(PhistepMatRowSizes(*A, saddle->rows));
+  PetscCall(VecPointwiseMult(saddle->rows, saddle->rows, saddle->massive));
+  PetscCall(PhistepVecLargest(saddle->rows, &beside));
+  saddle->columns = own > 0 && beside > 0 ? PhistepPowerOfTwo(beside / own) : 1;
+  PetscCall(PhistepMatAdd(A, saddle->columns, C));
   PetscCall(MatDestroy(&C));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Every row gets the size 1, so that a residual's norm has a meaning */
-static PetscErrorCode Form(System system, PetscReal gamma, SaddleSolver *solver, Mat *A)
+static PetscErrorCode Form(System system, Mat *A)
 {
-  Mat whole;
+  Saddle *saddle = &system->saddle;
+  Mat     whole;
 
   PetscFunctionBegin;
-  PetscCall(PhistepVecEnsure(system->saddle.work, &solver->rows));
-  PetscCall(FormRest(system, gamma, &whole));
-  if (system->multipliers.mask) PetscCall(AddMultiplierColumns(system, solver, &whole));
+  PetscCall(PhistepVecEnsure(saddle->work, &saddle->rows));
+  PetscCall(PhistepMatCopyAsAIJ(system->jacobian.K, &whole));
+  PetscCall(MatDiagonalScale(whole, system->mass.massless, saddle->others));
+  PetscCall(PhistepMatAdd(&whole, 1, system->mass.M));
+  if (system->multipliers.mask) PetscCall(AddMultiplierColumns(system, &whole));
   PetscCall(PhistepMatDropZeros(whole, A));
   PetscCall(MatDestroy(&whole));
-  PetscCall(PhistepMatRowSizes(*A, solver->rows));
-  PetscCall(VecReciprocal(solver->rows));
-  PetscCall(MatDiagonalScale(*A, solver->rows, NULL));
+  PetscCall(PhistepMatRowSizes(*A, saddle->rows));
+  PetscCall(VecReciprocal(saddle->rows));
+  PetscCall(MatDiagonalScale(*A, saddle->rows, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -98,16 +88,18 @@ PetscErrorCode SaddleChoose(System system)
   PetscCall(PhistepMatFactorCost(system->jacobian.K, &factor_cost));
   PetscCall(SystemProgramPC(system, &pc));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, &split));
-  if (factor_cost <= MAX_EXACT_FACTOR_COST) system->saddle.kind = SADDLE_FACTORS;
+  const PetscBool few_digits = system->multipliers.mask && system->jacobian.needs.pencil ? PETSC_TRUE : PETSC_FALSE;
+
+  if (factor_cost <= (few_digits ? MAX_SADDLE_FACTOR_COST : MAX_EXACT_FACTOR_COST))
+    system->saddle.kind = SADDLE_FACTORS;
   else system->saddle.kind = split ? SADDLE_PROGRAM_SPLIT : SADDLE_OWN_SPLIT;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Takes over the matrix */
-static PetscErrorCode CreateSolver(System system, SaddleSolver *solver, Mat A, KSP *ksp)
+static PetscErrorCode CreateSolver(System system, Mat A, KSP *ksp)
 {
-  const char *prefix = solver == &system->saddle.fixed ? "constraint_" : "constraint_shifted_";
-  SaddleKind  kind   = system->saddle.kind;
+  SaddleKind *kind = &system->saddle.kind;
   PetscBool   named, pivots;
   PetscInt    size;
   Mat         P = NULL;
@@ -115,12 +107,11 @@ static PetscErrorCode CreateSolver(System system, SaddleSolver *solver, Mat A, K
 
   PetscFunctionBegin;
   PetscCall(KSPCreate(SystemComm(system), ksp));
-  PetscCall(PhistepAdopt((PetscObject)system->ts, (PetscObject)*ksp, prefix));
+  PetscCall(PhistepAdopt((PetscObject)system->ts, (PetscObject)*ksp, "constraint_"));
   PetscCall(PetscOptionsHasName(((PetscObject)*ksp)->options, ((PetscObject)*ksp)->prefix, "-pc_type", &named));
   PetscCall(PhistepMatHasPivots(A, &pivots));
-  if (named || (kind == SADDLE_OWN_SPLIT && pivots)) kind = SADDLE_FACTORS; /* which the options then replace */
-  solver->kind = kind;
-  if (kind != SADDLE_PROGRAM_SPLIT) PetscCall(PhistepMatRegularize(A, &P));
+  if (named || (*kind == SADDLE_OWN_SPLIT && pivots)) *kind = SADDLE_FACTORS; /* which the options then replace */
+  if (*kind != SADDLE_PROGRAM_SPLIT) PetscCall(PhistepMatRegularize(A, &P));
   /* The last pivot of a singular Laplacian consists of the errors of its entries, and with luck solves for the constant
      too. A raised one leaves the constant out, so that it shows. */
   if (P && !system->multipliers.mask) PetscCall(PhistepMatAddDiagonal(P, LIFT * SystemEntryError(system), P));
@@ -129,11 +120,11 @@ static PetscErrorCode CreateSolver(System system, SaddleSolver *solver, Mat A, K
   PetscCall(KSPGMRESSetRestart(*ksp, PHISTEP_LONG_RESTART));
   PetscCall(KSPSetTolerances(*ksp, SADDLE_TOLERANCE, 0, PETSC_DEFAULT, MAX_ITERATIONS));
   PetscCall(KSPGetPC(*ksp, &pc));
-  if (kind == SADDLE_FACTORS) PetscCall(PhistepPCSetDirect(pc, P));
+  if (*kind == SADDLE_FACTORS) PetscCall(PhistepPCSetDirect(pc, P));
   if (!system->multipliers.mask) PetscCall(PCFactorSetShiftType(pc, MAT_SHIFT_NONZERO));
   PetscCall(KSPSetFromOptions(*ksp));
-  if (kind == SADDLE_OWN_SPLIT) PetscCall(FieldSplitByPivots(pc));
-  if (kind == SADDLE_PROGRAM_SPLIT) {
+  if (*kind == SADDLE_OWN_SPLIT) PetscCall(PhistepPCSplitByPivots(pc));
+  if (*kind == SADDLE_PROGRAM_SPLIT) {
     PetscCall(MatGetBlockSize(system->jacobian.K, &size)); /* it may number its fields by that */
     PetscCall(MatSetBlockSize(A, size));
     PetscCall(SystemProgramPC(system, &program));
@@ -144,60 +135,83 @@ static PetscErrorCode CreateSolver(System system, SaddleSolver *solver, Mat A, K
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleSetUp(System system, PetscReal gamma, SaddleSolver *solver)
+static PetscErrorCode ResetSolver(Saddle *saddle)
+{
+  PetscFunctionBegin;
+  PetscCall(KSPDestroy(&saddle->ksp));
+  for (PetscInt i = 0; i < MAX_NULL_VECTORS; i++) {
+    PetscCall(VecDestroy(&saddle->right[i]));
+    PetscCall(VecDestroy(&saddle->left[i]));
+  }
+  saddle->nullity = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleSetUp(System system)
 {
   Mat A;
 
   PetscFunctionBegin;
-  PetscCall(SaddleSolverReset(solver));
-  PetscCall(Form(system, gamma, solver, &A));
-  PetscCall(CreateSolver(system, solver, A, &solver->ksp));
-  /* The null vectors lie in the multipliers and in the constraints, which no shift changes */
-  for (const SaddleSolver *fixed = &system->saddle.fixed; solver->nullity < fixed->nullity; solver->nullity++) {
-    PetscCall(PetscObjectReference((PetscObject)(solver->right[solver->nullity] = fixed->right[solver->nullity])));
-    PetscCall(PetscObjectReference((PetscObject)(solver->left[solver->nullity] = fixed->left[solver->nullity])));
-  }
+  PetscCall(ResetSolver(&system->saddle));
+  PetscCall(Form(system, &A));
+  PetscCall(CreateSolver(system, A, &system->saddle.ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Factors serve the transposed matrix too. A Schur complement does not, so any other solver is made twice. */
-PetscErrorCode SaddleSolveScaled(System system, SaddleSolver *solver, PetscBool transposed, PetscReal floor, Vec b,
-                                 Vec x)
+static PetscErrorCode SetFloor(KSP ksp, PetscReal floor)
 {
-  PetscBool  direct = PETSC_FALSE, solved = PETSC_TRUE;
-  PetscReal  rtol, dtol;
-  PetscInt   most;
+  PetscReal rtol, dtol;
+  PetscInt  most;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetTolerances(ksp, &rtol, NULL, &dtol, &most));
+  PetscCall(KSPSetTolerances(ksp, rtol, floor, dtol, most));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleSolveScaled(System system, PetscReal floor, Vec b, Vec x)
+{
+  PetscFunctionBegin;
+  PetscCall(SetFloor(system->saddle.ksp, floor));
+  PetscCall(SystemSolve(system, system->saddle.ksp, b, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Factors serve the transposed matrix too. A Schur complement does not, so any other solver is made again. */
+PetscErrorCode SaddleSolveTransposed(System system, PetscReal floor, Vec b, Vec x)
+{
+  PetscBool  direct, solved = PETSC_TRUE;
   SolverCost cost;
+  KSP        ksp = system->saddle.ksp;
   Mat        A;
   PC         pc;
 
   PetscFunctionBegin;
-  PetscCall(KSPGetPC(solver->ksp, &pc));
-  if (transposed) PetscCall(PhistepPCCost(pc, 0, &cost, &direct));
-  if (transposed && !direct && !solver->transposed) {
-    PetscCall(KSPGetOperators(solver->ksp, &A, NULL));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PhistepPCCost(pc, 0, &cost, &direct));
+  if (!direct) {
+    PetscCall(KSPGetOperators(ksp, &A, NULL));
     PetscCall(MatTranspose(A, MAT_INITIAL_MATRIX, &A));
-    PetscCall(CreateSolver(system, solver, A, &solver->transposed));
+    PetscCall(CreateSolver(system, A, &ksp));
   }
-  const KSP ksp = transposed && !direct ? solver->transposed : solver->ksp;
-
-  PetscCall(KSPGetTolerances(ksp, &rtol, NULL, &dtol, &most));
-  PetscCall(KSPSetTolerances(ksp, rtol, floor, dtol, most));
+  PetscCall(SetFloor(ksp, floor));
   PetscCall(direct ? PhistepKSPSolveTranspose(ksp, b, x, &solved) : SystemSolve(system, ksp, b, x));
   if (!solved) PetscCall(PhistepVecSetNaN(x));
+  if (!direct) PetscCall(KSPDestroy(&ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The data may be inconsistent, as is a boundary's net inflow that interpolation leaves. That part is left out, as far
-   as it is known. The adjoint solve takes the same steps backward. */
-PetscErrorCode SaddleSolve(System system, SaddleSolver *solver, PetscBool adjoint, Vec r, Vec x)
+   as it is known. */
+PetscErrorCode SaddleSolve(System system, PetscReal rtol, Vec r, Vec x)
 {
-  const Vec b = system->saddle.work;
-  PetscReal removed, norm;
+  const Saddle *saddle = &system->saddle;
+  const Vec     b      = saddle->work;
+  PetscReal     removed, norm;
 
   PetscFunctionBegin;
-  PetscCall(adjoint ? VecCopy(r, b) : VecPointwiseMult(b, solver->rows, r));
-  PetscCall(PhistepVecDeflate(b, solver->nullity, adjoint ? solver->right : solver->left, &removed));
+  PetscCall(VecPointwiseMult(b, saddle->rows, r));
+  PetscCall(PhistepVecDeflate(b, saddle->nullity, saddle->left, &removed));
   PetscCall(PhistepVecNorms(1, &b, NULL, &norm, NULL));
   if (!PhistepIsFinite(norm)) {
     PetscCall(PhistepVecSetNaN(x));
@@ -205,18 +219,15 @@ PetscErrorCode SaddleSolve(System system, SaddleSolver *solver, PetscBool adjoin
   }
   const PetscReal floor = PetscMin(2 * removed, PETSC_SQRT_MACHINE_EPSILON * (norm + removed));
 
-  if (adjoint) PetscCall(VecConjugate(b));
-  PetscCall(SaddleSolveScaled(system, solver, adjoint, floor, b, x));
-  if (adjoint) PetscCall(VecConjugate(x));
-  PetscCall(PhistepVecDeflate(x, solver->nullity, adjoint ? solver->left : solver->right, NULL));
-  if (adjoint) PetscCall(VecPointwiseMult(x, solver->rows, x));
+  PetscCall(SaddleSolveScaled(system, PetscMax(floor, rtol * norm), b, x));
+  PetscCall(PhistepVecDeflate(x, saddle->nullity, saddle->right, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleSolveForOthers(System system, SaddleSolver *solver, Vec r, Vec x)
+PetscErrorCode SaddleSolveForOthers(System system, Vec r, Vec x)
 {
   PetscFunctionBegin;
-  PetscCall(SaddleSolve(system, solver, PETSC_FALSE, r, x));
+  PetscCall(SaddleSolve(system, 0, r, x));
   PetscCall(VecPointwiseMult(x, x, system->saddle.others));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -227,36 +238,22 @@ PetscErrorCode SaddleRespond(System system, Vec r, Vec state, PetscBool roughly,
   PetscReal scale  = 0;
 
   PetscFunctionBegin;
-  PetscCall(PhistepVecNorms(1, &r, saddle->fixed.rows, NULL, size));
+  PetscCall(PhistepVecNorms(1, &r, saddle->rows, NULL, size));
   if (state) PetscCall(PhistepVecNorms(1, &state, saddle->others, NULL, &scale));
   if (*size <= (roughly && system->multipliers.mask ? PHISTEP_AGREEMENT : CONSTRAINTS_MET) * scale) *size = 0;
   if (*size == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SaddleSolveForOthers(system, &saddle->fixed, r, change));
+  PetscCall(SaddleSolveForOthers(system, r, change));
   PetscCall(PhistepVecNorms(1, &change, NULL, size, NULL));
   if (*size <= CONSTRAINTS_MET * scale) *size = 0; /* inconsistent data leave a residual that no change removes */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleSolverReset(SaddleSolver *solver)
-{
-  PetscFunctionBegin;
-  PetscCall(KSPDestroy(&solver->ksp));
-  PetscCall(KSPDestroy(&solver->transposed));
-  PetscCall(VecDestroy(&solver->rows));
-  for (PetscInt i = 0; i < MAX_NULL_VECTORS; i++) {
-    PetscCall(VecDestroy(&solver->right[i]));
-    PetscCall(VecDestroy(&solver->left[i]));
-  }
-  solver->nullity = 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode SaddleReset(Saddle *saddle)
 {
-  Vec *vectors[] = {&saddle->others, &saddle->massive, &saddle->work, &saddle->witness};
+  Vec *vectors[] = {&saddle->others, &saddle->massive, &saddle->work, &saddle->rows, &saddle->witness};
 
   PetscFunctionBegin;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
-  PetscCall(SaddleSolverReset(&saddle->fixed));
+  PetscCall(ResetSolver(saddle));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -38,8 +38,9 @@ PETSC_INTERN PetscErrorCode DifferencesAreFinite(System, PetscBool *);
 PETSC_INTERN PetscErrorCode DifferencesDisturb(System, Mat K, PetscBool *changes);
 PETSC_INTERN PetscErrorCode DifferencesReset(Differences *);
 
-/* time.c. G is at (t,u), and h is the step. Overwrites the second work vector. */
-PETSC_INTERN PetscErrorCode DifferencesInTime(System, PetscReal t, Vec u, Vec G, PetscReal h, Vec *derivative,
+/* time.c. G is at (t,u), and h is the step. Given weights, only the rows that have one count. Overwrites the second
+   work vector. */
+PETSC_INTERN PetscErrorCode DifferencesInTime(System, PetscReal t, Vec u, Vec G, Vec rows, PetscReal h, Vec *derivative,
                                               PetscBool *nonzero);
 
 /* sparsity.c */

@@ -16,7 +16,7 @@ static PetscReal TimeIncrement(PetscReal t, PetscReal h)
 }
 
 /* Looks forward only, since the program's data may jump at the start of a step */
-PetscErrorCode DifferencesInTime(System system, PetscReal t, Vec u, Vec G, PetscReal h, Vec *derivative,
+PetscErrorCode DifferencesInTime(System system, PetscReal t, Vec u, Vec G, Vec rows, PetscReal h, Vec *derivative,
                                  PetscBool *nonzero)
 {
   const PetscReal wanted = TimeIncrement(t, h);
@@ -29,13 +29,13 @@ PetscErrorCode DifferencesInTime(System system, PetscReal t, Vec u, Vec G, Petsc
   if (near == 0 || far == near) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SystemComputeG(system, t + near, u, PETSC_FALSE, first));
   PetscCall(VecAXPY(first, -1, G));
-  PetscCall(PhistepVecNorms(1, &first, NULL, norms, NULL));
+  PetscCall(PhistepVecNorms(1, &first, rows, NULL, norms));
   if (norms[0] == 0) PetscFunctionReturn(PETSC_SUCCESS);
 
   PetscCall(PhistepVecEnsure(u, derivative));
   PetscCall(SystemComputeG(system, t + far, u, PETSC_FALSE, *derivative));
   PetscCall(PhistepVecCombine(*derivative, 1, 2, (PetscScalar[]){-1, -1}, (Vec[]){G, first}));
-  PetscCall(PhistepVecNorms(1, derivative, NULL, &norms[1], NULL));
+  PetscCall(PhistepVecNorms(1, derivative, rows, NULL, &norms[1]));
   /* A change that all happens in one half is a jump, which is for the error estimate to resolve */
   if (!(norms[1] > JUMP_SHARE * norms[0])) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscScalar weight = 1 / near + 1 / far;

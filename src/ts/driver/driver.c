@@ -32,7 +32,7 @@ static PetscErrorCode SetMultipliers(Stepper stepper)
   PetscFunctionBegin;
   PetscCall(PhistepVecEnsure(stepper->u, &stepper->defect));
   PetscCall(VecCopy(stepper->trial, stepper->defect));
-  PetscCall(SystemSetMultipliers(stepper->system, stepper->end, stepper->trial, stepper->h));
+  PetscCall(StepperSetMultipliers(stepper, stepper->end, stepper->trial));
   PetscCall(ReductionWrite(stepper->reduction, stepper->ts, stepper->trial));
   if (!SystemOnPencil(stepper->system)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecAYPX(stepper->defect, -1, stepper->trial));

@@ -34,7 +34,7 @@ static PetscErrorCode TakeOperator(Stepper stepper)
   /* A rational that the program names keeps every stage on the constraints, as polynomials do */
   needs.pencil =
     (PetscBool)((settings.joins || (settings.preconditions && !settings.type_given)) && StepperMayUsePencil(stepper));
-  needs.saddle = settings.joins && !stepper->scaling ? PETSC_TRUE : PETSC_FALSE;
+  needs.saddle = settings.joins;
   /* Unchecked differences must be the best. Joined requests and the pencil give no derivative to check by. */
   needs.precise = (PetscBool)(!StepperFollowsTolerances(stepper) || means->second_order || settings.joins ||
                               (needs.pencil && SystemNeedsSolves(stepper->system)));
@@ -136,7 +136,6 @@ PetscErrorCode StepperUseOperator(Stepper stepper, Phi phi, PetscReal *sign, Phi
 
     if (TakesProgramPC(stepper, phi) && (op.M || !SystemNeedsSolves(stepper->system)))
       PetscCall(SystemGetPreconditioner(stepper->system, &program.pc, &program.assemble));
-    if (program.pc && SystemHasMultipliers(stepper->system)) program.saddle = SystemShiftSaddle;
     PhiSetPreconditioning(phi, program);
   }
   if (stepper->partition) PetscCall(PartitionSetOperator(stepper->partition, &op, &op.A));

@@ -62,7 +62,6 @@ PetscErrorCode StepperRescale(Stepper stepper, Vec state, PetscBool *changed)
   if (!(most > ALIKE * least)) PetscFunctionReturn(PETSC_SUCCESS);
   if (stepper->scaling) PetscCall(VecPointwiseMult(stepper->work, stepper->work, ScalingFactors(stepper->scaling)));
   PetscCall(ScalingSetFactors(&stepper->scaling, stepper->work));
-  if (SystemOnPencil(stepper->system) && SystemHasSaddle(stepper->system)) stepper->operator_due = PETSC_TRUE;
   *changed = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

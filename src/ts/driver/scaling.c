@@ -14,6 +14,8 @@ struct _n_Scaling {
   Vec          factors, inverses, argument, b, weights, results[MAX_TERMS];
   ScaledMatrix A, M;
   PetscInt64   version;
+  PetscInt     nullity;
+  Vec         *null; /* the null vectors of the scaled constraints, and then their unmet combinations */
 };
 
 PetscErrorCode ScalingSetFactors(Scaling *handle, Vec factors)
@@ -41,6 +43,7 @@ PetscErrorCode ScalingDestroy(Scaling *handle)
   Vec *vectors[] = {&scaling->factors, &scaling->inverses, &scaling->argument, &scaling->b, &scaling->weights};
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
   for (PetscInt i = 0; i < MAX_TERMS; i++) PetscCall(VecDestroy(&scaling->results[i]));
+  PetscCall(VecDestroyVecs(2 * scaling->nullity, &scaling->null));
   PetscCall(MatDestroy(&scaling->A.scaled));
   PetscCall(MatDestroy(&scaling->M.scaled));
   PetscCall(PetscFree(*handle));
@@ -92,9 +95,36 @@ static PetscErrorCode Transform(ScaledMatrix *matrix, Mat plain)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode TransformSet(PetscInt n, const Vec plain[], Vec factors, Vec scaled[])
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < n; i++) {
+    PetscCall(VecPointwiseMult(scaled[i], factors, plain[i]));
+    PetscCall(PhistepVecDeflate(scaled[i], i, scaled, NULL));
+    PetscCall(VecNormalize(scaled[i], NULL));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TransformNullVectors(Scaling scaling, const PhiConstraints *constraints)
+{
+  const PetscInt n = constraints->nullity;
+
+  PetscFunctionBegin;
+  if (n != scaling->nullity) PetscCall(VecDestroyVecs(2 * scaling->nullity, &scaling->null));
+  scaling->nullity = n;
+  if (!n) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!scaling->null) PetscCall(VecDuplicateVecs(scaling->factors, 2 * n, &scaling->null));
+  PetscCall(TransformSet(n, constraints->null, scaling->factors, scaling->null));
+  PetscCall(TransformSet(n, constraints->unmet, scaling->inverses, scaling->null + n));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ScalingSetOperator(Scaling scaling, SystemOperator *op)
 {
   PetscFunctionBegin;
+  if (scaling->version != op->version || scaling->nullity != op->constraints.nullity)
+    PetscCall(TransformNullVectors(scaling, &op->constraints));
   if (scaling->version != op->version || scaling->A.plain != op->A) PetscCall(Transform(&scaling->A, op->A));
   if (scaling->version != op->version || scaling->M.plain != op->M) PetscCall(Transform(&scaling->M, op->M));
   scaling->version = op->version;
@@ -111,6 +141,10 @@ PetscErrorCode ScalingApply(Scaling scaling, Phi phi, const PhiRequest *request,
 
   PetscFunctionBegin;
   PetscCall(VecPointwiseMult(scaling->b, scaling->factors, b));
+  if (scaling->nullity) {
+    inner.constraints.null  = scaling->null;
+    inner.constraints.unmet = scaling->null + scaling->nullity;
+  }
   if (request->weights)
     PetscCall(VecPointwiseMult(inner.weights = scaling->weights, scaling->inverses, request->weights));
   for (PetscInt i = 0; i < n; i++) {
@@ -122,6 +156,7 @@ PetscErrorCode ScalingApply(Scaling scaling, Phi phi, const PhiRequest *request,
   PetscCall(PhiApplyRequest(phi, &inner, scaling->b, n, scaled, result));
   for (PetscInt i = 0; i < n && result->reason > 0; i++) {
     PetscCall(VecPointwiseMult(scaling->results[i], scaling->inverses, scaling->results[i]));
+    PetscCall(PhistepVecDeflate(scaling->results[i], scaling->nullity, request->constraints.null, NULL));
     PetscCall(VecAXPY(terms[i].y, 1, scaling->results[i]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -219,7 +219,8 @@ PetscErrorCode StepperProjectChange(Stepper stepper, Vec change)
     PetscCall(StepperMultiply(stepper, change, work[0], &sign));
     PetscCall(SystemConstraintResidual(stepper->system, work[0], work[0]));
     PetscCall(Precondition(stepper, work[0], work[1], PETSC_FALSE));
-    PetscCall(SpareSlowUnknowns(stepper, work[1], work[0])); /* else their part could cancel their error */
+    /* Their part could cancel their error. Multipliers move nothing that they need not. */
+    if (!SystemHasMultipliers(stepper->system)) PetscCall(SpareSlowUnknowns(stepper, work[1], work[0]));
     PetscCall(VecAXPY(change, sign, work[1]));
     PetscCall(PhistepVecNorms(2, (Vec[]){work[1], change}, stepper->weights, NULL, norms));
     if (!(PROJECTION_GAIN * stepper->newton_rate * norms[0] > PetscMax(norms[1], NEGLIGIBLE_ERROR))) break;
@@ -246,11 +247,25 @@ PetscErrorCode StepperConstrain(Stepper stepper, PetscReal time, Vec U)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode StepperSetMultipliers(Stepper stepper, PetscReal time, Vec U)
+{
+  PetscReal size, rtol = 0;
+
+  PetscFunctionBegin;
+  if (!SystemHasMultipliers(stepper->system)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (StepperFollowsTolerances(stepper)) {
+    PetscCall(PhistepVecNorms(1, &U, stepper->weights, NULL, &size));
+    rtol = MULTIPLIER_SHARE / PetscMax(size, 1 / MULTIPLIER_SHARE);
+  }
+  PetscCall(SystemSetMultipliers(stepper->system, time, U, stepper->h, rtol));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StepperComplete(Stepper stepper, PetscReal time, Vec U)
 {
   PetscFunctionBegin;
   PetscCall(StepperConstrain(stepper, time, U));
-  PetscCall(SystemSetMultipliers(stepper->system, time, U, stepper->h));
+  PetscCall(StepperSetMultipliers(stepper, time, U));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -199,7 +199,9 @@ PETSC_INTERN PetscErrorCode StepperForgetF(Stepper);
 /* stages.c */
 /* Puts a state within the step on the constraints */
 PETSC_INTERN PetscErrorCode StepperConstrain(Stepper, PetscReal time, Vec U);
-/* The same for one that the program will see, which gets its multipliers too */
+/* Those of index 2, for a state on the constraints */
+PETSC_INTERN PetscErrorCode StepperSetMultipliers(Stepper, PetscReal time, Vec U);
+/* Both, for a state that the program will see */
 PETSC_INTERN PetscErrorCode StepperComplete(Stepper, PetscReal time, Vec U);
 /* F += L change */
 PETSC_INTERN PetscErrorCode StepperFollowChange(Stepper, Vec change, Vec F);

@@ -56,6 +56,9 @@
 #define QUICK_RATE 0.02
 /* The most, after which the trial fails */
 #define MAX_CONSTRAINT_STEPS 40
+/* The residual of the solve for the multipliers of index 2, over the relative tolerance of the state. Its smooth part
+   leaves an error many times its size. */
+#define MULTIPLIER_SHARE 0.01
 /* The most for a change that is only measured */
 #define MAX_PROJECTION_STEPS 4
 /* The factor by which meeting the constraints must shrink the estimate to be worth two solves for every measure.

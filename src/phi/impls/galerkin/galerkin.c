@@ -15,6 +15,8 @@
 #define SLACK 8
 /* A result below this share of the sum that it is left of has lost too much of its tolerance, and is computed again */
 #define LEAST_SHRINKAGE 0.5
+/* Of the inner iteration that corrects a state or its error for the constraints of index 2 */
+#define CORRECTION_REDUCTION 0.03
 
 /* The place of the right-hand side M b, or of A b, which is formed if it is new */
 static PetscErrorCode FindSide(Phi phi, Problem *problem, Vec sources[], Vec b, PetscBool image, PetscInt *place)
@@ -22,11 +24,11 @@ static PetscErrorCode FindSide(Phi phi, Problem *problem, Vec sources[], Vec b, 
   Phi_Galerkin *galerkin = (Phi_Galerkin *)phi->data;
 
   PetscFunctionBegin;
-  for (*place = 0; *place < problem->nb; ++*place)
+  for (*place = 0; *place < problem->sides.n; ++*place)
     if (sources[2 * *place + (image ? 1 : 0)] == b) PetscFunctionReturn(PETSC_SUCCESS);
-  sources[2 * problem->nb++ + (image ? 1 : 0)] = b;
-  if (problem->nb > galerkin->allocated) {
-    PetscCall(PetscRealloc(sizeof(Vec) * (size_t)problem->nb, &galerkin->b));
+  sources[2 * problem->sides.n++ + (image ? 1 : 0)] = b;
+  if (problem->sides.n > galerkin->allocated) {
+    PetscCall(PetscRealloc(sizeof(Vec) * (size_t)problem->sides.n, &galerkin->b));
     PetscCall(VecDuplicate(b, &galerkin->b[galerkin->allocated++]));
   }
   Vec side = galerkin->b[*place];
@@ -35,21 +37,24 @@ static PetscErrorCode FindSide(Phi phi, Problem *problem, Vec sources[], Vec b, 
   else if (phi->M) PetscCall(PhiMultiplyMass(phi, b, side));
   else PetscCall(VecCopy(b, side));
   PetscCall(PhiConstraintsEmphasize(&phi->request.constraints, side));
+  PetscCall(ForcesTakeOut(&galerkin->space.forces, phi, side, problem->sides.taken, *place));
+  problem->sides.b = galerkin->b;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Terms with one output and one tau are one problem. exp(tau A) b = b + tau phi_1(tau A) A b. */
 static PetscErrorCode Pose(Phi phi, PetscInt n, const Vec b[], const PhiTerm terms[], Problem *problem)
 {
-  const PetscInt ld = phi->max_dim, most = 2 * n, each = ld + most * (PHI_MAX_INDEX + 1), width = 2 * ld + most;
+  const PetscInt ld = phi->max_dim, most = 2 * n, each = 2 * ld + most * (PHI_MAX_INDEX + 1), width = 2 * ld + most;
   Vec           *sources;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc6(n, &problem->outputs, ld * most, &problem->B, GALERKIN_SAMPLES * width, &problem->samples,
-                         GALERKIN_SAMPLES * width, &problem->own_samples, n * each + ld, &problem->numbers, width,
-                         &problem->vectors));
+  PetscCall(PetscCalloc6(n, &problem->outputs, 2 * ld * most, &problem->sides.B, GALERKIN_SAMPLES * width,
+                         &problem->samples, GALERKIN_SAMPLES * width, &problem->own_samples, n * each + ld,
+                         &problem->numbers, width, &problem->vectors));
   PetscCall(PetscCalloc1(2 * most, &sources));
-  problem->change = &problem->numbers[n * each];
+  problem->sides.taken = &problem->sides.B[ld * most];
+  problem->change      = &problem->numbers[n * each];
   for (PetscInt i = 0; i < n; i++) {
     Output  *output = problem->outputs;
     PetscInt place;
@@ -62,7 +67,8 @@ static PetscErrorCode Pose(Phi phi, PetscInt n, const Vec b[], const PhiTerm ter
       *output = (Output){.tau          = terms[i].tau,
                          .y            = terms[i].y,
                          .coefficients = numbers,
-                         .weights      = (PetscScalar(*)[PHI_MAX_INDEX + 1])(numbers + ld)};
+                         .force        = numbers + ld,
+                         .weights      = (PetscScalar(*)[PHI_MAX_INDEX + 1])(numbers + 2 * ld)};
     }
     PetscCall(FindSide(phi, problem, sources, b[i], PETSC_FALSE, &place));
     for (PetscInt k = 1; k <= PHI_MAX_INDEX; k++) output->weights[place][k] += terms[i].weight[k];
@@ -71,7 +77,7 @@ static PetscErrorCode Pose(Phi phi, PetscInt n, const Vec b[], const PhiTerm ter
     output->weights[place][1] += terms[i].weight[0] * terms[i].tau;
   }
   PetscCall(PetscFree(sources));
-  PetscCall(ModesCreate(&problem->modes, ld, problem->nb));
+  PetscCall(ModesCreate(&problem->modes, ld, problem->sides.n));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -86,19 +92,16 @@ static PetscErrorCode Prepare(Phi phi, Vec like, PetscScalar gamma)
   PetscObjectId   mass_id  = 0;
 
   PetscFunctionBegin;
-  if (!galerkin->saddle != !phi->preconditioning.saddle) { /* the problem has another form */
-    galerkin->saddle = phi->preconditioning.saddle ? PETSC_TRUE : PETSC_FALSE;
-    PetscCall(KSPDestroy(&galerkin->preconditioner.ksp));
-    PetscCall(PreconditionerReset(&galerkin->preconditioner));
-    PetscCall(SubspaceReset(space));
-  }
   for (PetscInt i = 0; i < GALERKIN_SAMPLES; i++) PetscCall(PhistepVecEnsure(like, &galerkin->samples[i]));
   if (phi->M) PetscCall(PetscObjectGetId((PetscObject)phi->M, &mass_id));
-  if (mass_id != galerkin->mass_id) space->dim = space->nresults = 0;
+  if (mass_id != galerkin->mass_id) SubspaceClear(space);
   galerkin->mass_id = mass_id;
   PetscCall(SubspaceSetUp(space, phi));
-  if (space->version != phi->version || !kept || space->dim > (new_step ? kept + SLACK : phi->max_dim / 2))
+  if (space->version != phi->version || !kept ||
+      PetscMax(space->dim, space->forces.dim) > (new_step ? kept + SLACK : phi->max_dim / 2)) {
+    PetscCall(ForcesRenew(&space->forces, phi, kept));
     PetscCall(SubspaceRenew(space, phi, kept));
+  }
   if (phi->request.token) galerkin->token = phi->request.token;
   if (new_step || phi->request.token) galerkin->gamma = gamma;
   if (!phi->request.weights || galerkin->weight_ratio == 0) galerkin->weight_ratio = 1;
@@ -111,8 +114,6 @@ static PetscErrorCode Prepare(Phi phi, Vec like, PetscScalar gamma)
   }
   if (new_step || phi->request.token)
     PetscCall(PreconditionerUpdate(&galerkin->preconditioner, phi, like, galerkin->gamma, new_step));
-  /* No other test vectors are blind to the multipliers */
-  if (galerkin->saddle && !space->oblique) PetscCall(SubspaceSetOblique(space, phi, &galerkin->preconditioner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -202,22 +203,23 @@ static PetscErrorCode PhiApplyJoined_Galerkin(Phi phi, PetscInt n, const Vec b[]
   if (!phi->reason && phi->request.standalone) PetscCall(Shrinkage(phi, n, b, terms, &problem, &shrinkage));
   if (shrinkage < LEAST_SHRINKAGE) phi->reason = PHI_DIVERGED_ROUNDING;
   phi->cost.max_dim     = space->dim;
-  phi->cost.max_vectors = (phi->M ? 3 : 2) * space->dim;
+  phi->cost.max_vectors = (phi->M ? 3 : 2) * space->dim + 2 * space->forces.dim;
   for (const Output *output = problem.outputs; output < problem.outputs + problem.noutputs && !phi->reason; output++) {
     const PetscReal noise =
       galerkin->preconditioner.pencil.noise * PetscAbsScalar(output->tau / galerkin->preconditioner.gamma);
 
     PetscCall(PhistepVecCombine(output->y, 1, space->dim, output->coefficients, space->V));
     if (!phi->request.check) PetscCall(SubspaceRemember(space, output->coefficients, output->allowed));
+    if (!phi->request.check) PetscCall(ForcesRemember(&space->forces, phi, output->force, output->allowed));
     PhiNoteRounding(phi, output->size, noise * output->size, noise);
   }
   for (PetscInt i = 0; i < n && !phi->reason; i++)
     if (terms[i].weight[0] != 0) PetscCall(VecAXPY(terms[i].y, terms[i].weight[0], b[i]));
   PetscCall(ModesDestroy(&problem.modes));
-  PetscCall(
-    PetscFree6(problem.outputs, problem.B, problem.samples, problem.own_samples, problem.numbers, problem.vectors));
+  PetscCall(PetscFree6(problem.outputs, problem.sides.B, problem.samples, problem.own_samples, problem.numbers,
+                       problem.vectors));
   /* A growing mode stays, so that a shorter step does not overlook it */
-  if (phi->reason && !problem.grows) space->dim = space->nresults = 0;
+  if (phi->reason && !problem.grows) SubspaceClear(space);
   /* A TS has cheaper remedies than a factorization, unless we have one anyway. Fast growth needs a shorter step. */
   const PetscBool factored = galerkin->preconditioner.kind == PRECONDITIONER_DIRECT ? PETSC_TRUE : PETSC_FALSE;
 
@@ -249,6 +251,21 @@ static PetscErrorCode PhiApplyTerms_Galerkin(Phi phi, Vec b, PetscInt n, const P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* No estimate sees what a rough correction leaves in a prescribed step, and it would cost an order. And a split for
+   index 2 seldom converges when it is merely repeated. */
+static Goal CorrectionGoal(Phi phi)
+{
+  const Preconditioner *pre     = &((Phi_Galerkin *)phi->data)->preconditioner;
+  const PhiRequest     *request = &phi->request;
+
+  if (!pre->direct && request->constraints.coupled && !request->weights)
+    return (Goal){.reduction = PETSC_SQRT_MACHINE_EPSILON};
+  if (pre->direct || !request->constraints.multipliers) return (Goal){.reduction = 1};
+  return (Goal){.weights   = request->weights,
+                .enough    = request->atol / PetscAbsScalar(pre->gamma),
+                .reduction = CORRECTION_REDUCTION};
+}
+
 static PetscErrorCode PhiPrecondition_Galerkin(Phi phi, Vec r, Vec x, PetscBool better)
 {
   Preconditioner *pre = &((Phi_Galerkin *)phi->data)->preconditioner;
@@ -266,7 +283,7 @@ static PetscErrorCode PhiPrecondition_Galerkin(Phi phi, Vec r, Vec x, PetscBool 
   }
   if (better && (pre->direct || pre->uneven)) PetscCall(PreconditionerImprove(pre, phi, r, pre->gamma, &better));
   else if (better) pre->uneven = PETSC_TRUE;
-  PetscCall(PreconditionerApply(pre, phi, r, x, NULL, 0, &sizes));
+  PetscCall(PreconditionerApply(pre, phi, r, x, CorrectionGoal(phi), &sizes));
   PetscCall(VecScale(x, PetscAbsScalar(pre->gamma)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,9 +4,9 @@
 #ifndef PHISTEP_GALERKINIMPL_H
 #define PHISTEP_GALERKINIMPL_H
 
+#include "phi/impls/galerkin/forces.h"
 #include "phi/impls/galerkin/preconditioner.h"
 #include "phi/impls/galerkin/squares.h"
-#include "phi/utils/small.h"
 
 /* gamma over tau, in the matrix M - gamma A (empirical) */
 #define GALERKIN_SHIFT 0.15
@@ -28,9 +28,22 @@ typedef struct {
   PetscBool       leaning; /* the last vector came nearly within the subspace */
   PetscInt64      version; /* of the operator in AV and A */
 
-  PetscInt     nresults; /* times R, the newest first, each over the error that it was allowed */
-  PetscScalar *results, *work;
+  Results      results; /* times R */
+  Forces       forces;  /* AV and MV are free of them */
+  PetscScalar *work;
 } Subspace;
+
+/* Vectors b, and what a request keeps of each in a column: its projection, and the forces taken out of it */
+typedef struct {
+  PetscInt     n;
+  const Vec   *b;
+  PetscScalar *B, *taken;
+} Sides;
+
+static inline void SubspaceClear(Subspace *space)
+{
+  space->dim = space->results.n = space->forces.dim = space->forces.results.n = 0;
+}
 
 static inline PetscBool SubspaceHasSquares(const Subspace *space)
 {
@@ -39,10 +52,12 @@ static inline PetscBool SubspaceHasSquares(const Subspace *space)
 
 PETSC_INTERN PetscErrorCode SubspaceSetUp(Subspace *, Phi);
 PETSC_INTERN PetscErrorCode SubspaceReset(Subspace *);
-/* Adds what x has outside the subspace, unless that is mere rounding. Projects the nb vectors on it too:
-   B[j * ld + i] = V[i]^H b[j]. */
-PETSC_INTERN PetscErrorCode SubspaceExtend(Subspace *, Phi, Vec x, PetscReal norm, PetscInt nb, const Vec b[],
-                                           PetscScalar B[], PetscBool *grew);
+/* Adds what x has outside the subspace, unless that is mere rounding, and projects the sides on it too */
+PETSC_INTERN PetscErrorCode SubspaceExtend(Subspace *, Phi, Vec x, PetscReal norm, Sides *, PetscBool *grew);
+/* The same for the multipliers q */
+PETSC_INTERN PetscErrorCode SubspaceAddForce(Subspace *, Phi, Vec q, Sides *, PetscBool *grew);
+/* The coefficients of the forces that are missing from a combination of AV, MV and the sides */
+PETSC_INTERN void SubspaceForceOf(const Subspace *, const Sides *, const PetscScalar factors[], PetscScalar force[]);
 /* Projects n vectors: C[j * ld + i] is the inner product of test vector i with X[j] */
 PETSC_INTERN PetscErrorCode SubspaceTest(Subspace *, Phi, PetscInt n, const Vec X[], PetscScalar C[]);
 /* The 2-norm of the vector with these coefficients */
@@ -61,6 +76,7 @@ typedef struct {
   Vec         y;
   PetscScalar (*weights)[PHI_MAX_INDEX + 1]; /* of each vector; that of phi_0 is unused */
   PetscScalar *coefficients;                 /* of the result in V */
+  PetscScalar *force;                        /* those of its multipliers, integrated over tau */
   PetscBool    unstable;                     /* a projection has had a mode that grows as the operator's cannot */
   PetscReal    angle;         /* the most by which a mode turns that is still above the allowed error at the end */
   PetscReal    size, allowed; /* 2-norms */
@@ -92,7 +108,6 @@ typedef struct {
   Preconditioner preconditioner; /* first, since its shell finds it there */
   Subspace       space;
   PetscObjectId  mass_id;
-  PetscBool      saddle;       /* the preconditioner and the subspace are for index 2 */
   PetscInt64     token;        /* of the step in progress */
   PetscScalar    gamma;        /* for its length */
   PetscReal      weight_ratio; /* weighted over plain norm of the last residual */
@@ -103,9 +118,10 @@ typedef struct {
 } Phi_Galerkin;
 
 typedef struct {
-  PetscInt     nb, noutputs;
+  Sides        sides;
+  PetscInt     noutputs;
   Output      *outputs;
-  PetscScalar *B, *samples, *own_samples, *numbers;
+  PetscScalar *samples, *own_samples, *numbers;
   PetscScalar *change;  /* of an output's coefficients */
   Vec         *vectors; /* AV, MV and b */
   Modes        modes;

@@ -49,7 +49,7 @@ static PetscErrorCode AddNorms(Phi phi, Problem *problem, PetscInt mode, PetscCo
   PetscCall(PhistepVecNorms(3, (Vec[]){term, residual, image}, NULL, lengths, NULL));
   phi->cost.products++;
   phi->cost.reductions++;
-  if (solve) PetscCall(PreconditionerApply(pre, phi, residual, image, NULL, 0, &sizes));
+  if (solve) PetscCall(PreconditionerApply(pre, phi, residual, image, (Goal){.reduction = 1}, &sizes));
   norms->vector += PetscSqr(SubspaceNorm(space, c));
   norms->solved += PetscSqr(PetscAbsScalar(pre->gamma) * sizes.bound);
   norms->term += PetscSqr(lengths[0]);
@@ -71,6 +71,8 @@ PetscErrorCode GalerkinCheckGrowth(Phi phi, Problem *problem, PetscBool suspect)
 {
   const Modes    *modes = &problem->modes;
   const PetscReal zero  = phi->request.constraints.coupled ? ZERO_BY_COUPLING : 0;
+  /* What forces leave of a mass term may be mere rounding, which the plain test would confirm too */
+  const PetscReal least = phi->request.constraints.multipliers ? zero : PHISTEP_ROUNDING;
 
   PetscFunctionBegin;
   for (PetscInt j = 0; j < modes->dim && !phi->reason; j++) {
@@ -79,7 +81,7 @@ PetscErrorCode GalerkinCheckGrowth(Phi phi, Problem *problem, PetscBool suspect)
     Norms           norms = {0};
     PetscReal       condition;
 
-    if (part < 0 || PetscAbsComplex(modes->theta[j]) < PHISTEP_ROUNDING) continue;
+    if (part < 0 || PetscAbsComplex(modes->theta[j]) < least) continue;
     if (!ModesHoldBack(modes, j, modes->gamma / GALERKIN_SHIFT)) continue;
     const PetscBool solve = suspect && PetscAbsComplex(modes->theta[j]) >= zero ? PETSC_TRUE : PETSC_FALSE;
 

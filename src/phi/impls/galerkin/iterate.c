@@ -17,7 +17,7 @@
 #define ROUGH 0.3
 /* The share of the estimated rounding down to which the iteration still goes */
 #define NOISE_SHARE 0.0625
-/* Solves with a saddle point are iterated to fewer digits, and leave about this much in the estimate */
+/* The null vectors of a saddle point come from iterated solves, and leave about this much in the estimate */
 #define SADDLE_NOISE (1e5 * PETSC_MACHINE_EPSILON)
 /* The errors of a step's results add up and roughen its successors. So the vector that has shown such a result to be
    good enough, and which is paid for, is still added, unless it is below this share of the tolerance. */
@@ -53,9 +53,11 @@ static PetscReal Aim(Phi phi)
 /* The relative error that a result may have. It is never below a part of what rounding does to the pencil. */
 static PetscReal RelativeTolerance(Phi phi)
 {
-  const Pencil   *pencil = &((Phi_Galerkin *)phi->data)->preconditioner.pencil;
-  const PetscReal noise  = 4 * PETSC_MACHINE_EPSILON + pencil->noise / GALERKIN_SHIFT;
-  const PetscReal least  = phi->preconditioning.saddle && !phi->request.weights ? SADDLE_NOISE : NOISE_SHARE * noise;
+  const Pencil   *pencil     = &((Phi_Galerkin *)phi->data)->preconditioner.pencil;
+  const PetscReal noise      = 4 * PETSC_MACHINE_EPSILON + pencil->noise / GALERKIN_SHIFT;
+  const PetscBool all_digits = !phi->request.weights || phi->request.precise ? PETSC_TRUE : PETSC_FALSE;
+  const PetscReal least =
+    PetscMax(NOISE_SHARE * noise, phi->request.constraints.nullity && all_digits ? SADDLE_NOISE : 0);
 
   return PetscMax(phi->request.rough ? ROUGH : RELATIVE_SAFETY * phi->request.rtol, least);
 }
@@ -93,15 +95,15 @@ static PetscErrorCode Project(Phi phi, Problem *problem, PetscScalar gamma, Pets
                               PetscBool *settled)
 {
   Phi_Galerkin  *galerkin = (Phi_Galerkin *)phi->data;
-  const PetscInt m = galerkin->space.dim, count = GALERKIN_SAMPLES * (2 * m + problem->nb);
+  const PetscInt m = galerkin->space.dim, count = GALERKIN_SAMPLES * (2 * m + problem->sides.n);
   PetscBool      ok;
 
   PetscFunctionBegin;
-  PetscCall(ModesCompute(&problem->modes, &galerkin->space, gamma, problem->nb, problem->B, &ok));
+  PetscCall(ModesCompute(&problem->modes, &galerkin->space, gamma, problem->sides.n, problem->sides.B, &ok));
   const Modes       *modes     = &problem->modes;
   const PhistepBytes results[] = {PhistepArrayBytes(&ok, 1), PhistepArrayBytes(modes->theta, m),
                                   PhistepArrayBytes(modes->X, m * m),
-                                  PhistepArrayBytes(modes->forcing, m * problem->nb)};
+                                  PhistepArrayBytes(modes->forcing, m * problem->sides.n)};
 
   phi->work += Surcharge(phi, m);
   if (m) PetscCall(PhistepAgree((PetscObject)phi, PETSC_STATIC_ARRAY_LENGTH(results), results));
@@ -117,8 +119,9 @@ static PetscErrorCode Project(Phi phi, Problem *problem, PetscScalar gamma, Pets
 
     if (output->allowed == 0) output->allowed = absolute; /* until its size is known */
     PetscCall(PetscArraycpy(problem->change, output->coefficients, m));
-    ModesSolve(&problem->modes, problem->nb, output, PetscAbsScalar(galerkin->preconditioner.gamma),
+    ModesSolve(&problem->modes, problem->sides.n, output, PetscAbsScalar(galerkin->preconditioner.gamma),
                problem->own_samples, &growth);
+    SubspaceForceOf(&galerkin->space, &problem->sides, problem->own_samples, output->force);
     output->size        = SubspaceNorm(&galerkin->space, output->coefficients);
     const PetscReal own = faint ? FAINT_SHARE * output->size : 0;
 
@@ -152,9 +155,9 @@ static PetscErrorCode FormResidual(Phi phi, Problem *problem, PetscReal *size)
   PetscCall(PetscLogEventBegin(PHI_Combine, phi, 0, 0, 0));
   PetscCall(PetscArraycpy(problem->vectors, space->AV, m));
   PetscCall(PetscArraycpy(problem->vectors + m, space->MV, m));
-  PetscCall(PetscArraycpy(problem->vectors + 2 * m, galerkin->b, problem->nb));
-  PetscCall(PhistepVecsCombine(n, galerkin->samples, 0, 2 * m + problem->nb, problem->samples, 2 * m + problem->nb,
-                               problem->vectors));
+  PetscCall(PetscArraycpy(problem->vectors + 2 * m, galerkin->b, problem->sides.n));
+  PetscCall(PhistepVecsCombine(n, galerkin->samples, 0, 2 * m + problem->sides.n, problem->samples,
+                               2 * m + problem->sides.n, problem->vectors));
   PetscCall(PhistepVecsDot(n, galerkin->samples, n, galerkin->samples, gram, n));
   phi->cost.reductions++;
   for (PetscInt i = 0; i < n; i++)
@@ -191,7 +194,10 @@ static PetscErrorCode Measure(Phi phi, const Problem *problem, PetscBool *fit)
   PetscCall(PhistepVecCombine(image, 0, space->dim, output->coefficients, space->AV));
   PetscCall(PhistepVecCombine(image, -galerkin->preconditioner.gamma, space->dim, output->coefficients, space->MV));
   if (phi->request.constraints.emphasis) PetscCall(PhistepVecDivide(image, image, phi->request.constraints.emphasis));
-  PetscCall(PreconditionerMeasure(&galerkin->preconditioner, phi, y, image, galerkin->samples[3], fit));
+  const Vec force = SmallNorm(space->forces.dim, output->force) > 0 ? galerkin->samples[0] : NULL;
+
+  if (force) PetscCall(PhistepVecCombine(force, 0, space->forces.dim, output->force, space->forces.CQ));
+  PetscCall(PreconditionerMeasure(&galerkin->preconditioner, phi, y, image, force, galerkin->samples[3], fit));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -200,7 +206,7 @@ static PetscErrorCode ProjectSides(Phi phi, Problem *problem)
   Phi_Galerkin *galerkin = (Phi_Galerkin *)phi->data;
 
   PetscFunctionBegin;
-  PetscCall(SubspaceTest(&galerkin->space, phi, problem->nb, galerkin->b, problem->B));
+  PetscCall(SubspaceTest(&galerkin->space, phi, problem->sides.n, galerkin->b, problem->sides.B));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -263,7 +269,8 @@ static PetscErrorCode Converge(Phi phi, Problem *problem, PetscScalar gamma, Pet
     Sizes                    sizes;
     const PreconditionerKind kind     = pre->kind;
     PetscBool                fit      = count % (PetscInt)(leniency * PATIENCE) ? PETSC_TRUE : PETSC_FALSE;
-    PetscBool                improved = PETSC_FALSE, grew = PETSC_FALSE, settled = PETSC_FALSE, blameless = PETSC_FALSE;
+    PetscBool                improved = PETSC_FALSE, grew = PETSC_FALSE, forced = PETSC_FALSE, settled = PETSC_FALSE,
+              blameless = PETSC_FALSE;
 
     if (count > FAINT_RESIDUALS) faint = PETSC_FALSE;
     if (count == (PetscInt)(leniency * SLOW)) PetscCall(Acquit(phi, &blameless));
@@ -288,7 +295,7 @@ static PetscErrorCode Converge(Phi phi, Problem *problem, PetscScalar gamma, Pet
     if (phi->reason) break;
     const PetscReal aim = unit * galerkin->weight_ratio;
 
-    PetscCall(PreconditionerApply(pre, phi, residual, direction, phi->request.weights, aim, &sizes));
+    PetscCall(PreconditionerApply(pre, phi, residual, direction, (Goal){phi->request.weights, aim, 1}, &sizes));
     /* Nothing is known of a preconditioner before there is a result to try it on */
     const PetscBool judged = (PetscBool)(pre->weakness > 0 && (space->dim || !faint));
 
@@ -305,14 +312,17 @@ static PetscErrorCode Converge(Phi phi, Problem *problem, PetscScalar gamma, Pet
     if (sizes.plain > 0) galerkin->weight_ratio = sizes.weighted / sizes.plain;
     const PetscBool room = (PetscBool)(space->dim < space->ld && !GalerkinOverBudget(phi, phi->work));
 
-    if (room)
-      PetscCall(SubspaceExtend(space, phi, direction, sizes.plain, problem->nb, galerkin->b, problem->B, &grew));
-    if (grew) continue;
+    if (room && space->forces.Q) PetscCall(SubspaceAddForce(space, phi, pre->multipliers, &problem->sides, &forced));
+    if (room) PetscCall(SubspaceExtend(space, phi, direction, sizes.plain, &problem->sides, &grew));
+    if (grew || forced) continue;
     if (good) break;
     if (faint) faint = PETSC_FALSE;                                          /* the tolerance will have to do */
     else if (room && !pre->direct && !pre->uneven) pre->uneven = PETSC_TRUE; /* that gives another direction */
-    else {
-      if (room) space->stalled = PETSC_TRUE;
+    else if (room && pre->direct && space->forces.Q && !space->oblique) { /* nothing else would test the constraints */
+      PetscCall(SubspaceSetOblique(space, phi, pre));
+      PetscCall(ProjectSides(phi, problem));
+    } else {
+      if (room && !space->forces.Q) space->stalled = PETSC_TRUE;
       phi->reason = PHI_DIVERGED_WORK_LIMIT;
     }
   }

@@ -66,7 +66,6 @@ static PetscErrorCode FormMatrix(Preconditioner *pre, Phi phi, Vec like, PetscBo
   PetscFunctionBegin;
   PetscCall(MatDestroy(&pre->amat));
   PetscCall(PencilHasEntries(phi, entries));
-  if (program->saddle) *entries = PETSC_FALSE;
   if (program->assemble)
     PetscCall(program->assemble(program->ctx, PetscAbsScalar(pre->gamma), *entries, &given, &pre->amat));
   *programs  = given ? PETSC_TRUE : PETSC_FALSE;
@@ -96,9 +95,10 @@ static PetscErrorCode SetKind(Preconditioner *pre, PreconditionerKind kind, Pets
   PetscCall(KSPGetPC(pre->ksp, &pc));
   pre->kind     = kind;
   pre->weakness = 0;
-  pre->poor     = PETSC_FALSE;
+  pre->poor = pre->twice = PETSC_FALSE;
   if (!entries) PetscCall(PCSetType(pc, PCNONE));
   else if (kind == PRECONDITIONER_DIRECT) PetscCall(PhistepPCSetDirect(pc, pre->matrix));
+  else if (kind == PRECONDITIONER_MULTIGRID && !pre->pivots) PetscCall(PhistepPCSplitByPivots(pc));
   else if (kind == PRECONDITIONER_MULTIGRID) PetscCall(PCSetType(pc, PCGAMG));
   else if (pre->on_device) PetscCall(PCSetType(pc, PCJACOBI));
   else PetscCall(IncompleteSetType(pc, pre->matrix));
@@ -109,8 +109,7 @@ static PetscErrorCode SetKind(Preconditioner *pre, PreconditionerKind kind, Pets
 
 static PetscErrorCode Choose(Preconditioner *pre, Phi phi, PetscBool entries, PetscBool programs)
 {
-  const PetscObject ksp         = (PetscObject)pre->ksp;
-  const PetscBool   multipliers = phi->preconditioning.saddle ? PETSC_TRUE : PETSC_FALSE;
+  const PetscObject ksp = (PetscObject)pre->ksp;
   PetscBool         named, package, shell = PETSC_FALSE;
   PC                pc;
 
@@ -121,9 +120,9 @@ static PetscErrorCode Choose(Preconditioner *pre, Phi phi, PetscBool entries, Pe
   PetscCall(PetscOptionsHasName(ksp->options, ksp->prefix, "-pc_factor_mat_solver_type", &package));
   if (phi->preconditioning.pc) PetscCall(PhistepPCHasShell(phi->preconditioning.pc, &shell));
   if (!ksp->type_name) PetscCall(KSPSetType(pre->ksp, KSPGMRES));
-  if (entries || multipliers) PetscCall(PhistepMatFactorCost(entries ? pre->matrix : phi->A, &pre->factor_cost));
+  if (entries) PetscCall(PhistepMatFactorCost(pre->matrix, &pre->factor_cost));
   if (pre->on_device) pre->factor_cost = PetscMax(pre->factor_cost, 2 * MAX_FACTOR_COST);
-  if ((named || ((PetscObject)pc)->type_name) && !multipliers) PetscCall(KSPSetFromOptions(pre->ksp));
+  if (named || ((PetscObject)pc)->type_name) PetscCall(KSPSetFromOptions(pre->ksp));
   else if (phi->preconditioning.pc && (entries || programs || shell)) {
     pre->shared = PETSC_TRUE;
     PetscCall(KSPSetPC(pre->ksp, phi->preconditioning.pc));
@@ -131,18 +130,16 @@ static PetscErrorCode Choose(Preconditioner *pre, Phi phi, PetscBool entries, Pe
     PreconditionerKind kind = pre->factor_cost > MAX_FACTOR_COST ? PRECONDITIONER_MULTIGRID : PRECONDITIONER_DIRECT;
 
     if (!phi->preconditioning.stiff && pre->factor_cost >= 2 * COST_INCOMPLETE.build) kind = PRECONDITIONER_INCOMPLETE;
-    /* Few packages have an ILU, and on a saddle point neither that nor multigrid works */
-    PetscCall(SetKind(pre, package || !pre->pivots ? PRECONDITIONER_DIRECT : kind, entries));
+    /* On a saddle point neither works by itself, and a split only if there is a mass to build it on */
+    if (!pre->pivots)
+      kind = phi->request.constraints.multipliers && pre->factor_cost > MAX_SADDLE_FACTOR_COST
+               ? PRECONDITIONER_MULTIGRID
+               : PRECONDITIONER_DIRECT;
+    PetscCall(SetKind(pre, package ? PRECONDITIONER_DIRECT : kind, entries)); /* few packages have an ILU */
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   pre->kind = PRECONDITIONER_GIVEN;
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* For inner iterations */
-static Mat Operator(const Preconditioner *pre)
-{
-  return pre->amat ? pre->amat : pre->matrix;
 }
 
 /* Our own LU is of a copy in block format, unless options ask for a package or a shift that may not take that */
@@ -167,7 +164,7 @@ static PetscErrorCode SetOperators(Preconditioner *pre)
     PetscCall(KSPGetPC(pre->ksp, &pc));
     PetscCall(PCFactorSetShiftType(pc, pre->blocked ? MAT_SHIFT_INBLOCKS : MAT_SHIFT_NONZERO));
   }
-  PetscCall(KSPSetOperators(pre->ksp, Operator(pre), pre->blocked ? pre->blocked : factored));
+  PetscCall(KSPSetOperators(pre->ksp, PreconditionerOperator(pre), pre->blocked ? pre->blocked : factored));
   PetscCall(MatDestroy(&regular));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -183,9 +180,8 @@ static PetscReal Drift(const Preconditioner *pre, PetscScalar gamma)
 
 static PetscErrorCode Build(Preconditioner *pre, Phi phi, Vec like, PetscScalar gamma)
 {
-  const PhiPreconditioning *program = &phi->preconditioning;
-  PetscBool                 entries, programs = PETSC_FALSE, anew = PETSC_FALSE;
-  PC                        pc;
+  PetscBool entries, programs = PETSC_FALSE, anew = PETSC_FALSE;
+  PC        pc;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHI_SetUp, phi, 0, 0, 0));
@@ -220,13 +216,10 @@ static PetscErrorCode Build(Preconditioner *pre, Phi phi, Vec like, PetscScalar 
   /* The program's own matrix changes with every Jacobian. Others must not have this, which blocks would keep. */
   if (programs && !entries) PetscCall(PCSetReusePreconditioner(pc, PETSC_TRUE));
   PetscCall(PhistepPCCost(pc, pre->factor_cost, &pre->cost, &pre->direct));
-  if (program->saddle) {
-    PetscCall(program->saddle(program->ctx, PetscAbsScalar(gamma)));
-    pre->cost   = pre->factor_cost > MAX_EXACT_FACTOR_COST ? COST_SPLIT_SADDLE : CostDirect(pre->factor_cost);
-    pre->direct = PETSC_TRUE;
-  }
-  PetscCall(
-    LoneRowsFind(&pre->lone, Operator(pre), pre->direct || pre->on_device ? NULL : phi->request.constraints.emphasis));
+  /* Factors with made-up pivots turn part of a large force into noise, which would take many vectors to resolve */
+  if (pre->direct && phi->request.constraints.multipliers) pre->twice = PETSC_TRUE;
+  PetscCall(LoneRowsFind(&pre->lone, PreconditionerOperator(pre),
+                         pre->direct || pre->on_device ? NULL : phi->request.constraints.emphasis));
   phi->work += pre->cost.build / STEPS_PER_BUILD;
   phi->cost.factorizations++;
   pre->builds++;
@@ -334,6 +327,8 @@ PetscErrorCode PreconditionerReset(Preconditioner *pre)
   PetscCall(MatDestroy(&pre->amat));
   PetscCall(MatDestroy(&pre->blocked));
   PetscCall(VecDestroy(&pre->balance));
+  PetscCall(VecDestroy(&pre->multipliers));
+  for (PetscInt i = 0; i < 2; i++) PetscCall(VecDestroy(&pre->work[i]));
   PetscCall(LoneRowsReset(&pre->lone));
   *pre = (Preconditioner){.ksp = pre->ksp, .kind = pre->kind, .entries = pre->entries, .factor_cost = pre->factor_cost};
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -29,9 +29,12 @@ typedef struct {
   Mat                blocked; /* the matrix in block format, for factors of our own; or NULL */
   uint64_t           blocked_patterns, given_pattern;
   LoneRows           lone;
+  Vec                multipliers; /* of index 2, which the last application has left out of its result */
   Vec balance; /* scales the matrix's rows, by powers of two so that a residual can be had back; or NULL */
   /* the matrix has entries, and no zero on its diagonal; the PC is the program's; it is a factorization */
   PetscBool entries, pivots, shared, direct;
+  PetscBool twice; /* each application has a second sweep, for the residual of the first */
+  Vec       work[2];
   /* where triangular solves are slow, or on the host, so factors are the last resort */
   PetscBool   on_device;
   PetscScalar gamma; /* 0 while there is none */
@@ -52,10 +55,23 @@ typedef struct {
   PetscBool  strengthened, excused; /* it has taken their place; the last request was too long for any */
 } Preconditioner;
 
+/* For inner iterations */
+static inline Mat PreconditionerOperator(const Preconditioner *pre)
+{
+  return pre->amat ? pre->amat : pre->matrix;
+}
+
 /* The norms of a preconditioned residual, and a bound of the weighted one under the exact inverse */
 typedef struct {
   PetscReal plain, weighted, bound;
 } Sizes;
+
+/* An application ends once its bound in the weights, which may be NULL, is below enough. Otherwise it iterates to this
+   relative residual at least, for which 1 asks nothing. */
+typedef struct {
+  Vec       weights;
+  PetscReal enough, reduction;
+} Goal;
 
 /* Sets the balance, and scales the new matrix by it. bare: that is our own shell, and has no PC. */
 PETSC_INTERN PetscErrorCode PreconditionerBalance(Preconditioner *, const PhiRequest *, PetscBool bare);
@@ -72,13 +88,13 @@ PETSC_INTERN PetscBool PreconditionerIsRegretted(const Preconditioner *);
 /* When it does not do: builds it anew, or a stronger one, if it can */
 PETSC_INTERN PetscErrorCode PreconditionerImprove(Preconditioner *, Phi, Vec like, PetscScalar gamma,
                                                   PetscBool *improved);
-/* From a smooth y and (M - gamma A) y, which it overwrites */
-PETSC_INTERN PetscErrorCode PreconditionerMeasure(Preconditioner *, Phi, Vec y, Vec image, Vec work, PetscBool *fit);
+/* From a smooth y and (M - gamma A) y, which it overwrites; and from the force of smooth multipliers, or NULL */
+PETSC_INTERN PetscErrorCode PreconditionerMeasure(Preconditioner *, Phi, Vec y, Vec image, Vec force, Vec work,
+                                                  PetscBool *fit);
 /* From any y and that image: whether it is nearly exact on y, as on the smooth vector before */
 PETSC_INTERN PetscErrorCode PreconditionerIsExactOn(Preconditioner *, Phi, Vec y, Vec image, Vec work, PetscBool *);
-/* x is about inv(M - gamma A) r. It stops early once the bound is below enough. */
-PETSC_INTERN PetscErrorCode PreconditionerApply(Preconditioner *, Phi, Vec r, Vec x, Vec weights, PetscReal enough,
-                                                Sizes *);
+/* x is about inv(M - gamma A) r */
+PETSC_INTERN PetscErrorCode PreconditionerApply(Preconditioner *, Phi, Vec r, Vec x, Goal, Sizes *);
 PETSC_INTERN PetscErrorCode PreconditionerApplyAdjoint(Preconditioner *, Phi, Vec x, Vec y);
 PETSC_INTERN PetscErrorCode PreconditionerReset(Preconditioner *);
 

@@ -7,10 +7,6 @@
 */
 #include "phi/impls/galerkin/galerkinimpl.h"
 
-/* Of a result, a part below this share of its allowed error is not worth a vector */
-#define WORTH_KEEPING 0.5
-/* Nor is a part below this share of the result, which may be the rounding of Gram-Schmidt */
-#define RESULT_ROUNDING (1e3 * PETSC_MACHINE_EPSILON)
 /* A vector is orthogonalized again unless this share of its length remains: after the first pass, and after others */
 #define CANCELLATION       1e-3
 #define LATER_CANCELLATION 0.5
@@ -27,15 +23,16 @@ PetscErrorCode SubspaceSetUp(Subspace *space, Phi phi)
   if (space->V && (space->MV != space->V) != (phi->M != NULL)) PetscCall(SubspaceReset(space));
   if (!space->V)
     PetscCall(PetscCalloc7(4 * ld, &space->V, ld, &space->AV, ld * ld, &space->A, ld * ld, &space->M, ld * ld,
-                           &space->R, ld * ld, &space->results, ld, &space->work));
+                           &space->R, ld * ld, &space->results.columns, ld, &space->work));
   const PetscBool squares = (PetscBool)(phi->request.constraints.coupled && !space->oblique && !space->stalled);
 
-  if (squares != SubspaceHasSquares(space)) space->dim = space->nresults = 0;
+  if (squares != SubspaceHasSquares(space)) SubspaceClear(space);
+  PetscCall(ForcesSetUp(&space->forces, phi));
   if (!space->dim) PetscCall(SquaresReset(&space->squares)); /* the rows may be others */
   if (!space->dim && squares) PetscCall(SquaresSetUp(&space->squares, &phi->request.constraints, ld));
-  space->ld = ld;
-  space->MV = phi->M ? space->V + ld : space->V;
-  space->W  = space->oblique ? space->V + 3 * ld : space->V;
+  space->ld = space->results.ld = ld;
+  space->MV                     = phi->M ? space->V + ld : space->V;
+  space->W                      = space->oblique ? space->V + 3 * ld : space->V;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -45,7 +42,8 @@ PetscErrorCode SubspaceReset(Subspace *space)
   for (PetscInt i = 0; i < 4 * space->ld; i++) PetscCall(VecDestroy(&space->V[i]));
   for (PetscInt i = 0; i < space->ld; i++) PetscCall(VecDestroy(&space->AV[i]));
   PetscCall(SquaresReset(&space->squares));
-  PetscCall(PetscFree7(space->V, space->AV, space->A, space->M, space->R, space->results, space->work));
+  PetscCall(ForcesReset(&space->forces));
+  PetscCall(PetscFree7(space->V, space->AV, space->A, space->M, space->R, space->results.columns, space->work));
   *space = (Subspace){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -62,7 +60,16 @@ static PetscErrorCode FormImage(Subspace *space, Phi phi, PetscInt j)
   PetscFunctionBegin;
   PetscCall(PhiMultiply(phi, space->V[j], space->AV[j]));
   PetscCall(PhiConstraintsEmphasize(&phi->request.constraints, space->AV[j]));
+  PetscCall(ForcesTakeOut(&space->forces, phi, space->AV[j], space->forces.of_A, j));
   PetscCall(FormSquares(space, phi, j));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FormMassImage(Subspace *space, Phi phi, PetscInt j)
+{
+  PetscFunctionBegin;
+  PetscCall(PhiMultiplyMass(phi, space->V[j], space->MV[j]));
+  PetscCall(ForcesTakeOut(&space->forces, phi, space->MV[j], space->forces.of_M, j));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -184,7 +191,7 @@ static PetscErrorCode FormColumns(Subspace *space, Phi phi, PetscScalar c[], Pet
 
   PetscFunctionBegin;
   PetscCall(FormImage(space, phi, m));
-  if (phi->M) PetscCall(PhiMultiplyMass(phi, space->V[m], space->MV[m]));
+  if (phi->M) PetscCall(FormMassImage(space, phi, m));
   if (space->oblique) PetscCall(FormObliqueTest(space, phi, m));
   PetscCall(PetscLogEventBegin(PHI_Orthogonalize, phi, 0, 0, 0));
   PetscCall(Test(space, phi, m + 1, n, 1, (Vec[]){space->AV[m], space->MV[m], space->V[m]}, c));
@@ -202,14 +209,15 @@ static PetscErrorCode FormColumns(Subspace *space, Phi phi, PetscScalar c[], Pet
 }
 
 /* Those of the pencil and of B for the new vector. c has room for as many entries as they have. */
-static PetscErrorCode FormRows(Subspace *space, Phi phi, PetscScalar c[], PetscInt nb, const Vec b[], PetscScalar B[])
+static PetscErrorCode FormRows(Subspace *space, Phi phi, PetscScalar c[], Sides *sides)
 {
+  const PetscInt nb = sides->n;
   const PetscInt m = space->dim, ld = space->ld, of_M = phi->M || space->oblique ? m : 0, count = nb + m + of_M;
   Vec           *others;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(count, &others));
-  PetscCall(PetscArraycpy(others, b, nb));
+  PetscCall(PetscArraycpy(others, sides->b, nb));
   PetscCall(PetscArraycpy(others + nb, space->AV, m));
   PetscCall(PetscArraycpy(others + nb + m, space->MV, of_M));
   PetscCall(PetscLogEventBegin(PHI_Orthogonalize, phi, 0, 0, 0));
@@ -219,7 +227,7 @@ static PetscErrorCode FormRows(Subspace *space, Phi phi, PetscScalar c[], PetscI
   PetscCall(PetscLogEventEnd(PHI_Orthogonalize, phi, 0, 0, 0));
   phi->cost.reductions++;
   PetscCall(PetscFree(others));
-  for (PetscInt j = 0; j < nb; j++) B[j * ld + m] = PetscConj(c[j]);
+  for (PetscInt j = 0; j < nb; j++) sides->B[j * ld + m] = PetscConj(c[j]);
   for (PetscInt j = 0; j < m; j++) {
     space->A[j * ld + m] = PetscConj(c[nb + j]);
     space->M[j * ld + m] = PetscConj(of_M ? c[nb + m + j] : space->M[m * ld + j]);
@@ -227,8 +235,7 @@ static PetscErrorCode FormRows(Subspace *space, Phi phi, PetscScalar c[], PetscI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SubspaceExtend(Subspace *space, Phi phi, Vec x, PetscReal norm, PetscInt nb, const Vec b[],
-                              PetscScalar B[], PetscBool *grew)
+PetscErrorCode SubspaceExtend(Subspace *space, Phi phi, Vec x, PetscReal norm, Sides *sides, PetscBool *grew)
 {
   const PetscInt m = space->dim, ld = space->ld;
   PetscScalar   *c;
@@ -239,7 +246,7 @@ PetscErrorCode SubspaceExtend(Subspace *space, Phi phi, Vec x, PetscReal norm, P
   PetscCall(PhistepVecEnsure(x, &space->V[m]));
   PetscCall(PhistepVecEnsure(x, &space->AV[m]));
   PetscCall(PhistepVecEnsure(x, &space->MV[m]));
-  PetscCall(PetscMalloc1(3 * ld + nb, &c));
+  PetscCall(PetscMalloc1(3 * ld + sides->n, &c));
   PetscCall(PhistepVecCombine(space->V[m], 0, 1, (PetscScalar[]){1 / norm}, &x));
   /* Without a TS's weights a request may need every digit */
   if (phi->request.weights && !space->oblique && !space->leaning) PetscCall(FormColumns(space, phi, c, grew));
@@ -248,57 +255,65 @@ PetscErrorCode SubspaceExtend(Subspace *space, Phi phi, Vec x, PetscReal norm, P
     if (*grew) PetscCall(FormColumns(space, phi, c, NULL));
   }
   if (*grew) {
-    PetscCall(FormRows(space, phi, c, nb, b, B));
-    for (PetscInt j = 0; j < space->nresults; j++) space->results[j * ld + m] = 0;
-    space->dim++;
+    PetscCall(FormRows(space, phi, c, sides));
+    ResultsExtend(&space->results, space->dim++);
     PetscCall(PhiReport(phi));
   }
   PetscCall(PetscFree(c));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SubspaceRemember(Subspace *space, const PetscScalar coefficients[], PetscReal allowed)
+PetscErrorCode SubspaceAddForce(Subspace *space, Phi phi, Vec q, Sides *sides, PetscBool *grew)
 {
-  const PetscInt ld = space->ld;
+  Forces        *forces = &space->forces;
+  const PetscInt m = space->dim, ld = space->ld, k = forces->dim;
+  const struct {
+    PetscInt     n;
+    const Vec   *vectors;
+    PetscScalar *projected, *taken;
+  } sets[]             = {{m, space->AV, space->A, forces->of_A},
+                          {m, space->MV, space->M, forces->of_M},
+                          {sides->n, sides->b, sides->B, sides->taken}};
+  const PetscInt count = 2 * m + sides->n;
+  PetscScalar   *taken;
+  Vec           *all;
 
   PetscFunctionBegin;
-  if (!(SubspaceNorm(space, coefficients) > allowed)) PetscFunctionReturn(PETSC_SUCCESS);
-  space->nresults = PetscMin(space->nresults + 1, ld);
-  PetscCall(PetscArraymove(space->results + ld, space->results, (space->nresults - 1) * ld));
-  Multiply(space, coefficients, space->results);
-  for (PetscInt i = 0; i < space->dim; i++) space->results[i] /= allowed;
+  PetscCall(ForcesExtend(forces, phi, q, grew));
+  if (!*grew) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc2(count, &all, count, &taken));
+  for (PetscInt s = 0, place = 0; s < 3; place += sets[s++].n)
+    PetscCall(PetscArraycpy(&all[place], sets[s].vectors, sets[s].n));
+  PetscCall(ForcesTakeOutLast(forces, phi, count, all, taken));
+  PetscCall(SubspaceTest(space, phi, 1, &forces->CQ[k], space->work));
+  for (PetscInt s = 0, place = 0; s < 3; s++)
+    for (PetscInt j = 0; j < sets[s].n; j++, place++) {
+      sets[s].taken[j * ld + k] = taken[place];
+      for (PetscInt i = 0; i < m; i++) sets[s].projected[j * ld + i] += space->work[i] * taken[place];
+    }
+  PetscCall(PetscFree2(all, taken));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An orthonormal basis Q of the latest results, as far as they matter. Rewrites those in it, and forgets the rest. */
-static PetscInt SpanResults(Subspace *space, PetscInt most, PetscScalar Q[], PetscScalar R[])
+void SubspaceForceOf(const Subspace *space, const Sides *sides, const PetscScalar factors[], PetscScalar force[])
 {
+  const Forces  *forces = &space->forces;
   const PetscInt m = space->dim, ld = space->ld;
-  PetscInt       k = 0, j;
 
-  for (j = 0; j < space->nresults && k < PetscMin(most, m); j++) {
-    PetscScalar    *q = &Q[k * ld], *result = &space->results[j * ld];
-    const PetscReal size = SmallNorm(m, result);
-
-    for (PetscInt i = 0; i < m; i++) q[i] = result[i], R[i] = 0;
-    for (PetscInt pass = 0; pass < 2; pass++)
-      for (PetscInt l = 0; l < k; l++) {
-        PetscScalar dot = 0;
-
-        for (PetscInt i = 0; i < m; i++) dot += PetscConj(Q[l * ld + i]) * q[i];
-        for (PetscInt i = 0; i < m; i++) q[i] -= dot * Q[l * ld + i];
-        R[l] += dot;
-      }
-    const PetscReal length = SmallNorm(m, q);
-
-    if (length > PetscMax(WORTH_KEEPING, RESULT_ROUNDING * size)) {
-      for (PetscInt i = 0; i < m; i++) q[i] /= length;
-      R[k++] = length;
-    }
-    for (PetscInt i = 0; i < m; i++) result[i] = R[i];
+  for (PetscInt i = 0; i < forces->dim; i++) {
+    force[i] = 0;
+    for (PetscInt j = 0; j < m; j++)
+      force[i] += forces->of_A[j * ld + i] * factors[j] + forces->of_M[j * ld + i] * factors[m + j];
+    for (PetscInt j = 0; j < sides->n; j++) force[i] += sides->taken[j * ld + i] * factors[2 * m + j];
   }
-  space->nresults = j;
-  return k;
+}
+
+PetscErrorCode SubspaceRemember(Subspace *space, const PetscScalar coefficients[], PetscReal allowed)
+{
+  PetscFunctionBegin;
+  Multiply(space, coefficients, space->work);
+  PetscCall(ResultsAdd(&space->results, space->dim, space->work, allowed));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* X = X Q, by way of spare vectors */
@@ -332,19 +347,20 @@ static void RotateSmall(const Subspace *space, PetscScalar S[], PetscInt k, cons
 
 PetscErrorCode SubspaceRenew(Subspace *space, Phi phi, PetscInt most)
 {
-  const PetscBool current = space->version == phi->version ? PETSC_TRUE : PETSC_FALSE;
+  const PetscBool forced  = space->forces.Q ? PETSC_TRUE : PETSC_FALSE; /* the images then hold others than are left */
+  const PetscBool current = space->version == phi->version && !forced ? PETSC_TRUE : PETSC_FALSE;
   const PetscInt  ld      = space->ld;
   PetscScalar    *Q, *work;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHI_Combine, phi, 0, 0, 0));
   PetscCall(PetscMalloc2(ld * (most + 1), &Q, ld * (most + 1), &work));
-  const PetscInt k = SpanResults(space, most, Q, work);
+  const PetscInt k = ResultsSpan(&space->results, space->dim, most, Q, work);
 
   for (PetscInt j = 0; j < k; j++) Divide(space, &Q[j * ld]);
   for (PetscInt j = 0; j < k; j++) SetUnitColumn(space, j);
   PetscCall(Rotate(space, space->V, k, Q));
-  if (phi->M) PetscCall(Rotate(space, space->MV, k, Q));
+  if (phi->M && !forced) PetscCall(Rotate(space, space->MV, k, Q));
   if (current) PetscCall(Rotate(space, space->AV, k, Q));
   for (PetscInt j = 0; j < k && current; j++) PetscCall(FormSquares(space, phi, j));
   if (space->oblique) PetscCall(Rotate(space, space->W, k, Q));
@@ -358,6 +374,8 @@ PetscErrorCode SubspaceRenew(Subspace *space, Phi phi, PetscInt most)
   for (PetscInt j = 0; j < k; j++) PetscCall(FormImage(space, phi, j));
   phi->cost.products += k;
   PetscCall(SubspaceTest(space, phi, k, space->AV, space->A));
+  for (PetscInt j = 0; j < k && forced; j++) PetscCall(FormMassImage(space, phi, j));
+  if (forced) PetscCall(SubspaceTest(space, phi, k, space->MV, space->M));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -41,22 +41,49 @@ static PetscErrorCode Finish(Preconditioner *pre, Phi phi, Vec r, Vec x)
   if (pre->scale != 1) PetscCall(VecScale(x, 1 / pre->scale));
   PetscCall(PhistepVecDeflate(x, constraints->nullity, constraints->null, NULL));
   if (constraints->nullity) phi->cost.reductions++;
+  if (!constraints->multipliers) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhistepVecEnsure(x, &pre->multipliers));
+  PetscCall(PhistepVecMultiply(pre->multipliers, x, constraints->multipliers));
+  PetscCall(VecAXPY(x, -1, pre->multipliers));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ApplyOnce(Preconditioner *pre, Phi phi, Vec r, Vec x)
+static PetscErrorCode Sweep(Preconditioner *pre, Phi phi, Vec r, Vec x)
 {
   PC pc;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(pre->ksp, &pc));
-  if (pre->balance) PetscCall(PhistepVecMultiply(r, r, pre->balance));
   PetscCall(PhistepPCApply(PCApply, pc, r, x));
-  PetscCall(Finish(pre, phi, r, x));
+  Spend(pre, phi, pre->cost.apply);
   phi->iterations++;
-  Spend(pre, phi, COST_RESIDUAL + pre->cost.apply);
-  pre->applications++;
   phi->cost.solves++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For the residual that x leaves */
+static PetscErrorCode SweepAgain(Preconditioner *pre, Phi phi, Vec r, Vec x)
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < 2; i++) PetscCall(PhistepVecEnsure(x, &pre->work[i]));
+  const Vec rest = pre->work[0], correction = pre->work[1];
+
+  PetscCall(MatMult(PreconditionerOperator(pre), x, rest));
+  PetscCall(VecAYPX(rest, -1, r));
+  PetscCall(Sweep(pre, phi, rest, correction));
+  PetscCall(VecAXPY(x, 1, correction));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ApplyOnce(Preconditioner *pre, Phi phi, Vec r, Vec x)
+{
+  PetscFunctionBegin;
+  if (pre->balance) PetscCall(PhistepVecMultiply(r, r, pre->balance));
+  PetscCall(Sweep(pre, phi, r, x));
+  if (pre->twice) PetscCall(SweepAgain(pre, phi, r, x));
+  PetscCall(Finish(pre, phi, r, x));
+  Spend(pre, phi, COST_RESIDUAL);
+  pre->applications++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -129,18 +156,36 @@ static PetscErrorCode TryOnConstant(Preconditioner *pre, Phi phi, Vec rows, Vec 
 
   PetscFunctionBegin;
   PetscCall(rows ? VecCopy(rows, y) : VecSet(y, 1));
+  if (constraints->multipliers) PetscCall(PhistepVecMultiply(work, y, constraints->multipliers));
+  if (constraints->multipliers) PetscCall(VecAXPY(y, -1, work));
   PetscCall(PhistepVecDeflate(y, constraints->nullity, constraints->null, &removed));
-  if (constraints->nullity) PetscCall(PhistepVecNorms(1, &y, NULL, &left, NULL));
-  if (left < MAX_MISSED * removed) PetscFunctionReturn(PETSC_SUCCESS);
+  if (constraints->saddle) PetscCall(PhistepVecNorms(1, &y, NULL, &left, NULL));
+  if (left <= MAX_MISSED * removed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PreconditionerMultiplyShifted(phi, pre->gamma, y, image));
   PetscCall(TryOn(pre, phi, rows ? "a constant in the constraints" : "a constant", y, image, work, fit));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PreconditionerMeasure(Preconditioner *pre, Phi phi, Vec y, Vec image, Vec work, PetscBool *fit)
+/* On how far a force violates the constraints. The least change that does so is its own, as a gradient is for a
+   divergence. A split may give back any vector with its whole image, however weak its Schur complement. */
+static PetscErrorCode TryOnForce(Preconditioner *pre, Phi phi, Vec force, Vec y, Vec image, Vec work, PetscBool *fit)
 {
-  const PetscReal before  = pre->weakness;
-  const Vec       coupled = phi->request.constraints.coupled;
+  PetscBool rest;
+
+  PetscFunctionBegin;
+  PetscCall(PhistepVecDivide(y, force, phi->request.rows));
+  PetscCall(PreconditionerMultiplyShifted(phi, pre->gamma, y, image));
+  PetscCall(PhistepVecMultiply(image, image, phi->request.constraints.coupled));
+  PetscCall(TryOnce(pre, phi, "what a force does to the constraints", y, image, work, &rest, fit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PreconditionerMeasure(Preconditioner *pre, Phi phi, Vec y, Vec image, Vec force, Vec work,
+                                     PetscBool *fit)
+{
+  const PetscReal before   = pre->weakness;
+  const Vec       coupled  = phi->request.constraints.coupled;
+  PetscBool       responds = PETSC_TRUE;
 
   PetscFunctionBegin;
   pre->weakness = 0;
@@ -151,6 +196,13 @@ PetscErrorCode PreconditionerMeasure(Preconditioner *pre, Phi phi, Vec y, Vec im
      an elliptic constraint, and none is known unless the matrix is made of our entries. */
   if (coupled && !pre->direct) PetscCall(TryOnConstant(pre, phi, coupled, y, image, work, fit));
   if (!pre->pencil.patterns && !pre->direct) PetscCall(TryOnConstant(pre, phi, NULL, y, image, work, fit));
+  if (force && !pre->direct) PetscCall(TryOnForce(pre, phi, force, y, image, work, &responds));
+  if (!responds) *fit = PETSC_FALSE;
+  /* A split that is lower triangular, or diagonal, answers a constraint with multipliers alone */
+  if (!responds && !pre->twice) {
+    pre->twice = *fit = PETSC_TRUE;
+    pre->weakness     = 0;
+  }
   pre->trust = pre->trusted =
     pre->weakness < STEADY_WEAKNESS * PetscMax(before, 1) ? PetscClipInterval(2 * pre->trust, 2, MAX_TRUST) : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -180,28 +232,31 @@ static PetscReal InnerReduction(const Preconditioner *pre, PetscReal bound, Pets
   return PetscMin(reduction, PetscSqrtReal(enough / bound));
 }
 
-PetscErrorCode PreconditionerApply(Preconditioner *pre, Phi phi, Vec r, Vec x, Vec weights, PetscReal enough,
-                                   Sizes *sizes)
+PetscErrorCode PreconditionerApply(Preconditioner *pre, Phi phi, Vec r, Vec x, Goal goal, Sizes *sizes)
 {
-  const PetscReal weakness = PetscMax(pre->weakness, 1);
-  PetscReal       rest;
+  const PetscReal weakness = PetscMax(pre->weakness, 1), enough = goal.enough;
+  PetscReal       rest, dropped                                 = 0;
   PetscInt        iterations;
 
   PetscFunctionBegin;
   PetscCall(ApplyOnce(pre, phi, r, x));
-  PetscCall(PhistepVecNorms(1, &x, weights, &sizes->plain, &sizes->weighted));
+  PetscCall(PhistepVecNorms(1, &x, goal.weights, &sizes->plain, &sizes->weighted));
   phi->cost.reductions++;
-  const PetscReal bound = sizes->bound = weakness * sizes->weighted, residual = pre->scale * sizes->plain;
-  const PetscReal reduction = InnerReduction(pre, bound, enough);
+  const PetscReal bound = sizes->bound = weakness * sizes->weighted;
+  const PetscReal reduction            = PetscMin(InnerReduction(pre, bound, enough), goal.reduction);
   if (reduction == 1 || bound <= enough || !PhistepIsFinite(bound)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (phi->request.constraints.multipliers) PetscCall(PhistepVecNorms(1, &pre->multipliers, NULL, &dropped, NULL));
+  const PetscReal residual = pre->scale * PetscHypotReal(sizes->plain, dropped); /* as GMRES sees it */
+
   PetscCall(KSPSetTolerances(pre->ksp, PetscMax(reduction, PETSC_SQRT_MACHINE_EPSILON), residual * enough / (2 * bound),
                              PETSC_DEFAULT, MAX_ITERATIONS));
   if (pre->balance) PetscCall(PhistepVecMultiply(r, r, pre->balance));
   PetscCall(PhistepKSPSolve(pre->ksp, r, x, &phi->iterations));
+  if (pre->twice) PetscCall(SweepAgain(pre, phi, r, x)); /* its norm may have seen nothing but the multipliers */
   PetscCall(Finish(pre, phi, r, x));
   PetscCall(KSPGetResidualNorm(pre->ksp, &rest));
   PetscCall(KSPGetIterationNumber(pre->ksp, &iterations));
-  PetscCall(PhistepVecNorms(1, &x, weights, &sizes->plain, &sizes->weighted));
+  PetscCall(PhistepVecNorms(1, &x, goal.weights, &sizes->plain, &sizes->weighted));
   sizes->bound = bound * rest / residual + sizes->weighted;
   Spend(pre, phi, (PetscReal)iterations * (2 * COST_KRYLOV_VECTOR + pre->cost.apply));
   phi->cost.solves += iterations + 1;
