@@ -43,7 +43,8 @@ typedef struct {
   PetscBool saddle;      /* even if SystemHasSaddle() */
   PetscBool kept;        /* for several steps */
   PetscBool afresh;      /* changes below the rounding of a product matter */
-  PetscBool lagging;     /* a Jacobian that has not been changing need not be looked at */
+  PetscBool lagging;     /* a Jacobian that has not been changing need not be assembled, */
+  PetscBool doubted;     /* but is not to be taken on trust */
 } SystemNeeds;
 
 /* As in costs.h. The assembly of a small problem is free, unless it is long enough to time. */

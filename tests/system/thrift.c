@@ -32,6 +32,23 @@ static PetscErrorCode CheckLinear(const char type[], PetscReal each, PetscInt ja
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CheckLooksAsNodes(void)
+{
+  SheetRun cheap, dear;
+
+  PetscFunctionBeginUser;
+  PetscCall(
+    SheetSolve(&cheap, (Sheet){.n = 17, .dirichlet = 1}, "-ts_type lexpadams -ts_dt 0.1 -ts_phistep_costs 100,10"));
+  PetscCall(
+    SheetSolve(&dear, (Sheet){.n = 17, .dirichlet = 1}, "-ts_type lexpadams -ts_dt 0.1 -ts_phistep_costs 1000,100"));
+  PetscCall(TapCheck(dear.error < ALLOWED_ERROR && dear.violation < 1e-7 && 4 * dear.functions < 3 * cheap.functions &&
+                       dear.jacobians == 2,
+                     "dear looks serve as nodes: %" PetscInt_FMT " steps for %" PetscInt_FMT ", %" PetscInt_FMT
+                     " evaluations for %" PetscInt_FMT ", error %.1e",
+                     dear.steps, cheap.steps, dear.functions, cheap.functions, (double)dear.error));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* One evaluation shows that the Jacobian is right and that F has no curvature */
 static PetscErrorCode CheckLinearStart(void)
 {
@@ -172,8 +189,9 @@ int main(int argc, char **argv)
   SheetRun run;
 
   PetscCall(TapBegin(&argc, &argv));
-  PetscCall(CheckLinear("exprb43", 6.5, 4));   /* two stages, the result, dF/dt twice, and a look inside */
+  PetscCall(CheckLinear("exprb43", 6.5, 2));   /* two stages, the result, dF/dt twice, and a look inside */
   PetscCall(CheckLinear("lexpadams", 2.2, 2)); /* both for the mass */
+  PetscCall(CheckLooksAsNodes());
   PetscCall(CheckLinearStart());
   PetscCall(CheckLateNonlinearity("-ts_type lexpadams -ts_phistep_costs 1000,100"));
   PetscCall(

@@ -216,8 +216,71 @@ static PetscErrorCode StepOver(Method method)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Linear until the solution passes the onset, which it does for a while in the middle */
+static void Capped(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar f[])
+{
+  f[0] = 3 * PetscCosReal(3 * t) - (PetscRealPart(u[0]) > ode->onset ? ode->rate * (u[0] - ode->onset) : 0);
+}
+
+static void CappedJacobian(const Ode *ode, PetscReal t, const PetscScalar u[], PetscScalar J[][ODE_MAX_SIZE])
+{
+  J[0][0] = PetscRealPart(u[0]) > ode->onset ? -ode->rate : 0;
+}
+
+/* By how much it is above the onset, if it has been since the given time */
+static PetscReal Excess(const Ode *ode, PetscReal since, PetscReal t)
+{
+  const PetscReal k = ode->rate, now = k * PetscCosReal(3 * t) + 3 * PetscSinReal(3 * t),
+                  then = k * PetscCosReal(3 * since) + 3 * PetscSinReal(3 * since);
+
+  return 3 * (now - then * PetscExpReal(k * (since - t))) / (k * k + 9);
+}
+
+/* At a time after it has fallen below again */
+static void CappedSolution(const Ode *ode, PetscReal t, PetscScalar u[])
+{
+  const PetscReal rise  = PetscAsinReal(ode->onset) / 3;
+  PetscReal       above = PETSC_PI / 6, below = 2 * above;
+
+  for (PetscInt i = 0; i < 60; i++) {
+    const PetscReal middle = (above + below) / 2;
+
+    *(Excess(ode, rise, middle) > 0 ? &above : &below) = middle;
+  }
+  u[0] = t > ode->start ? ode->onset + PetscSinReal(3 * t) - PetscSinReal(3 * below) : 0;
+}
+
+static PetscErrorCode Excursion(Method method)
+{
+  PetscReal worst = 0, error;
+
+  PetscFunctionBeginUser;
+  for (PetscInt i = 0; i < 24; i++) {
+    const Ode ode = {1,
+                     Capped,
+                     CappedJacobian,
+                     CappedSolution,
+                     .end   = 1.5,
+                     .step  = PetscPowRealInt(0.3, i % 6),
+                     .rate  = 5,
+                     .onset = 1 - 0.2 * PetscPowRealInt(0.5, i / 6)};
+    Trial     trial;
+
+    PetscCall(TrialCreate(&trial, &ode, "%s " TRIAL_USUAL, method.options));
+    PetscCall(TrialSolveInTolerances(&trial, &error));
+    worst = Worse(worst, error);
+    PetscCall(TrialDestroy(&trial));
+  }
+  PetscCall(TapCheck(worst <= TRIAL_DIGIT, "%s: F is linear except in the middle (%.2g tolerances)", method.options,
+                     (double)worst));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
+  /* Where F is linear, it takes the looks for nodes */
+  const Method thrifty = {"-ts_type lexpadams -phi_type galerkin -ts_phistep_costs 1000,100", PETSC_TRUE};
+
   PetscCall(TapBegin(&argc, &argv));
   PetscCall(ForEachMethod(METHODS_ADAPTIVE | ALSO_COPIES | ALSO_NO_JACOBIAN, OnePulse));
   PetscCall(ForEachMethod(METHODS_ADAPTIVE | ALSO_COPIES, ShortestPulses));
@@ -226,5 +289,11 @@ int main(int argc, char **argv)
   PetscCall(ForEachForm(ALSO_COPIES, (Method){"-ts_type lexpadams -trial_no_jacobian", PETSC_TRUE}, SwitchedOperator));
   PetscCall(ForEachMethod(METHODS_ADAPTIVE | ALSO_COPIES, NothingHappens));
   PetscCall(ForEachMethod(METHODS_ADAPTIVE, StepOver));
+  PetscCall(ShortestPulses(thrifty));
+  PetscCall(SwitchedOperator(thrifty));
+  PetscCall(StepOver(thrifty));
+  PetscCall(Excursion(thrifty));
+  PetscCall(Excursion((Method){"-ts_type lexpadams", PETSC_TRUE}));
+  PetscCall(Excursion((Method){"-ts_type exprb43", PETSC_TRUE}));
   return TapEnd();
 }

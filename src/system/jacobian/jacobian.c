@@ -178,15 +178,12 @@ static PetscErrorCode Choose(System system)
 
 PetscErrorCode JacobianCompute(System system)
 {
-  Steady *steady = &system->jacobian.steady;
+  PetscBool spared;
 
   PetscFunctionBegin;
-  if (system->jacobian.needs.lagging && system->jacobian.supplied) PetscCall(SteadyForesee(system));
-  if (system->jacobian.needs.lagging && SystemIsLinear(system) && steady->left > 0) {
-    steady->left--;
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  steady->affine = PETSC_FALSE;
+  PetscCall(SteadySpares(system, &spared));
+  if (spared) PetscFunctionReturn(PETSC_SUCCESS);
+  system->jacobian.steady.affine = PETSC_FALSE;
   PetscCall(Choose(system));
   PetscCall(VecDestroy(&system->jacobian.response));
   system->jacobian.count++;

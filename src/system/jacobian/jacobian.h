@@ -70,8 +70,8 @@ PETSC_INTERN PetscErrorCode SteadyLook(System, Mat, PetscBool *same);
 PETSC_INTERN PetscErrorCode SteadyCompare(System, Mat, PetscBool *same);
 /* Whether one evaluation shows the function to be linear in u, with K as its matrix */
 PETSC_INTERN PetscErrorCode SteadyExplainsFunction(System, PetscBool *);
-/* Before the first assembly that would be compared: finds a Jacobian steady if the function is linear with it */
-PETSC_INTERN PetscErrorCode SteadyForesee(System);
+/* Whether the Jacobian may stay as it is, on trust or because the function is linear with it */
+PETSC_INTERN PetscErrorCode SteadySpares(System, PetscBool *);
 
 /* lending.c */
 /* Has the program fill its matrices for an implicit step, at the Jacobian's point */

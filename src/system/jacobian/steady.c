@@ -1,6 +1,6 @@
 /*
   A Jacobian that comes out the same twice is taken to stay so, and is assembled ever more rarely. Error control sees a
-  change meanwhile. Where an assembly is dear, the function is asked in place of the second.
+  change meanwhile. Where an assembly is dear, the function is asked in place of each but the first.
 */
 #include "system/jacobian/jacobian.h"
 
@@ -23,6 +23,11 @@ PetscErrorCode SteadyLook(System system, Mat K, PetscBool *same)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static void Pause(Steady *steady)
+{
+  steady->pause = steady->left = steady->holds ? PetscMin(BACKOFF * PetscMax(steady->pause, 1), BACKOFF * BACKOFF) : 0;
+}
+
 PetscErrorCode SteadyCompare(System system, Mat K, PetscBool *same)
 {
   Jacobian *jacobian = &system->jacobian;
@@ -41,8 +46,8 @@ PetscErrorCode SteadyCompare(System system, Mat K, PetscBool *same)
   if (known && jacobian->t != steady->t) steady->compared = PETSC_TRUE;
   steady->t = jacobian->t;
   if (due) steady->wait = known && !*same ? BACKOFF * BACKOFF : 0;
-  steady->pause = steady->left = steady->holds ? PetscMin(BACKOFF * PetscMax(steady->pause, 1), BACKOFF * BACKOFF) : 0;
-  *same                        = jacobian->needs.afresh ? PETSC_FALSE : steady->holds;
+  Pause(steady);
+  *same = jacobian->needs.afresh ? PETSC_FALSE : steady->holds;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -75,20 +80,37 @@ PetscErrorCode SteadyExplainsFunction(System system, PetscBool *explains)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SteadyForesee(System system)
+/* The function takes the place of the second assembly, and of later ones while the Jacobian stays */
+static PetscErrorCode AskFunction(System system, PetscBool *confirmed)
 {
-  Jacobian   *jacobian = &system->jacobian;
-  Steady     *steady   = &jacobian->steady;
-  SystemCosts costs;
+  Jacobian       *jacobian = &system->jacobian;
+  Steady         *steady   = &jacobian->steady;
+  const PetscBool second   = (PetscBool)(!steady->compared && jacobian->witness.known && !jacobian->needs.doubted);
+  SystemCosts     costs;
 
   PetscFunctionBegin;
-  if (steady->compared || !jacobian->witness.known || jacobian->needs.fixed || jacobian->needs.afresh ||
+  if (!(second || SystemIsLinear(system)) || jacobian->needs.fixed || jacobian->needs.afresh ||
       jacobian->needs.differences)
     PetscFunctionReturn(PETSC_SUCCESS);
   steady->compared = PETSC_TRUE;
   PetscCall(SystemGetCosts(system, &costs));
-  if (costs.assembly > PROBE_EVALUATIONS * costs.evaluation) PetscCall(SteadyExplainsFunction(system, &steady->holds));
-  if (steady->holds) steady->pause = steady->left = BACKOFF;
+  if (costs.assembly > PROBE_EVALUATIONS * costs.evaluation) PetscCall(SteadyExplainsFunction(system, confirmed));
+  if (!*confirmed) PetscFunctionReturn(PETSC_SUCCESS);
+  steady->holds = PETSC_TRUE;
+  Pause(steady);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SteadySpares(System system, PetscBool *spared)
+{
+  Jacobian *jacobian = &system->jacobian;
+
+  PetscFunctionBegin;
+  *spared = PETSC_FALSE;
+  if (!jacobian->needs.lagging || !jacobian->supplied) PetscFunctionReturn(PETSC_SUCCESS);
+  *spared = (PetscBool)(!jacobian->needs.doubted && SystemIsLinear(system) && jacobian->steady.left > 0);
+  if (*spared) jacobian->steady.left--;
+  else PetscCall(AskFunction(system, spared));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -113,7 +113,7 @@ static Vec NodeAtEnd(Stepper stepper, const Path *path)
 {
   Vec node = NULL;
 
-  for (PetscInt j = 0; j < path->n; j++)
+  for (PetscInt j = 0; j < path->n && !path->rough; j++)
     if (path->theta[j] == 1 && path->u[j] != stepper->trial) node = path->u[j];
   return node;
 }
@@ -193,8 +193,7 @@ static PetscErrorCode CheckExhaustion(Stepper stepper)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The polynomial through u and the path */
-static PetscErrorCode FollowPath(Stepper stepper, const Path *path, PetscReal theta, Vec U)
+PetscErrorCode StepperFollowPath(Stepper stepper, const Path *path, PetscReal theta, Vec U)
 {
   PetscScalar weights[STEPPER_MAX_STAGES + 1];
   Vec         points[STEPPER_MAX_STAGES + 1];
@@ -225,7 +224,7 @@ static PetscErrorCode Sample(Stepper stepper, const Path *path, PetscReal theta,
   PetscFunctionBegin;
   *error = 0;
   PetscCall(PhistepVecEnsure(stepper->u, &stepper->sample));
-  if (path) PetscCall(FollowPath(stepper, path, theta, stepper->sample));
+  if (path) PetscCall(StepperFollowPath(stepper, path, theta, stepper->sample));
   else PetscCall(stepper->family->ops->interpolate(stepper, theta, stepper->sample));
   if (StepperFailed(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MeasureDefect(stepper, theta, stepper->sample));
@@ -328,13 +327,15 @@ static PetscErrorCode CheckTransient(Stepper stepper, PetscReal first_node)
 
 static PetscErrorCode CheckBetweenNodes(Stepper stepper, const Path *path)
 {
-  PetscReal longest, theta[STEPPER_MAX_STAGES + 3];
+  PetscReal longest, theta[2 * STEPPER_MAX_STAGES + 3];
   PetscInt  n = stepper->nstages;
 
   PetscFunctionBegin;
   PetscCall(ControlLongestGap(stepper, &longest));
   PetscCall(PetscArraycpy(theta, stepper->stage_theta, n));
   if (path->inner > 0) theta[n++] = path->inner;
+  for (PetscInt j = 0; j < path->n && path->rough; j++)
+    if (path->theta[j] > 0) theta[n++] = path->theta[j];
   PetscCall(PetscSortReal(n, theta));
   PetscCall(CheckTransient(stepper, theta[1]));
   for (PetscInt j = 1; j < n; j++) PetscCall(CheckGap(stepper, path, theta[j - 1], theta[j], longest));

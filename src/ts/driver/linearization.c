@@ -38,7 +38,8 @@ static PetscErrorCode TakeOperator(Stepper stepper)
   /* Unchecked differences must be the best. Joined requests and the pencil give no derivative to check by. */
   needs.precise = (PetscBool)(!StepperFollowsTolerances(stepper) || means->second_order || settings.joins ||
                               (needs.pencil && SystemNeedsSolves(stepper->system)));
-  needs.lagging = (PetscBool)(stepper->adaptive && stepper->linearized_h == 0 && !stepper->operator_due && !plan->old);
+  needs.lagging = stepper->adaptive && !stepper->operator_due ? PETSC_TRUE : PETSC_FALSE;
+  needs.doubted = stepper->linearized_h > 0 || plan->old ? PETSC_TRUE : PETSC_FALSE;
   const PetscBool was_on_pencil = SystemOnPencil(stepper->system);
   PetscCall(SystemLinearize(stepper->system, needs, stepper->t, stepper->u, stepper->h));
   if (stepper->F_known && was_on_pencil != SystemOnPencil(stepper->system)) PetscCall(StepperForgetF(stepper));
@@ -86,8 +87,9 @@ PetscErrorCode StepperLinearize(Stepper stepper)
   /* Difference quotients that were sized for a far longer step are taken again */
   const PetscBool first   = stepper->linearized_h == 0 ? PETSC_TRUE : PETSC_FALSE,
                   shorter = ALIKE * stepper->h < stepper->linearized_h ? PETSC_TRUE : PETSC_FALSE;
-  PetscBool lent;
-  PetscInt  refresh;
+  const PetscBool looked  = stepper->plan.looks;
+  PetscBool       lent;
+  PetscInt        refresh;
 
   PetscFunctionBegin;
   PetscCall(SystemLendMatrices(stepper->system, TakesProgramPC(stepper, stepper->phi), &lent));
@@ -97,17 +99,20 @@ PetscErrorCode StepperLinearize(Stepper stepper)
   if (stepper->plan.old && !SystemIsMatrixFree(stepper->system))
     refresh = stepper->plan.renew || stepper->rejections ? 1 : 0;
   if (shorter && stepper->linearized_here && SystemIsMatrixFree(stepper->system)) stepper->operator_due = PETSC_TRUE;
-  if (stepper->rejections && SystemKeptOperator(stepper->system)) stepper->operator_due = PETSC_TRUE;
+  const PetscBool doubted = stepper->rejections && SystemKeptOperator(stepper->system) ? PETSC_TRUE : PETSC_FALSE;
+
   if (first && !stepper->operator_due && (!refresh || stepper->age < refresh || SystemIsConstant(stepper->system)))
     PetscCall(StepperVerifyOperator(stepper));
-  if (stepper->operator_due || (refresh && stepper->age >= refresh)) PetscCall(TakeOperator(stepper));
+  if (stepper->operator_due || doubted || (refresh && stepper->age >= refresh)) PetscCall(TakeOperator(stepper));
+  PetscCall(StepperPlanLooks(stepper));
   stepper->linearized_here =
-    (PetscBool)(stepper->family->relinearize && !stepper->plan.old && !stepper->plan.makeshift);
+    (PetscBool)(stepper->family->relinearize && !stepper->plan.old && !stepper->plan.makeshift && !stepper->plan.looks);
   if (!stepper->F_known) {
     PetscCall(SystemEvaluate(stepper->system, stepper->t, stepper->u, stepper->F));
     stepper->token++;
   }
-  if (first || shorter || !stepper->F_known || (stepper->rejections == 1 && !stepper->time_dependent))
+  if (first || shorter || !stepper->F_known || looked != stepper->plan.looks ||
+      (stepper->rejections == 1 && !stepper->time_dependent))
     PetscCall(TakeTimeDerivative(stepper));
   stepper->F_known = PETSC_TRUE;
   if (first && StepperFollowsTolerances(stepper) && stepper->since_restart % (2 * MAX_INTERVAL) == 0) {

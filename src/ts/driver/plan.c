@@ -25,6 +25,8 @@
 #define CHECK_PRODUCTS 6
 /* Evaluations for the differences of a step, from which on they are worth avoiding */
 #define DEAR_STEP 50
+/* An evaluation beyond which it pays to spare some at the price of more residuals */
+#define DEAR_EVALUATION (2 * COST_RESIDUAL)
 /* The work on a makeshift, in true steps, before those get another try; it then doubles */
 #define RETRY_BUDGET 8
 /* How many times shorter than true steps those without an operator may be */
@@ -284,6 +286,24 @@ PetscErrorCode StepperPlanOperator(Stepper stepper, PetscReal proposed, PetscRea
   if (plan->differences != before.differences || plan->colored != before.colored) plan->renew = PETSC_TRUE;
   plan->evaluations = SystemEvaluations(stepper->system);
   plan->products    = stepper->products;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepperPlanLooks(Stepper stepper)
+{
+  const System system = stepper->system;
+  PetscReal    gap;
+  SystemCosts  program;
+
+  PetscFunctionBegin;
+  stepper->plan.looks = PETSC_FALSE;
+  if (!stepper->family->ages || !StepperFollowsTolerances(stepper) || !PhiGetSettings(stepper->phi).joins ||
+      stepper->means.careful || !(SystemIsAffine(system) || SystemIsLinear(system)))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  if (stepper->ts->trajectory) PetscFunctionReturn(PETSC_SUCCESS); /* an adjoint could not retrace such long steps */
+  PetscCall(ControlLongestGap(stepper, &gap));
+  PetscCall(SystemGetCosts(system, &program));
+  stepper->plan.looks = gap < INFINITY && program.evaluation > DEAR_EVALUATION ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -104,6 +104,7 @@ typedef struct {
   PetscInt  look;         /* its age at the next measurement */
   PetscReal look_h;       /* the step at the last; a far longer one is measured too */
   PetscBool renew;
+  PetscBool looks; /* the looks between the nodes may serve as nodes, in place of dF/dt too */
 
   PetscReal damping;          /* of the curvature, by the operator over a step */
   PetscInt  damping_reviewed; /* the step at which that was measured */

@@ -31,6 +31,7 @@ typedef struct {
   Vec       u[STEPPER_MAX_STAGES];
   PetscReal inner;       /* a theta at which the estimate needs a look at the defect, or 0 */
   Vec       inner_state; /* the solution there, if the engine has it */
+  PetscBool rough;       /* the states are only near the solution, since F is taken to be linear in them */
 } Path;
 
 typedef struct {
@@ -216,7 +217,10 @@ PETSC_INTERN PetscErrorCode StepperStage(Stepper, PetscReal theta, Vec U, Vec F)
 /* F at a state that is no stage; NaN outside the domain */
 PETSC_INTERN PetscErrorCode StepperEvaluateInside(Stepper, PetscReal theta, Vec U, Vec F);
 
-/* checks.c: completes the verdict of a trial that the engine has made */
+/* checks.c */
+/* The polynomial through u and the path */
+PETSC_INTERN PetscErrorCode StepperFollowPath(Stepper, const Path *, PetscReal theta, Vec U);
+/* Completes the verdict of a trial that the engine has made */
 PETSC_INTERN PetscErrorCode StepperCheck(Stepper, Measures *);
 
 /* means.c */
@@ -240,6 +244,8 @@ PETSC_INTERN PetscErrorCode StepperTryRational(Stepper, PetscBool only_if_cheap,
 /* plan.c */
 /* After an accepted step, given by how much TSAdapt and we would lengthen it. It may lower the latter. */
 PETSC_INTERN PetscErrorCode StepperPlanOperator(Stepper, PetscReal proposed, PetscReal *growth);
+/* Before a trial, once it has its operator */
+PETSC_INTERN PetscErrorCode StepperPlanLooks(Stepper);
 PETSC_INTERN void           StepperPlanAfterRejection(Stepper);
 /* Whether the present trial is to measure its drift */
 PETSC_INTERN PetscBool StepperWatchesDrift(Stepper);

@@ -111,15 +111,14 @@ PetscErrorCode HistoryFormRemainders(Stepper stepper, PetscInt n)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode HistoryReset(History *history)
+PetscErrorCode PointsReset(Point points[])
 {
   PetscFunctionBegin;
   for (PetscInt i = 0; i < MULTISTEP_MAX_POINTS; i++) {
-    PetscCall(VecDestroy(&history->points[i].u));
-    PetscCall(VecDestroy(&history->points[i].F));
-    PetscCall(VecDestroy(&history->points[i].remainder));
-    history->points[i].has_remainder = PETSC_FALSE;
+    PetscCall(VecDestroy(&points[i].u));
+    PetscCall(VecDestroy(&points[i].F));
+    PetscCall(VecDestroy(&points[i].remainder));
+    points[i].has_remainder = PETSC_FALSE;
   }
-  history->count = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

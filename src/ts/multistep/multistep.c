@@ -31,8 +31,8 @@ PetscErrorCode MultistepRestart(Stepper stepper)
   PetscFunctionBegin;
   engine->history.count = 0;
   engine->order         = 1;
-  engine->review_in     = 0;
-  engine->merging       = (Merging){.on = PETSC_FALSE};
+  engine->review_in = engine->least_looks = 0;
+  engine->merging                         = (Merging){.on = PETSC_FALSE};
   PetscCall(PhistepVecEnsure(stepper->u, &engine->difference));
   if (stepper->adaptive) PetscCall(PhistepVecEnsure(stepper->u, &engine->predicted));
   if (stepper->adaptive) PetscCall(PhistepVecEnsure(stepper->u, &engine->predicted_F));
@@ -45,12 +45,14 @@ PetscErrorCode MultistepRestart(Stepper stepper)
 
 PetscErrorCode MultistepChooseNodes(Stepper stepper)
 {
-  Multistep     *engine = (Multistep *)stepper->engine;
-  const PetscInt order  = stepper->adaptive && !engine->steps ? PetscMin(engine->order, MultistepTopOrder(stepper))
-                                                              : MultistepTopOrder(stepper);
-  PetscInt       n      = PetscMax(order - MultistepMultiplicity(stepper), 0);
+  Multistep *engine = (Multistep *)stepper->engine;
+  PetscInt   order  = stepper->adaptive && !engine->steps ? PetscMin(engine->order, MultistepTopOrder(stepper))
+                                                          : MultistepTopOrder(stepper);
 
   PetscFunctionBegin;
+  PetscCall(LooksCount(stepper, &order));
+  PetscInt n = PetscMax(order - MultistepMultiplicity(stepper), 0);
+
   engine->handed_out = PETSC_FALSE;
   /* A history that keeps failing, or that looked ahead into what failed, is of no more use */
   if (stepper->rejections >= (stepper->adaptive ? 2 * PATIENCE : 1)) engine->history.count = 0;
@@ -103,12 +105,14 @@ PetscErrorCode MultistepAttempt(Stepper stepper)
   PetscCall(MultistepPredict(stepper, engine->predicted));
   PetscCall(MultistepAddPredicted(stepper));
   if (StepperFailed(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MultistepLastDifference(stepper));
+  PetscCall(engine->nlooks ? LooksCorrect(stepper) : MultistepLastDifference(stepper));
   PetscCall(VecZeroEntries(stepper->error));
   PetscCall(StepperApply(stepper, "corrector", engine->difference, 1,
                          (PhiTerm[]){NewtonTerm(stepper, &engine->nodes, engine->nodes.n - 1, 1, stepper->error)},
                          NULL));
-  PetscCall(PhistepVecCombine(stepper->trial, 0, 2, (PetscScalar[]){1, 1}, (Vec[]){engine->predicted, stepper->error}));
+  if (!engine->nlooks)
+    PetscCall(
+      PhistepVecCombine(stepper->trial, 0, 2, (PetscScalar[]){1, 1}, (Vec[]){engine->predicted, stepper->error}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -126,7 +130,8 @@ void MultistepPath(Stepper stepper, Path *path)
 {
   const Nodes *nodes = &((Multistep *)stepper->engine)->nodes;
 
-  path->n = nodes->n;
+  path->rough = ((Multistep *)stepper->engine)->nlooks ? PETSC_TRUE : PETSC_FALSE;
+  path->n     = nodes->n;
   for (PetscInt j = 0; j < nodes->n; j++) {
     path->theta[j] = nodes->theta[j];
     path->u[j]     = nodes->u[j];
@@ -159,7 +164,9 @@ PetscErrorCode MultistepReset(Stepper stepper)
                           &engine->predicted_remainder};
 
   PetscFunctionBegin;
-  PetscCall(HistoryReset(&engine->history));
+  engine->history.count = 0;
+  PetscCall(PointsReset(engine->history.points));
+  PetscCall(PointsReset(engine->looks));
   for (PetscInt e = 0; e < MULTISTEP_MAX_ORDER; e++) PetscCall(VecDestroy(&engine->taylor[e]));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
   PetscFunctionReturn(PETSC_SUCCESS);

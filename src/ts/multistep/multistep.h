@@ -62,6 +62,8 @@ typedef struct {
   Nodes     nodes; /* of the present trial, with the corrector's last if there is one */
   Point    *nearest[MULTISTEP_MAX_POINTS];
   PetscInt  nnearest;
+  Point     looks[MULTISTEP_MAX_POINTS]; /* within the step; the last of the nearest */
+  PetscInt  nlooks, least_looks;
   PetscBool handed_out; /* the trial is a starting value, */
   Vec       offset;     /* this far from the step's own result */
   Vec       predicted, predicted_F;
@@ -83,7 +85,8 @@ PETSC_INTERN void HistorySelect(Stepper);
 PETSC_INTERN Nodes HistoryNodes(Stepper, PetscInt n, PetscBool with_predicted);
 /* Brings those of the first n of the nearest points up to date */
 PETSC_INTERN PetscErrorCode HistoryFormRemainders(Stepper, PetscInt n);
-PETSC_INTERN PetscErrorCode HistoryReset(History *);
+/* Of MULTISTEP_MAX_POINTS of them */
+PETSC_INTERN PetscErrorCode PointsReset(Point[]);
 
 /* newton.c; term j is that of the first j + 1 nodes */
 PETSC_INTERN const char *const MultistepDifferenceNames[];
@@ -91,6 +94,8 @@ PETSC_INTERN const char *const MultistepDifferenceNames[];
 PETSC_INTERN PhiTerm MultistepTerm(Stepper, const PetscReal power[PHI_MAX_INDEX], PetscReal theta, Vec y);
 /* Leaves it in the engine's difference */
 PETSC_INTERN PetscErrorCode NewtonDifference(Stepper, const Nodes *, PetscInt j);
+/* The same, with that multiple of the difference before it */
+PETSC_INTERN PetscErrorCode NewtonDifferences(Stepper, const Nodes *, PetscInt j, PetscReal lower);
 /* The weights of the remainders in the polynomial's coefficient of theta^e */
 PETSC_INTERN void NewtonCoefficient(const Nodes *, PetscInt e, PetscReal weights[]);
 /* The integral up to theta of x^e is this times phi_(e+1) */
@@ -109,6 +114,14 @@ PETSC_INTERN PetscErrorCode EconomizedApply(Stepper, const Nodes *, Vec U);
 PETSC_INTERN PetscErrorCode MultistepPredict(Stepper, Vec U);
 /* Leaves the divided difference that the predicted point adds in the engine's difference */
 PETSC_INTERN PetscErrorCode MultistepLastDifference(Stepper);
+
+/* looks.c */
+/* Sets nlooks, and may lower the order of the predictor */
+PETSC_INTERN PetscErrorCode LooksCount(Stepper, PetscInt *order);
+/* Adds them to the nodes, sets the trial, and leaves the difference for its estimate in the engine's */
+PETSC_INTERN PetscErrorCode LooksCorrect(Stepper);
+/* Takes the place of the choice of the order */
+PETSC_INTERN PetscErrorCode LooksReview(Stepper, PetscReal *max_growth);
 
 /* start.c */
 PETSC_INTERN PetscErrorCode MultistepStart(Stepper, PetscInt n);

@@ -25,15 +25,23 @@ static void Expand(const Nodes *nodes, PetscInt j, PetscReal power[PHI_MAX_INDEX
       power[e] = power[e - 1] - nodes->theta[l] * power[e];
 }
 
-PetscErrorCode NewtonDifference(Stepper stepper, const Nodes *nodes, PetscInt j)
+PetscErrorCode NewtonDifferences(Stepper stepper, const Nodes *nodes, PetscInt j, PetscReal lower)
 {
   PetscReal weights[MULTISTEP_MAX_POINTS + 1];
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i <= j; i++) weights[i] = DifferenceWeight(nodes, j, i);
+  for (PetscInt i = 0; i < j && lower != 0; i++) weights[i] += lower * DifferenceWeight(nodes, j - 1, i);
   PetscCall(StepperSumRemainders(
     stepper, &(Remainders){.n = j + 1, .weights = weights, .theta = nodes->theta, .U = nodes->u, .F = nodes->F},
     ((Multistep *)stepper->engine)->difference));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode NewtonDifference(Stepper stepper, const Nodes *nodes, PetscInt j)
+{
+  PetscFunctionBegin;
+  PetscCall(NewtonDifferences(stepper, nodes, j, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -133,6 +133,11 @@ PetscErrorCode MultistepReview(Stepper stepper, PetscReal *max_growth)
 
   PetscFunctionBegin;
   if (good) engine->orders_used[order]++;
+  if (engine->nlooks) {
+    PetscCall(LooksReview(stepper, max_growth));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  engine->least_looks = 0;
   if (!engine->steps && (good ? --engine->review_in <= 0 : verdict->truncation > 1)) {
     PetscCall(ChooseOrder(stepper, &wlte));
     order = engine->order;
