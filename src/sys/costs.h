@@ -87,6 +87,12 @@ static inline SolverCost CostStrong(PetscReal factor_cost)
   return factor_cost > MAX_FACTOR_COST ? COST_MULTIGRID : CostDirect(factor_cost);
 }
 
+/* Whether a saddle point is better split than factored */
+static inline PetscBool CostPrefersSplit(PetscReal factor_cost, PetscBool few_digits)
+{
+  return factor_cost > (few_digits ? MAX_SADDLE_FACTOR_COST : MAX_EXACT_FACTOR_COST) ? PETSC_TRUE : PETSC_FALSE;
+}
+
 /* The angle at which the residuals cost as much as an easy step does in all, which is about the best */
 static inline PetscReal CostBestAngle(PetscReal step)
 {

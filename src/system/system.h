@@ -41,6 +41,7 @@ typedef struct {
   PetscBool nothing;     /* the operator may be zero */
   PetscBool pencil;      /* the evaluator needs no inverse of M, */
   PetscBool saddle;      /* even if SystemHasSaddle() */
+  PetscBool adaptive;    /* the solves of a step need only meet the tolerances */
   PetscBool kept;        /* for several steps */
   PetscBool afresh;      /* changes below the rounding of a product matter */
   PetscBool lagging;     /* a Jacobian that has not been changing need not be assembled, */

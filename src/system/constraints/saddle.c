@@ -80,18 +80,18 @@ static PetscErrorCode Form(System system, Mat *A)
 
 PetscErrorCode SaddleChoose(System system)
 {
-  PetscReal factor_cost;
-  PetscBool split;
-  PC        pc;
+  const SystemNeeds needs = system->jacobian.needs;
+  PetscReal         factor_cost;
+  PetscBool         split;
+  PC                pc;
 
   PetscFunctionBegin;
   PetscCall(PhistepMatFactorCost(system->jacobian.K, &factor_cost));
   PetscCall(SystemProgramPC(system, &pc));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, &split));
-  const PetscBool few_digits = system->multipliers.mask && system->jacobian.needs.pencil ? PETSC_TRUE : PETSC_FALSE;
+  const PetscBool few_digits = system->multipliers.mask && needs.pencil && needs.adaptive ? PETSC_TRUE : PETSC_FALSE;
 
-  if (factor_cost <= (few_digits ? MAX_SADDLE_FACTOR_COST : MAX_EXACT_FACTOR_COST))
-    system->saddle.kind = SADDLE_FACTORS;
+  if (!CostPrefersSplit(factor_cost, few_digits)) system->saddle.kind = SADDLE_FACTORS;
   else system->saddle.kind = split ? SADDLE_PROGRAM_SPLIT : SADDLE_OWN_SPLIT;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

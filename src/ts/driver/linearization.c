@@ -27,6 +27,7 @@ static PetscErrorCode TakeOperator(Stepper stepper)
   needs.timed       = stepper->adaptive && stepper->family->relinearize ? PETSC_TRUE : PETSC_FALSE;
   needs.nothing     = plan->makeshift == MAKESHIFT_ZERO ? PETSC_TRUE : PETSC_FALSE;
   needs.kept        = needs.fixed || plan->old ? PETSC_TRUE : PETSC_FALSE;
+  needs.adaptive    = StepperFollowsTolerances(stepper);
   needs.afresh      = means->careful;
   needs.entries =
     (PetscBool)((settings.solves && !on_products) || stepper->family->factors || means->entries || plan->colored);

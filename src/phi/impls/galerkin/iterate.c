@@ -17,8 +17,8 @@
 #define ROUGH 0.3
 /* The share of the estimated rounding down to which the iteration still goes */
 #define NOISE_SHARE 0.0625
-/* The null vectors of a saddle point come from iterated solves, and leave about this much in the estimate */
-#define SADDLE_NOISE (1e5 * PETSC_MACHINE_EPSILON)
+/* On a saddle point the estimate stalls a little below this, and no other evaluator could take over */
+#define SADDLE_NOISE (5e6 * PETSC_MACHINE_EPSILON)
 /* The errors of a step's results add up and roughen its successors. So the vector that has shown such a result to be
    good enough, and which is paid for, is still added, unless it is below this share of the tolerance. */
 #define WORTH_ADDING 0.3
@@ -57,7 +57,7 @@ static PetscReal RelativeTolerance(Phi phi)
   const PetscReal noise      = 4 * PETSC_MACHINE_EPSILON + pencil->noise / GALERKIN_SHIFT;
   const PetscBool all_digits = !phi->request.weights || phi->request.precise ? PETSC_TRUE : PETSC_FALSE;
   const PetscReal least =
-    PetscMax(NOISE_SHARE * noise, phi->request.constraints.nullity && all_digits ? SADDLE_NOISE : 0);
+    PetscMax(NOISE_SHARE * noise, phi->request.constraints.saddle && all_digits ? SADDLE_NOISE : 0);
 
   return PetscMax(phi->request.rough ? ROUGH : RELATIVE_SAFETY * phi->request.rtol, least);
 }

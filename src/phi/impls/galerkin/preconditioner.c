@@ -132,7 +132,8 @@ static PetscErrorCode Choose(Preconditioner *pre, Phi phi, PetscBool entries, Pe
     if (!phi->preconditioning.stiff && pre->factor_cost >= 2 * COST_INCOMPLETE.build) kind = PRECONDITIONER_INCOMPLETE;
     /* On a saddle point neither works by itself, and a split only if there is a mass to build it on */
     if (!pre->pivots)
-      kind = phi->request.constraints.multipliers && pre->factor_cost > MAX_SADDLE_FACTOR_COST
+      kind = phi->request.constraints.multipliers &&
+                 CostPrefersSplit(pre->factor_cost, phi->request.weights ? PETSC_TRUE : PETSC_FALSE)
                ? PRECONDITIONER_MULTIGRID
                : PRECONDITIONER_DIRECT;
     PetscCall(SetKind(pre, package ? PRECONDITIONER_DIRECT : kind, entries)); /* few packages have an ILU */
