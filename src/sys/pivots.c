@@ -72,8 +72,9 @@ PetscErrorCode PhistepMatRegularize(Mat A, Mat *P)
 }
 
 /* A Schur split of a PC that has its operators, whose second field has the zeros. With the diagonal in place of the
-   first block, the Schur complement is a Laplacian of the pressure. */
-PetscErrorCode PhistepPCSplitByPivots(PC pc)
+   first block, the Schur complement is a Laplacian of the pressure, which gets multigrid. If that block is viscous, and
+   so a Laplacian itself, it gets the multigrid, and the Schur complement is about as its diagonal. */
+PetscErrorCode PhistepPCSplitByPivots(PC pc, PetscBool viscous)
 {
   PetscInt first, end, n;
   IS       fields[2];
@@ -85,6 +86,7 @@ PetscErrorCode PhistepPCSplitByPivots(PC pc)
   PetscCall(MatGetOwnershipRange(A, &first, &end));
   PetscCall(MatFindZeroDiagonals(A, &fields[1]));
   PetscCall(ISComplement(fields[1], first, end, &fields[0]));
+  PetscCall(PCSetType(pc, PCNONE)); /* which drops an earlier split */
   PetscCall(PCSetType(pc, PCFIELDSPLIT));
   for (PetscInt i = 0; i < 2; i++) {
     PetscCall(PCFieldSplitSetIS(pc, NULL, fields[i]));
@@ -98,7 +100,8 @@ PetscErrorCode PhistepPCSplitByPivots(PC pc)
   for (PetscInt i = 0; i < n; i++) {
     PetscCall(KSPSetType(ksps[i], KSPPREONLY));
     PetscCall(KSPGetPC(ksps[i], &pc));
-    if (i) PetscCall(PCSetType(pc, PCGAMG));
+    if (i == (viscous ? 0 : 1)) PetscCall(PCSetType(pc, PCGAMG));
+    else if (viscous) PetscCall(PCSetType(pc, PCJACOBI));
     PetscCall(KSPSetFromOptions(ksps[i]));
   }
   PetscCall(PetscFree(ksps));

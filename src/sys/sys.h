@@ -73,7 +73,7 @@ PETSC_INTERN PetscErrorCode PhistepMatCreateScalar(Vec, PetscScalar, Mat *);
 PETSC_INTERN PetscErrorCode PhistepMatSetBlocks(Mat, Mat[4]);
 
 PETSC_INTERN PetscErrorCode PhistepPCSetDirect(PC, Mat);
-PETSC_INTERN PetscErrorCode PhistepPCSplitByPivots(PC);
+PETSC_INTERN PetscErrorCode PhistepPCSplitByPivots(PC, PetscBool viscous);
 PETSC_INTERN PetscErrorCode PhistepPCHasShell(PC, PetscBool *);
 PETSC_INTERN PetscErrorCode PhistepPCWantsNewMatrix(PC, PetscBool *);
 PETSC_INTERN PetscErrorCode PhistepKSPSolve(KSP, Vec, Vec, PetscInt64 *);

@@ -62,6 +62,7 @@ typedef struct {
 typedef enum {
   SADDLE_PROGRAM_SPLIT,
   SADDLE_OWN_SPLIT,
+  SADDLE_VISCOUS_SPLIT,
   SADDLE_FACTORS
 } SaddleKind;
 

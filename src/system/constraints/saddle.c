@@ -110,7 +110,9 @@ static PetscErrorCode CreateSolver(System system, Mat A, KSP *ksp)
   PetscCall(PhistepAdopt((PetscObject)system->ts, (PetscObject)*ksp, "constraint_"));
   PetscCall(PetscOptionsHasName(((PetscObject)*ksp)->options, ((PetscObject)*ksp)->prefix, "-pc_type", &named));
   PetscCall(PhistepMatHasPivots(A, &pivots));
-  if (named || (*kind == SADDLE_OWN_SPLIT && pivots)) *kind = SADDLE_FACTORS; /* which the options then replace */
+  const PetscBool own = (PetscBool)(*kind == SADDLE_OWN_SPLIT || *kind == SADDLE_VISCOUS_SPLIT);
+
+  if (named || (own && pivots)) *kind = SADDLE_FACTORS; /* which the options then replace */
   if (*kind != SADDLE_PROGRAM_SPLIT) PetscCall(PhistepMatRegularize(A, &P));
   /* The last pivot of a singular Laplacian consists of the errors of its entries, and with luck solves for the constant
      too. A raised one leaves the constant out, so that it shows. */
@@ -123,7 +125,8 @@ static PetscErrorCode CreateSolver(System system, Mat A, KSP *ksp)
   if (*kind == SADDLE_FACTORS) PetscCall(PhistepPCSetDirect(pc, P));
   if (!system->multipliers.mask) PetscCall(PCFactorSetShiftType(pc, MAT_SHIFT_NONZERO));
   PetscCall(KSPSetFromOptions(*ksp));
-  if (*kind == SADDLE_OWN_SPLIT) PetscCall(PhistepPCSplitByPivots(pc));
+  if (own && *kind != SADDLE_FACTORS)
+    PetscCall(PhistepPCSplitByPivots(pc, *kind == SADDLE_VISCOUS_SPLIT ? PETSC_TRUE : PETSC_FALSE));
   if (*kind == SADDLE_PROGRAM_SPLIT) {
     PetscCall(MatGetBlockSize(system->jacobian.K, &size)); /* it may number its fields by that */
     PetscCall(MatSetBlockSize(A, size));

@@ -98,7 +98,8 @@ static PetscErrorCode SetKind(Preconditioner *pre, PreconditionerKind kind, Pets
   pre->poor = pre->twice = PETSC_FALSE;
   if (!entries) PetscCall(PCSetType(pc, PCNONE));
   else if (kind == PRECONDITIONER_DIRECT) PetscCall(PhistepPCSetDirect(pc, pre->matrix));
-  else if (kind == PRECONDITIONER_MULTIGRID && !pre->pivots) PetscCall(PhistepPCSplitByPivots(pc));
+  else if (!pre->pivots)
+    PetscCall(PhistepPCSplitByPivots(pc, kind == PRECONDITIONER_MULTIGRID ? PETSC_TRUE : PETSC_FALSE));
   else if (kind == PRECONDITIONER_MULTIGRID) PetscCall(PCSetType(pc, PCGAMG));
   else if (pre->on_device) PetscCall(PCSetType(pc, PCJACOBI));
   else PetscCall(IncompleteSetType(pc, pre->matrix));
@@ -109,7 +110,8 @@ static PetscErrorCode SetKind(Preconditioner *pre, PreconditionerKind kind, Pets
 
 static PetscErrorCode Choose(Preconditioner *pre, Phi phi, PetscBool entries, PetscBool programs)
 {
-  const PetscObject ksp = (PetscObject)pre->ksp;
+  const PetscObject ksp      = (PetscObject)pre->ksp;
+  const PetscBool   adaptive = phi->request.weights ? PETSC_TRUE : PETSC_FALSE;
   PetscBool         named, package, shell = PETSC_FALSE;
   PC                pc;
 
@@ -130,12 +132,9 @@ static PetscErrorCode Choose(Preconditioner *pre, Phi phi, PetscBool entries, Pe
     PreconditionerKind kind = pre->factor_cost > MAX_FACTOR_COST ? PRECONDITIONER_MULTIGRID : PRECONDITIONER_DIRECT;
 
     if (!phi->preconditioning.stiff && pre->factor_cost >= 2 * COST_INCOMPLETE.build) kind = PRECONDITIONER_INCOMPLETE;
-    /* On a saddle point neither works by itself, and a split only if there is a mass to build it on */
+    /* On a saddle point neither works by itself */
     if (!pre->pivots)
-      kind = phi->request.constraints.multipliers &&
-                 CostPrefersSplit(pre->factor_cost, phi->request.weights ? PETSC_TRUE : PETSC_FALSE)
-               ? PRECONDITIONER_MULTIGRID
-               : PRECONDITIONER_DIRECT;
+      kind = CostPrefersSplit(pre->factor_cost, adaptive) ? PRECONDITIONER_SPLIT : PRECONDITIONER_DIRECT;
     PetscCall(SetKind(pre, package ? PRECONDITIONER_DIRECT : kind, entries)); /* few packages have an ILU */
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -232,7 +231,7 @@ static PetscErrorCode Build(Preconditioner *pre, Phi phi, Vec like, PetscScalar 
 
 static PetscErrorCode Strengthen(Preconditioner *pre, Phi phi, Vec like, PetscScalar gamma)
 {
-  const PetscBool multigrid = (PetscBool)(pre->kind == PRECONDITIONER_INCOMPLETE && pre->factor_cost > MAX_FACTOR_COST);
+  const PetscBool multigrid = (PetscBool)(pre->kind < PRECONDITIONER_MULTIGRID && pre->factor_cost > MAX_FACTOR_COST);
 
   PetscFunctionBegin;
   if (pre->kind == PRECONDITIONER_INCOMPLETE) pre->strengthened = PETSC_TRUE;
@@ -303,6 +302,13 @@ PetscBool PreconditionerIsRegretted(const Preconditioner *pre)
                      (pre->poor || pre->spent > WORTH * CostDirect(pre->factor_cost).build));
 }
 
+/* A split is often weak in a few modes, which inner iterations make up for at a small part of what LU would cost */
+static PetscBool OutgrowsFactors(const Preconditioner *pre)
+{
+  return (PetscBool)(pre->kind == PRECONDITIONER_MULTIGRID && !pre->pivots &&
+                     pre->factor_cost > PetscMax(MAX_EXACT_FACTOR_COST, pre->spent));
+}
+
 PetscErrorCode PreconditionerImprove(Preconditioner *pre, Phi phi, Vec like, PetscScalar gamma, PetscBool *improved)
 {
   PetscFunctionBegin;
@@ -311,7 +317,7 @@ PetscErrorCode PreconditionerImprove(Preconditioner *pre, Phi phi, Vec like, Pet
   if (pre->kind == PRECONDITIONER_INCOMPLETE && pre->factor_cost <= MAX_FACTOR_COST)
     PetscCall(Strengthen(pre, phi, like, gamma));
   else if (pre->version != phi->version || Drift(pre, gamma) > NEAR_SHIFT) PetscCall(Build(pre, phi, like, gamma));
-  else if (pre->kind < PRECONDITIONER_DIRECT) PetscCall(Strengthen(pre, phi, like, gamma));
+  else if (pre->kind < PRECONDITIONER_DIRECT && !OutgrowsFactors(pre)) PetscCall(Strengthen(pre, phi, like, gamma));
   else *improved = PETSC_FALSE;
   if (*improved) pre->weakness = 0;
   PetscFunctionReturn(PETSC_SUCCESS);

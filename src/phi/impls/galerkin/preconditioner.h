@@ -16,7 +16,8 @@
 typedef enum {
   PRECONDITIONER_UNCHOSEN,
   PRECONDITIONER_INCOMPLETE,
-  PRECONDITIONER_MULTIGRID,
+  PRECONDITIONER_SPLIT,     /* in its place, for a saddle point */
+  PRECONDITIONER_MULTIGRID, /* for that, of the first block */
   PRECONDITIONER_DIRECT,
   PRECONDITIONER_GIVEN
 } PreconditionerKind;
