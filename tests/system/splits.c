@@ -14,10 +14,11 @@
 
 typedef struct {
   const char *name, *options;
-  PetscBool   in_code;   /* the program defines a split there */
-  const char *solver;    /* what the view shows */
-  PetscBool   creeping;  /* only the last flow has inertia, so that the index is 1 */
-  PetscBool   shell;     /* it hides its split in a PCSHELL */
+  PetscBool   in_code;  /* the program defines a split there */
+  const char *solver;   /* what the view shows */
+  PetscBool   creeping; /* only the last flow has inertia, so that the index is 1 */
+  PetscBool   shell;    /* it hides its split in a PCSHELL */
+  PetscReal   viscosity;
   PetscReal   leak;      /* if not 0, it has a Pmat with this on the diagonal of the pressures */
   PetscBool   on_pencil; /* every step, with few iterations */
 } Case;
@@ -81,8 +82,27 @@ static PetscErrorCode IJacobian(TS ts, PetscReal t, Vec U, Vec Rate, PetscReal s
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* No flow leads outside, so a constant may be added to the pressure */
-static PetscErrorCode NetworkCreate(Network *network)
+/* Of a grid that is closed on itself in three directions, in its cell's unknown i */
+static PetscInt Neighbor(PetscInt i, PetscInt direction, PetscInt side)
+{
+  const PetscInt strides[FLOWS] = {1, 10, 100};
+
+  return (i + FIELDS * (CELLS + side * strides[direction])) % (FIELDS * CELLS);
+}
+
+static PetscErrorCode AddViscosity(Mat A, PetscInt i, PetscReal viscosity)
+{
+  PetscFunctionBeginUser;
+  for (PetscInt direction = 0; direction < FLOWS; direction++)
+    for (PetscInt side = -1; side <= 1; side += 2) {
+      PetscCall(MatSetValue(A, i, i, viscosity, ADD_VALUES));
+      PetscCall(MatSetValue(A, i, Neighbor(i, direction, side), -viscosity, ADD_VALUES));
+    }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* No flow leads outside, so a constant may be added to the pressure. With viscosity the cells form a grid. */
+static PetscErrorCode NetworkCreate(PetscReal viscosity, Network *network)
 {
   const PetscInt factors[FLOWS] = {37, 101, 271};
   PetscInt       cells = PETSC_DECIDE, all = CELLS, first, end;
@@ -90,8 +110,8 @@ static PetscErrorCode NetworkCreate(Network *network)
 
   PetscFunctionBeginUser;
   PetscCall(PetscSplitOwnership(PETSC_COMM_WORLD, &cells, &all));
-  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, FIELDS * cells, FIELDS * cells, PETSC_DECIDE, PETSC_DECIDE, 2 * FIELDS, NULL,
-                         2 * FIELDS, NULL, &A));
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, FIELDS * cells, FIELDS * cells, PETSC_DECIDE, PETSC_DECIDE, 3 * FIELDS, NULL,
+                         3 * FIELDS, NULL, &A));
   PetscCall(MatSetBlockSize(A, FIELDS));
   PetscCall(MatGetOwnershipRange(A, &first, &end));
   for (PetscInt i = first; i < end; i++) {
@@ -100,8 +120,11 @@ static PetscErrorCode NetworkCreate(Network *network)
     const PetscInt from = flow ? first / FIELDS : 0, count = flow ? cells : CELLS;
 
     PetscCall(MatSetValue(A, i, i, flow < FLOWS ? FRICTION * (1 + (PetscReal)(cell % 5)) : 0, ADD_VALUES));
+    if (viscosity > 0 && flow < FLOWS) PetscCall(AddViscosity(A, i, viscosity));
     for (PetscInt side = 0; side < 2 && flow < FLOWS; side++) {
-      const PetscInt pressure = FIELDS * (side ? from + (factors[flow] * cell + flow + 1) % count : cell) + FLOWS;
+      const PetscInt other =
+        viscosity > 0 ? Neighbor(i, flow, 1) / FIELDS : from + (factors[flow] * cell + flow + 1) % count;
+      const PetscInt pressure = FIELDS * (side ? other : cell) + FLOWS;
 
       PetscCall(MatSetValue(A, i, pressure, side ? 1 : -1, ADD_VALUES));
       PetscCall(MatSetValue(A, pressure, i, side ? -1 : 1, ADD_VALUES));
@@ -114,6 +137,18 @@ static PetscErrorCode NetworkCreate(Network *network)
   PetscCall(VecDuplicate(network->mass, &network->flows));
   PetscCall(VecSet(network->flows, 1));
   PetscCall(VecStrideSet(network->flows, FLOWS, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode NetworkDestroy(Network *network)
+{
+  PetscFunctionBeginUser;
+  PetscCall(MatDestroy(&network->linear));
+  PetscCall(VecDestroy(&network->flows));
+  PetscCall(VecDestroy(&network->mass));
+  PetscCall(VecDestroy(&network->exact));
+  PetscCall(VecDestroy(&network->rate));
+  PetscCall(VecDestroy(&network->work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -240,7 +275,7 @@ static PetscErrorCode Check(Network *network, Case c)
   PetscCall(VecStrideNormAll(U, NORM_INFINITY, errors));
   const PetscReal flows = PetscMax(PetscMax(errors[0], errors[1]), errors[2]);
 
-  PetscCall(TapCheck(flows < 1e-5 && errors[FLOWS] < FRICTION * 1e-5,
+  PetscCall(TapCheck(flows < 1e-5 && errors[FLOWS] < (FRICTION + 12 * c.viscosity) * 1e-5,
                      "%s: errors of %.1e in the flows and %.1e in the pressures", c.name, (double)flows,
                      (double)errors[FLOWS]));
   PetscCall(NoticesOfView(ts, &view));
@@ -296,16 +331,20 @@ int main(int argc, char **argv)
      .solver   = "(fieldsplit_1_)",
      .creeping = PETSC_TRUE},
   };
-  Network network;
+  /* Only a far larger grid would make the first split too weak by itself */
+  const Case viscous = {.name      = "viscous flow, where the first split fails",
+                        .options   = "-phi_fieldsplit_1_mg_levels_ksp_max_it 0",
+                        .solver    = "(phi_fieldsplit_0_mg_levels_1_)",
+                        .viscosity = 1e3,
+                        .on_pencil = PETSC_TRUE};
+  Network    network;
 
   PetscCall(TapBegin(&argc, &argv));
-  PetscCall(NetworkCreate(&network));
+  PetscCall(NetworkCreate(0, &network));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(cases); i++) PetscCall(Check(&network, cases[i]));
-  PetscCall(MatDestroy(&network.linear));
-  PetscCall(VecDestroy(&network.flows));
-  PetscCall(VecDestroy(&network.mass));
-  PetscCall(VecDestroy(&network.exact));
-  PetscCall(VecDestroy(&network.rate));
-  PetscCall(VecDestroy(&network.work));
+  PetscCall(NetworkDestroy(&network));
+  PetscCall(NetworkCreate(viscous.viscosity, &network));
+  PetscCall(Check(&network, viscous));
+  PetscCall(NetworkDestroy(&network));
   return TapEnd();
 }
