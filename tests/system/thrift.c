@@ -98,6 +98,19 @@ static PetscErrorCode CheckDear(const char cheap_options[], const char dear_opti
 }
 
 /* Though it is quick enough to go untimed */
+/* Differences would be cheaper for such short steps, but for the assembly that has been made */
+static PetscErrorCode CheckFirstAssembly(void)
+{
+  SheetRun run;
+
+  PetscFunctionBeginUser;
+  PetscCall(SheetSolve(&run, mild, "-ts_type lexpadams -ts_dt 1e-6 -ts_max_steps 5 -ts_phistep_costs 100,0.25"));
+  PetscCall(TapCheck(run.steps == 5 && run.jacobians == 1 && run.functions < 2 * run.steps + START_EVALUATIONS,
+                     "five short steps take %" PetscInt_FMT " assembly and %" PetscInt_FMT " evaluations",
+                     run.jacobians, run.functions));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CheckElements(void)
 {
   SheetRun run;
@@ -198,6 +211,7 @@ int main(int argc, char **argv)
     CheckDear("-ts_type lexpadams", "-ts_type lexpadams -ts_phistep_costs 500,20", "a dear Jacobian is kept", 1));
   PetscCall(
     CheckDear("-ts_type exprb43", "-ts_type exprb43 -ts_phistep_costs 500,1", "or gives way to differences", 10));
+  PetscCall(CheckFirstAssembly());
   PetscCall(CheckElements());
   PetscCall(CheckColored(JACOBIAN_NONE));
   PetscCall(CheckColored(JACOBIAN_WRONG));

@@ -105,7 +105,7 @@ PetscErrorCode StepperLinearize(Stepper stepper)
   if (first && !stepper->operator_due && (!refresh || stepper->age < refresh || SystemIsConstant(stepper->system)))
     PetscCall(StepperVerifyOperator(stepper));
   if (stepper->operator_due || doubted || (refresh && stepper->age >= refresh)) PetscCall(TakeOperator(stepper));
-  PetscCall(StepperPlanLooks(stepper));
+  PetscCall(StepperPlanTrial(stepper));
   stepper->linearized_here =
     (PetscBool)(stepper->family->relinearize && !stepper->plan.old && !stepper->plan.makeshift && !stepper->plan.looks);
   if (!stepper->F_known) {

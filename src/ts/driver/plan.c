@@ -23,6 +23,8 @@
 #define RENEWAL_SHARE 0.05
 /* Products with which a step checks its differences */
 #define CHECK_PRODUCTS 6
+/* And those that the Adams method loses, since their noise often rules out its merged predictor */
+#define UNMERGED_PRODUCTS 6
 /* Evaluations for the differences of a step, from which on they are worth avoiding */
 #define DEAR_STEP 50
 /* An evaluation beyond which it pays to spare some at the price of more residuals */
@@ -235,7 +237,8 @@ static PetscErrorCode Choose(Stepper stepper, const SystemCosts *program, Costs 
   if (!supplied) PetscCall(ReviewColoring(stepper, program, costs));
   else if (!SystemIsLinear(system) && (program->assembly > 0 || solves))
     costs->assembly = program->assembly + COST_NEW_MATRIX;
-  if (solves || stepper->means.entries) costs->differences = INFINITY;
+  /* It takes two assemblies to tell that a Jacobian is constant */
+  if (solves || stepper->means.entries || (supplied && stepper->since_restart <= 1)) costs->differences = INFINITY;
   else if (!supplied && !plan->colored) costs->assembly = INFINITY;
   ReviewAge(stepper, PetscMax(costs->assembly, program->assembly), costs->step);
 
@@ -243,11 +246,13 @@ static PetscErrorCode Choose(Stepper stepper, const SystemCosts *program, Costs 
   const PetscReal fresh      = PetscMin(costs->assembly, costs->differences) + costs->derivative,
                   more_steps = OLD_SURCHARGE * (costs->step - costs->spared);
 
-  plan->watched = may_age && more_steps + costs->assembly / ALIKE < fresh ? PETSC_TRUE : PETSC_FALSE;
+  /* An old Jacobian is paid for, as long as it lasts */
+  const PetscReal unpaid = plan->old && !plan->renew ? 0 : costs->assembly;
+
+  plan->watched = may_age && more_steps + unpaid / ALIKE < fresh ? PETSC_TRUE : PETSC_FALSE;
   if (!plan->watched || !(plan->life >= 2)) plan->old = PETSC_FALSE;
-  else plan->old = Prefer(plan->old, more_steps + OLD_SHORTENING * costs->assembly / plan->life, fresh);
-  /* It takes two assemblies to tell that a Jacobian is constant */
-  const PetscBool may_differ = (PetscBool)(supplied && stepper->since_restart > 1 && !plan->old && !delicate);
+  else plan->old = Prefer(plan->old, more_steps + OLD_SHORTENING * unpaid / plan->life, fresh);
+  const PetscBool may_differ = (PetscBool)(supplied && !plan->old && !delicate);
   plan->differences = may_differ ? Prefer(plan->differences, costs->differences, costs->assembly) : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -258,8 +263,9 @@ PetscErrorCode StepperPlanOperator(Stepper stepper, PetscReal proposed, PetscRea
   const Plan      before      = *plan;
   const PetscReal evaluations = (PetscReal)(SystemEvaluations(stepper->system) - plan->evaluations),
                   own         = (PetscReal)(stepper->products - plan->products);
-  SystemCosts program;
-  Costs       costs = {0};
+  const PetscReal unmerged    = stepper->family->ages ? UNMERGED_PRODUCTS : 0;
+  SystemCosts     program;
+  Costs           costs = {0};
 
   PetscFunctionBegin;
   if (!stepper->family->relinearize) PetscFunctionReturn(PETSC_SUCCESS);
@@ -269,7 +275,7 @@ PetscErrorCode StepperPlanOperator(Stepper stepper, PetscReal proposed, PetscRea
   costs.derivative = stepper->autonomous_steps ? 0 : 2 * program.evaluation;
   plan->callbacks  = (PetscReal)(stepper->nstages - 1) * program.evaluation + (plan->old ? 0 : costs.derivative);
   if (!plan->old && !SystemIsLinear(stepper->system)) plan->callbacks += program.assembly;
-  costs.differences = (costs.products + CHECK_PRODUCTS) * (program.evaluation + COST_DIFFERENCE);
+  costs.differences = (costs.products + CHECK_PRODUCTS + unmerged) * (program.evaluation + COST_DIFFERENCE);
   if (PhiGetSettings(stepper->phi).joins && program.assembly > 0)
     costs.spared = (1 - GROWING_SHARE) * stepper->verdict.work;
   plan->usual_h = Follow(stepper, plan->usual_h, stepper->h);
@@ -289,21 +295,26 @@ PetscErrorCode StepperPlanOperator(Stepper stepper, PetscReal proposed, PetscRea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StepperPlanLooks(Stepper stepper)
+PetscErrorCode StepperPlanTrial(Stepper stepper)
 {
-  const System system = stepper->system;
-  PetscReal    gap;
-  SystemCosts  program;
+  const System    system = stepper->system;
+  const PetscBool linear = SystemIsAffine(system) || SystemIsLinear(system) ? PETSC_TRUE : PETSC_FALSE;
+  Plan           *plan   = &stepper->plan;
+  PetscReal       gap;
+  SystemCosts     program;
 
   PetscFunctionBegin;
-  stepper->plan.looks = PETSC_FALSE;
-  if (!stepper->family->ages || !StepperFollowsTolerances(stepper) || !PhiGetSettings(stepper->phi).joins ||
-      stepper->means.careful || !(SystemIsAffine(system) || SystemIsLinear(system)))
-    PetscFunctionReturn(PETSC_SUCCESS);
-  if (stepper->ts->trajectory) PetscFunctionReturn(PETSC_SUCCESS); /* an adjoint could not retrace such long steps */
-  PetscCall(ControlLongestGap(stepper, &gap));
+  plan->looks = PETSC_FALSE;
+  if (!stepper->family->ages || !stepper->adaptive || !SystemHasJacobian(system)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SystemGetCosts(system, &program));
-  stepper->plan.looks = gap < INFINITY && program.evaluation > DEAR_EVALUATION ? PETSC_TRUE : PETSC_FALSE;
+  /* So that the first assembly may serve the second step already */
+  if (!stepper->since_restart) plan->watched = !linear && program.assembly > 0 ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(ControlLongestGap(stepper, &gap));
+  /* An adjoint could not retrace such long steps */
+  if (!linear || gap == INFINITY || stepper->ts->trajectory || stepper->means.careful)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  plan->looks = (PetscBool)(PhiGetSettings(stepper->phi).joins && StepperFollowsTolerances(stepper) &&
+                            program.evaluation > DEAR_EVALUATION);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

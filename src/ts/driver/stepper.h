@@ -245,7 +245,7 @@ PETSC_INTERN PetscErrorCode StepperTryRational(Stepper, PetscBool only_if_cheap,
 /* After an accepted step, given by how much TSAdapt and we would lengthen it. It may lower the latter. */
 PETSC_INTERN PetscErrorCode StepperPlanOperator(Stepper, PetscReal proposed, PetscReal *growth);
 /* Before a trial, once it has its operator */
-PETSC_INTERN PetscErrorCode StepperPlanLooks(Stepper);
+PETSC_INTERN PetscErrorCode StepperPlanTrial(Stepper);
 PETSC_INTERN void           StepperPlanAfterRejection(Stepper);
 /* Whether the present trial is to measure its drift */
 PETSC_INTERN PetscBool StepperWatchesDrift(Stepper);
