@@ -254,6 +254,40 @@ static PetscErrorCode ReviewProjection(Phi phi, Problem *problem, PetscReal coun
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* By the last preconditioned residual, and by the multipliers that it has left out */
+static PetscErrorCode Extend(Phi phi, Problem *problem, Vec direction, PetscReal norm, PetscBool *grew)
+{
+  Phi_Galerkin *galerkin = (Phi_Galerkin *)phi->data;
+  Subspace     *space    = &galerkin->space;
+  PetscBool     forced   = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (space->forces.Q)
+    PetscCall(SubspaceAddForce(space, phi, galerkin->preconditioner.multipliers, &problem->sides, &forced));
+  PetscCall(SubspaceExtend(space, phi, direction, norm, &problem->sides, grew));
+  if (forced) *grew = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After a residual that has added nothing. Inner iterations give another direction. Else squares are to blame, and for
+   index 2 only an oblique projection can do without them. */
+static PetscErrorCode Unstall(Phi phi, Problem *problem)
+{
+  Preconditioner *pre   = &((Phi_Galerkin *)phi->data)->preconditioner;
+  Subspace       *space = &((Phi_Galerkin *)phi->data)->space;
+
+  PetscFunctionBegin;
+  if (!pre->direct && !pre->uneven) pre->uneven = PETSC_TRUE;
+  else if (pre->direct && space->forces.Q && !space->oblique) {
+    PetscCall(SubspaceSetOblique(space, phi, pre));
+    PetscCall(ProjectSides(phi, problem));
+  } else {
+    space->stalled = PETSC_TRUE;
+    phi->reason    = PHI_DIVERGED_WORK_LIMIT;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Converge(Phi phi, Problem *problem, PetscScalar gamma, PetscBool faint)
 {
   Phi_Galerkin   *galerkin = (Phi_Galerkin *)phi->data;
@@ -269,8 +303,7 @@ static PetscErrorCode Converge(Phi phi, Problem *problem, PetscScalar gamma, Pet
     Sizes                    sizes;
     const PreconditionerKind kind     = pre->kind;
     PetscBool                fit      = count % (PetscInt)(leniency * PATIENCE) ? PETSC_TRUE : PETSC_FALSE;
-    PetscBool                improved = PETSC_FALSE, grew = PETSC_FALSE, forced = PETSC_FALSE, settled = PETSC_FALSE,
-              blameless = PETSC_FALSE;
+    PetscBool                improved = PETSC_FALSE, grew = PETSC_FALSE, settled = PETSC_FALSE, blameless = PETSC_FALSE;
 
     if (count > FAINT_RESIDUALS) faint = PETSC_FALSE;
     if (count == (PetscInt)(leniency * SLOW)) PetscCall(Acquit(phi, &blameless));
@@ -312,19 +345,12 @@ static PetscErrorCode Converge(Phi phi, Problem *problem, PetscScalar gamma, Pet
     if (sizes.plain > 0) galerkin->weight_ratio = sizes.weighted / sizes.plain;
     const PetscBool room = (PetscBool)(space->dim < space->ld && !GalerkinOverBudget(phi, phi->work));
 
-    if (room && space->forces.Q) PetscCall(SubspaceAddForce(space, phi, pre->multipliers, &problem->sides, &forced));
-    if (room) PetscCall(SubspaceExtend(space, phi, direction, sizes.plain, &problem->sides, &grew));
-    if (grew || forced) continue;
+    if (room) PetscCall(Extend(phi, problem, direction, sizes.plain, &grew));
+    if (grew) continue;
     if (good) break;
-    if (faint) faint = PETSC_FALSE;                                          /* the tolerance will have to do */
-    else if (room && !pre->direct && !pre->uneven) pre->uneven = PETSC_TRUE; /* that gives another direction */
-    else if (room && pre->direct && space->forces.Q && !space->oblique) { /* nothing else would test the constraints */
-      PetscCall(SubspaceSetOblique(space, phi, pre));
-      PetscCall(ProjectSides(phi, problem));
-    } else {
-      if (room && !space->forces.Q) space->stalled = PETSC_TRUE;
-      phi->reason = PHI_DIVERGED_WORK_LIMIT;
-    }
+    if (faint) faint = PETSC_FALSE; /* the tolerance will have to do */
+    else if (room) PetscCall(Unstall(phi, problem));
+    else phi->reason = PHI_DIVERGED_WORK_LIMIT;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

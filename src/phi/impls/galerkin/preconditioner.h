@@ -16,8 +16,8 @@
 typedef enum {
   PRECONDITIONER_UNCHOSEN,
   PRECONDITIONER_INCOMPLETE,
-  PRECONDITIONER_SPLIT,     /* in its place, for a saddle point */
-  PRECONDITIONER_MULTIGRID, /* for that, of the first block */
+  PRECONDITIONER_SPLIT,     /* of a saddle point, with incomplete factors of its first block */
+  PRECONDITIONER_MULTIGRID, /* on a saddle point, of that block */
   PRECONDITIONER_DIRECT,
   PRECONDITIONER_GIVEN
 } PreconditionerKind;

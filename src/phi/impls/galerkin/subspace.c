@@ -24,7 +24,8 @@ PetscErrorCode SubspaceSetUp(Subspace *space, Phi phi)
   if (!space->V)
     PetscCall(PetscCalloc7(4 * ld, &space->V, ld, &space->AV, ld * ld, &space->A, ld * ld, &space->M, ld * ld,
                            &space->R, ld * ld, &space->results.columns, ld, &space->work));
-  const PetscBool squares = (PetscBool)(phi->request.constraints.coupled && !space->oblique && !space->stalled);
+  const PetscBool given_up = space->stalled && !phi->request.constraints.multipliers ? PETSC_TRUE : PETSC_FALSE;
+  const PetscBool squares  = (PetscBool)(phi->request.constraints.coupled && !space->oblique && !given_up);
 
   if (squares != SubspaceHasSquares(space)) SubspaceClear(space);
   PetscCall(ForcesSetUp(&space->forces, phi));
@@ -345,9 +346,10 @@ static void RotateSmall(const Subspace *space, PetscScalar S[], PetscInt k, cons
     }
 }
 
+/* Images that lack forces which are no longer kept are formed anew */
 PetscErrorCode SubspaceRenew(Subspace *space, Phi phi, PetscInt most)
 {
-  const PetscBool forced  = space->forces.Q ? PETSC_TRUE : PETSC_FALSE; /* the images then hold others than are left */
+  const PetscBool forced  = space->forces.Q ? PETSC_TRUE : PETSC_FALSE;
   const PetscBool current = space->version == phi->version && !forced ? PETSC_TRUE : PETSC_FALSE;
   const PetscInt  ld      = space->ld;
   PetscScalar    *Q, *work;

@@ -234,16 +234,18 @@ static PetscReal InnerReduction(const Preconditioner *pre, PetscReal bound, Pets
 
 PetscErrorCode PreconditionerApply(Preconditioner *pre, Phi phi, Vec r, Vec x, Goal goal, Sizes *sizes)
 {
-  const PetscReal weakness = PetscMax(pre->weakness, 1), enough = goal.enough;
-  PetscReal       rest, dropped                                 = 0;
+  const PetscReal weakness = PetscMax(pre->weakness, 1);
+  PetscReal       dropped  = 0, rest;
   PetscInt        iterations;
 
   PetscFunctionBegin;
   PetscCall(ApplyOnce(pre, phi, r, x));
   PetscCall(PhistepVecNorms(1, &x, goal.weights, &sizes->plain, &sizes->weighted));
   phi->cost.reductions++;
-  const PetscReal bound = sizes->bound = weakness * sizes->weighted;
-  const PetscReal reduction            = PetscMin(InnerReduction(pre, bound, enough), goal.reduction);
+  const PetscReal bound = weakness * sizes->weighted, enough = goal.enough;
+  const PetscReal reduction = PetscMin(InnerReduction(pre, bound, enough), goal.reduction);
+
+  sizes->bound = bound;
   if (reduction == 1 || bound <= enough || !PhistepIsFinite(bound)) PetscFunctionReturn(PETSC_SUCCESS);
   if (phi->request.constraints.multipliers) PetscCall(PhistepVecNorms(1, &pre->multipliers, NULL, &dropped, NULL));
   const PetscReal residual = pre->scale * PetscHypotReal(sizes->plain, dropped); /* as GMRES sees it */
