@@ -97,7 +97,6 @@ static PetscErrorCode CheckDear(const char cheap_options[], const char dear_opti
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Though it is quick enough to go untimed */
 /* Differences would be cheaper for such short steps, but for the assembly that has been made */
 static PetscErrorCode CheckFirstAssembly(void)
 {
@@ -111,6 +110,7 @@ static PetscErrorCode CheckFirstAssembly(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Though it is quick enough to go untimed */
 static PetscErrorCode CheckElements(void)
 {
   SheetRun run;
