@@ -81,6 +81,13 @@ static inline SolverCost CostDirect(PetscReal factor_cost)
   return (SolverCost){COST_INCOMPLETE.build + factor_cost, COST_INCOMPLETE.apply + fill};
 }
 
+/* Partial fractions with so many places in a row of their factors: those for one tau, and one output. The unit is that
+   of a residual, whatever the width. */
+static inline SolverCost CostFractions(PetscReal places)
+{
+  return (SolverCost){places * (1 + places / 6), 2 + places};
+}
+
 /* The cheaper of those that do for any stiffness */
 static inline SolverCost CostStrong(PetscReal factor_cost)
 {

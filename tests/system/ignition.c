@@ -10,10 +10,11 @@
 /* u_t = diffusion u_xx + rate u (1 - u) + source, by linear elements on a ring of unit cells */
 typedef struct {
   PetscReal rate, diffusion;
-  PetscReal width; /* of the source, in cells */
-  PetscReal start; /* the initial state */
+  PetscReal width;  /* of the source, in cells */
+  PetscReal start;  /* the initial state */
+  PetscInt  heated; /* nodes that have no reaction, and reach 1 by a strong source; only without diffusion */
   Mat       M, K;
-  Vec       source, work;
+  Vec       rates, source, work;
 } Reactor;
 
 static PetscErrorCode IFunction(TS ts, PetscReal t, Vec U, Vec Udot, Vec F, void *ctx)
@@ -22,8 +23,9 @@ static PetscErrorCode IFunction(TS ts, PetscReal t, Vec U, Vec Udot, Vec F, void
 
   PetscFunctionBeginUser;
   PetscCall(VecPointwiseMult(reactor->work, U, U));
-  PetscCall(VecAXPBYPCZ(reactor->work, 1, -reactor->rate, reactor->rate, Udot, U));
-  PetscCall(VecAXPY(reactor->work, -1, reactor->source));
+  PetscCall(VecAXPY(reactor->work, -1, U));
+  PetscCall(VecPointwiseMult(reactor->work, reactor->work, reactor->rates));
+  PetscCall(VecAXPBYPCZ(reactor->work, 1, -1, 1, Udot, reactor->source));
   PetscCall(MatMult(reactor->M, reactor->work, F));
   PetscCall(MatMultAdd(reactor->K, U, F, F));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -34,8 +36,9 @@ static PetscErrorCode IJacobian(TS ts, PetscReal t, Vec U, Vec Udot, PetscReal s
   const Reactor *reactor = (const Reactor *)ctx;
 
   PetscFunctionBeginUser;
-  PetscCall(VecSet(reactor->work, shift - reactor->rate));
-  PetscCall(VecAXPY(reactor->work, 2 * reactor->rate, U));
+  PetscCall(VecPointwiseMult(reactor->work, U, reactor->rates));
+  PetscCall(VecAXPBY(reactor->work, -1, 2, reactor->rates));
+  PetscCall(VecShift(reactor->work, shift));
   PetscCall(MatCopy(reactor->M, P, SAME_NONZERO_PATTERN));
   PetscCall(MatDiagonalScale(P, NULL, reactor->work));
   PetscCall(MatAXPY(P, 1, reactor->K, SAME_NONZERO_PATTERN));
@@ -53,12 +56,17 @@ static PetscErrorCode SetUp(Reactor *reactor)
   PetscCall(RingMatrix(NODES / ranks, 4. / 6, 1. / 6, MATAIJ, &reactor->M));
   PetscCall(RingMatrix(NODES / ranks, 2 * reactor->diffusion, -reactor->diffusion, MATAIJ, &reactor->K));
   PetscCall(MatCreateVecs(reactor->M, &reactor->source, &reactor->work));
+  PetscCall(VecDuplicate(reactor->source, &reactor->rates));
   PetscCall(VecGetOwnershipRange(reactor->source, &first, &end));
   for (PetscInt i = first; i < end; i++) {
     const PetscReal shape = PetscExpReal(-PetscSqr(((PetscReal)i - NODES / 3.) / reactor->width));
 
-    PetscCall(VecSetValue(reactor->source, i, reactor->rate * TOLERANCE / 100 * shape, INSERT_VALUES));
+    PetscCall(VecSetValue(reactor->rates, i, i < reactor->heated ? 0 : reactor->rate, INSERT_VALUES));
+    PetscCall(VecSetValue(reactor->source, i, i < reactor->heated ? 1 : reactor->rate * TOLERANCE / 100 * shape,
+                          INSERT_VALUES));
   }
+  PetscCall(VecAssemblyBegin(reactor->rates));
+  PetscCall(VecAssemblyEnd(reactor->rates));
   PetscCall(VecAssemblyBegin(reactor->source));
   PetscCall(VecAssemblyEnd(reactor->source));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -95,6 +103,7 @@ static PetscErrorCode Check(TSType type, Reactor reactor)
                      (double)reactor.rate, (double)reactor.start, (double)error, solves));
   PetscCall(TSDestroy(&ts));
   PetscCall(VecDestroy(&u));
+  PetscCall(VecDestroy(&reactor.rates));
   PetscCall(VecDestroy(&reactor.source));
   PetscCall(VecDestroy(&reactor.work));
   PetscCall(MatDestroy(&J));
@@ -111,6 +120,7 @@ int main(int argc, char **argv)
     {.rate = 1e6, .diffusion = 1e10, .width = 20},
     {.rate = 1e9, .diffusion = 1e13, .width = 50},
     {.rate = 1e4, .diffusion = 1e6, .width = 10, .start = 10 * TOLERANCE},
+    {.rate = 1e3, .width = 1e3, .heated = NODES / 2},
   };
 
   PetscCall(TapBegin(&argc, &argv));

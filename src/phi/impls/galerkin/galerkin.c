@@ -86,7 +86,7 @@ static PetscErrorCode Prepare(Phi phi, Vec like, PetscScalar gamma)
 {
   Phi_Galerkin   *galerkin = (Phi_Galerkin *)phi->data;
   Subspace       *space    = &galerkin->space;
-  const PetscBool new_step = (PetscBool)(phi->request.standalone || galerkin->gamma == 0 ||
+  const PetscBool new_step = (PetscBool)(phi->request.standalone || galerkin->gamma == 0 || galerkin->bypassed ||
                                          (phi->request.token && phi->request.token != galerkin->token));
   const PetscInt  kept     = phi->request.standalone ? 0 : PetscMin(KEPT, GalerkinRoomForPast(phi));
   PetscObjectId   mass_id  = 0;
@@ -103,7 +103,9 @@ static PetscErrorCode Prepare(Phi phi, Vec like, PetscScalar gamma)
     PetscCall(SubspaceRenew(space, phi, kept));
   }
   if (phi->request.token) galerkin->token = phi->request.token;
-  if (new_step || phi->request.token) galerkin->gamma = gamma;
+  if (phi->request.token || (new_step && !galerkin->bypassed)) galerkin->gamma = gamma;
+  if (galerkin->bypassed) galerkin->preconditioner.trusted = 0;
+  galerkin->bypassed = PETSC_FALSE;
   if (!phi->request.weights || galerkin->weight_ratio == 0) galerkin->weight_ratio = 1;
   if (phi->request.weights && new_step) {
     PetscInt N;
@@ -181,7 +183,7 @@ static PetscBool SkipsProjection(Phi phi)
   return phi->request.precise && !phi->request.constraints.saddle ? PETSC_TRUE : PETSC_FALSE;
 }
 
-static PetscErrorCode PhiApplyJoined_Galerkin(Phi phi, PetscInt n, const Vec b[], const PhiTerm terms[])
+static PetscErrorCode Project(Phi phi, PetscInt n, const Vec b[], const PhiTerm terms[])
 {
   Phi_Galerkin     *galerkin      = (Phi_Galerkin *)phi->data;
   Subspace         *space         = &galerkin->space;
@@ -191,10 +193,6 @@ static PetscErrorCode PhiApplyJoined_Galerkin(Phi phi, PetscInt n, const Vec b[]
   PetscReal         shrinkage     = 1;
 
   PetscFunctionBegin;
-  if (SkipsProjection(phi)) {
-    PetscCall(FallBack(phi, n, b, terms));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
   PetscCall(Prepare(phi, b[0], gamma));
   PetscCall(Pose(phi, n, b, terms, &problem));
   PetscCall(GalerkinIterate(phi, &problem, gamma));
@@ -226,6 +224,35 @@ static PetscErrorCode PhiApplyJoined_Galerkin(Phi phi, PetscInt n, const Vec b[]
   if (phi->reason && may_fall_back && !GalerkinOverBudget(phi, PETSC_MAX_REAL) &&
       (phi->request.standalone || !phi->request.weights || (factored && !problem.grows)))
     PetscCall(FallBack(phi, n, b, terms));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PhiApplyJoined_Galerkin(Phi phi, PetscInt n, const Vec b[], const PhiTerm terms[])
+{
+  Phi_Galerkin *galerkin = (Phi_Galerkin *)phi->data;
+  PetscInt      left     = n;
+  PhiTerm      *open;
+  Vec          *vectors;
+
+  PetscFunctionBegin;
+  if (SkipsProjection(phi)) {
+    PetscCall(FallBack(phi, n, b, terms));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PetscMalloc2(n, &vectors, n, &open));
+  PetscCall(PetscArraycpy(vectors, b, n));
+  PetscCall(PetscArraycpy(open, terms, n));
+  if (phi->request.token && !galerkin->fractions.unfit) TurnsReview(&galerkin->turns);
+  if (galerkin->turns.way == WAY_FRACTIONS) PetscCall(FractionsServe(&galerkin->fractions, phi, &left, vectors, open));
+  const PetscReal of_fractions = phi->work;
+
+  if (left) PetscCall(Project(phi, left, vectors, open));
+  else if (phi->request.token) {
+    galerkin->bypassed = PETSC_TRUE;
+    galerkin->gamma    = GALERKIN_SHIFT * PhiTermsLongest(n, terms);
+  }
+  TurnsBook(&galerkin->turns, of_fractions, phi->work - of_fractions);
+  PetscCall(PetscFree2(vectors, open));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -268,12 +295,14 @@ static Goal CorrectionGoal(Phi phi)
 
 static PetscErrorCode PhiPrecondition_Galerkin(Phi phi, Vec r, Vec x, PetscBool better)
 {
-  Preconditioner *pre = &((Phi_Galerkin *)phi->data)->preconditioner;
+  const PetscReal before   = phi->work;
+  Phi_Galerkin   *galerkin = (Phi_Galerkin *)phi->data;
+  Preconditioner *pre      = &galerkin->preconditioner;
   Sizes           sizes;
 
   PetscFunctionBegin;
   if (SkipsProjection(phi)) {
-    const Phi fallback = ((Phi_Galerkin *)phi->data)->fallback;
+    const Phi fallback = galerkin->fallback;
 
     phi->iterations -= fallback->iterations;
     PetscCall(PhiPrecondition(fallback, r, x, better));
@@ -281,26 +310,36 @@ static PetscErrorCode PhiPrecondition_Galerkin(Phi phi, Vec r, Vec x, PetscBool 
     phi->cost.solves++;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  if (galerkin->bypassed) {
+    PetscCall(FractionsPrecondition(&galerkin->fractions, phi, r, x));
+    TurnsBook(&galerkin->turns, phi->work - before, 0);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   if (better && (pre->direct || pre->uneven)) PetscCall(PreconditionerImprove(pre, phi, r, pre->gamma, &better));
   else if (better) pre->uneven = PETSC_TRUE;
   PetscCall(PreconditionerApply(pre, phi, r, x, CorrectionGoal(phi), &sizes));
   PetscCall(VecScale(x, PetscAbsScalar(pre->gamma)));
+  TurnsBook(&galerkin->turns, 0, phi->work - before);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PhiView_Galerkin(Phi phi, PetscViewer viewer)
 {
-  const Preconditioner *pre = &((Phi_Galerkin *)phi->data)->preconditioner;
-  PhiStatistics         total;
+  const Preconditioner *pre       = &((Phi_Galerkin *)phi->data)->preconditioner;
+  const Fractions      *fractions = &((Phi_Galerkin *)phi->data)->fractions;
   PC                    pc;
+  PhiStatistics         total;
 
   PetscFunctionBegin;
-  if (pre->gamma == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhiGetStatistics(phi, &total));
-  PetscCall(PetscViewerASCIIPrintf(viewer,
-                                   "preconditioner: %s, built %" PetscInt64_FMT " times, last for the shift %g\n",
-                                   pre->kind == PRECONDITIONER_GIVEN ? "the program's" : "chosen", total.factorizations,
-                                   (double)PetscAbsScalar(pre->gamma)));
+  if (fractions->served)
+    PetscCall(PetscViewerASCIIPrintf(
+      viewer, "narrow band: partial fractions have served %" PetscInt64_FMT " of %" PetscInt64_FMT " requests\n",
+      fractions->served, total.requests));
+  if (pre->gamma == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscViewerASCIIPrintf(
+    viewer, "preconditioner: %s, built %" PetscInt64_FMT " times, last for the shift %g\n",
+    pre->kind == PRECONDITIONER_GIVEN ? "the program's" : "chosen", pre->builds, (double)PetscAbsScalar(pre->gamma)));
   PetscCall(KSPGetPC(pre->ksp, &pc));
   PetscCall(PCView(pc, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -313,11 +352,12 @@ static PetscErrorCode PhiReset_Galerkin(Phi phi)
   PetscFunctionBegin;
   PetscCall(PreconditionerReset(&galerkin->preconditioner));
   PetscCall(SubspaceReset(&galerkin->space));
+  PetscCall(FractionsReset(&galerkin->fractions));
   for (PetscInt i = 0; i < GALERKIN_SAMPLES; i++) PetscCall(VecDestroy(&galerkin->samples[i]));
   for (PetscInt i = 0; i < galerkin->allocated; i++) PetscCall(VecDestroy(&galerkin->b[i]));
   PetscCall(PetscFree(galerkin->b));
   PetscCall(PhiDestroy(&galerkin->fallback));
-  *galerkin = (Phi_Galerkin){.preconditioner = galerkin->preconditioner};
+  *galerkin = (Phi_Galerkin){.preconditioner = galerkin->preconditioner, .fractions = galerkin->fractions};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -334,6 +374,7 @@ static PetscErrorCode PhiDestroy_Galerkin(Phi phi)
   Options Database Keys:
 + -phi_type galerkin               - selects it
 . -phi_pc_type <type>              - the preconditioner for $M - \gamma A$, all of whose options have the prefix `phi_`
+. -phi_pc_factor_mat_solver_type <package> - selects an LU of that package
 - -phi_fallback_phi_pc_type <type> - the solver of the `PHIRATIONAL` evaluator that it falls back on
 
   Level: intermediate
@@ -345,6 +386,9 @@ static PetscErrorCode PhiDestroy_Galerkin(Phi phi)
 
   Under a `TS` the subspace starts from the results of the last steps, so that a step needs few new vectors, and the
   preconditioner is that of the program's `SNES` if it has chosen one. `docs/choosing.md` tells what is used otherwise.
+
+  Where a `TS` has chosen this type for a narrow band on one rank, and the program has no preconditioner, most requests
+  take a direct solve with the poles of a Pade approximant instead.
 
   If the projection fails, the request goes to `PHIRATIONAL`, or an adaptive `TS` shortens its step.
 

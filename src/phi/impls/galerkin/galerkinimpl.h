@@ -5,13 +5,20 @@
 #define PHISTEP_GALERKINIMPL_H
 
 #include "phi/impls/galerkin/forces.h"
+#include "phi/impls/galerkin/fractions.h"
 #include "phi/impls/galerkin/preconditioner.h"
 #include "phi/impls/galerkin/squares.h"
+#include "phi/impls/galerkin/turns.h"
 
 /* gamma over tau, in the matrix M - gamma A (empirical) */
 #define GALERKIN_SHIFT 0.15
 /* Averages of the residual over the interval, and its value at the end */
 #define GALERKIN_SAMPLES 4
+/* The relative error of a rough result */
+#define GALERKIN_ROUGH 0.3
+/* Near rest a step's change is faint: the tolerance allows it more than this relative error. A growth could then go
+   unseen, and the step end on an unstable balance. So it is resolved to that error. */
+#define GALERKIN_FAINT_SHARE 0.01
 
 /* A basis V with its images and the projected pencil. Small matrices are stored by columns, ld apart. */
 typedef struct {
@@ -115,6 +122,9 @@ typedef struct {
   Vec           *b;
   PetscInt       allocated; /* of those */
   Phi            fallback;
+  Fractions      fractions;
+  Turns          turns;
+  PetscBool      bypassed; /* fractions have served this step so far, and all else dates from an earlier one */
 } Phi_Galerkin;
 
 typedef struct {

@@ -13,8 +13,6 @@
 #define MAX_LENIENCY 2
 /* The share of a relative tolerance that the estimate may use, since it only samples the residual */
 #define RELATIVE_SAFETY 0.01
-/* The relative error of a rough result */
-#define ROUGH 0.3
 /* The share of the estimated rounding down to which the iteration still goes */
 #define NOISE_SHARE 0.0625
 /* On a saddle point the estimate stalls a little below this, and no other evaluator could take over */
@@ -28,10 +26,7 @@
    must meet its tolerance. */
 #define MAX_HIDDEN 1e3
 
-/* Near rest a step's change is faint: the tolerance allows it more than this relative error. A growth could then go
-   unseen, and the step end on an unstable balance. So it is resolved to that error, but with few residuals, since in a
-   steady state it is noise that a weak preconditioner would never resolve. */
-#define FAINT_SHARE     0.01
+/* The most residuals for a faint step. In a steady state it is noise that a weak preconditioner would never resolve. */
 #define FAINT_RESIDUALS 8
 
 static PetscBool MayHideError(Phi phi, PetscReal residual, PetscReal unit)
@@ -59,7 +54,7 @@ static PetscReal RelativeTolerance(Phi phi)
   const PetscReal least =
     PetscMax(NOISE_SHARE * noise, phi->request.constraints.saddle && all_digits ? SADDLE_NOISE : 0);
 
-  return PetscMax(phi->request.rough ? ROUGH : RELATIVE_SAFETY * phi->request.rtol, least);
+  return PetscMax(phi->request.rough ? GALERKIN_ROUGH : RELATIVE_SAFETY * phi->request.rtol, least);
 }
 
 /* What a residual costs beyond COST_RESIDUAL in a subspace above the usual: longer passes, and the eigenproblem */
@@ -123,7 +118,7 @@ static PetscErrorCode Project(Phi phi, Problem *problem, PetscScalar gamma, Pets
                problem->own_samples, &growth);
     SubspaceForceOf(&galerkin->space, &problem->sides, problem->own_samples, output->force);
     output->size        = SubspaceNorm(&galerkin->space, output->coefficients);
-    const PetscReal own = faint ? FAINT_SHARE * output->size : 0;
+    const PetscReal own = faint ? GALERKIN_FAINT_SHARE * output->size : 0;
 
     output->allowed = PetscMax(RelativeTolerance(phi) * output->size, own > 0 ? PetscMin(own, absolute) : absolute);
     for (PetscInt j = 0; j < m; j++) problem->change[j] -= output->coefficients[j];
@@ -358,7 +353,7 @@ static PetscErrorCode Converge(Phi phi, Problem *problem, PetscScalar gamma, Pet
 static PetscBool IsFaint(const Problem *problem)
 {
   for (const Output *output = problem->outputs; output < problem->outputs + problem->noutputs; output++)
-    if (FAINT_SHARE * output->size > output->allowed) return PETSC_FALSE;
+    if (GALERKIN_FAINT_SHARE * output->size > output->allowed) return PETSC_FALSE;
   return PETSC_TRUE;
 }
 

@@ -108,6 +108,18 @@ static PetscErrorCode SetKind(Preconditioner *pre, PreconditionerKind kind, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode PreconditionerIsChosen(Phi phi, PetscBool *chosen)
+{
+  static const char *const options[] = {"-phi_pc_type", "-phi_pc_factor_mat_solver_type"};
+  const PetscObject        object    = (PetscObject)phi;
+
+  PetscFunctionBegin;
+  *chosen = phi->preconditioning.pc ? PETSC_TRUE : PETSC_FALSE;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(options) && !*chosen; i++)
+    PetscCall(PetscOptionsHasName(object->options, object->prefix, options[i], chosen));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Choose(Preconditioner *pre, Phi phi, PetscBool entries, PetscBool programs)
 {
   const PetscObject ksp      = (PetscObject)pre->ksp;

@@ -78,6 +78,8 @@ typedef struct {
 PETSC_INTERN PetscErrorCode PreconditionerBalance(Preconditioner *, const PhiRequest *, PetscBool bare);
 /* y = (M - gamma A) x */
 PETSC_INTERN PetscErrorCode PreconditionerMultiplyShifted(Phi, PetscScalar gamma, Vec x, Vec y);
+/* Whether the program has chosen it, or its package */
+PETSC_INTERN PetscErrorCode PreconditionerIsChosen(Phi, PetscBool *);
 /* Before a trial that would like this gamma */
 PETSC_INTERN PetscErrorCode PreconditionerUpdate(Preconditioner *, Phi, Vec like, PetscScalar gamma,
                                                  PetscBool new_step);
