@@ -148,6 +148,7 @@ $(EXAMPLES): $(BUILD)/%: $(BUILD)/obj/%.o $(LIBPHISTEP)
 $(MODELS): $(BUILD)/examples/%: $(BUILD)/obj/tests/problems/programs/%.o $(PROGRAM_DEPS)
 	$(LINK_PROGRAM)
 $(BUILD)/tests/sys/unlike: PROGRAM_LIBS = -ldl
+$(BUILD)/tests/phi/skyline: $(call objects,src/phi/impls/galerkin/skyline.c)
 $(sort $(TEST_PROGRAMS) $(BUILD)/tests/ts/stiffsets): $(BUILD)/%: $(BUILD)/obj/%.o $(LIBHARNESS) $(PROGRAM_DEPS)
 	$(LINK_PROGRAM)
 

@@ -16,11 +16,11 @@ static PetscErrorCode ColoredFunction(PETSC_UNUSED void *unused, Vec X, Vec G, v
   PetscReal    norm;
 
   PetscFunctionBegin;
-  PetscCall(VecZeroEntries(G));
   PetscCall(PhistepVecLargest(X, &norm));
+  if (norm == 0) PetscCall(VecZeroEntries(G));
   if (norm == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecCopy(X, move));
-  PetscCall(VecPointwiseMult(move, move, differences->moves));
+  PetscCall(PhistepVecMultiply(move, move, differences->moves));
   PetscCall(DifferencesEvaluate(system, 0.5, move, near));
   PetscCall(DifferencesEvaluate(system, 1, move, far));
   PetscCall(PhistepVecsCombine(2, (Vec[]){near, far}, 1, 1, (PetscScalar[]){-1, -1}, 1, &differences->G));

@@ -134,7 +134,7 @@ PetscErrorCode SkylineTake(Skyline *skyline, Mat A, Mat M, PetscBool *taken)
   PetscCall(PetscArrayzero(skyline->columns, n + 1));
   PetscCall(Visit(skyline, A, VISIT_MEASURE));
   PetscCall(Visit(skyline, M, VISIT_MEASURE));
-  skyline->hollow.end = skyline->first_long - skyline->band;
+  skyline->hollow.end = skyline->first_long - skyline->band - 1;
   if (skyline->hollow.end <= skyline->hollow.first) skyline->first_long = n;
 
   PetscInt64 size = n;
@@ -218,10 +218,16 @@ static inline void FillRange(const Elimination *e, Line line, PetscBool upper, R
   }
 }
 
-/* A long line up to the end of the hollow, in pieces of the band's length. After a whole one that has died out, the
-   rest would be no larger. */
-PHISTEP_MULTIPLY_ADD static void FillHead(Elimination *e, Line line, PetscBool upper)
+static void Clear(const Elimination *e, Line line, Range range)
 {
+  for (PetscInt j = range.first; j < range.end && line.is_long; j++) e->values[line.base + j] = LanesAll(0);
+}
+
+/* A long line up to the end of the hollow, in pieces of the band's length. After a whole one that has died out, the
+   rest would be no larger. The gap starts after the longest head, so the others are filled up with zeros. */
+PHISTEP_MULTIPLY_ADD static void FillHead(Elimination *e, PetscInt i, PetscBool upper)
+{
+  const Line  line    = LineOf(&e->skyline, upper ? e->skyline.columns : e->skyline.rows, i);
   const Range hollow  = e->skyline.hollow;
   Range       piece   = {line.first, hollow.first};
   PetscReal   largest = 0;
@@ -235,7 +241,15 @@ PHISTEP_MULTIPLY_ADD static void FillHead(Elimination *e, Line line, PetscBool u
     piece   = (Range){piece.end, PetscMin(piece.end + e->skyline.band + 1, hollow.end)};
     if (size < DIED_OUT * largest) break;
   }
-  for (PetscInt j = piece.first; j < hollow.end; j++) e->values[line.base + j] = LanesAll(0);
+  Clear(e, line, (Range){piece.first, e->gap.first});
+  /* The short lines after the hollow reach back into it */
+  Clear(e, line, (Range){PetscMax(piece.first, hollow.end - e->skyline.band), hollow.end});
+  for (PetscInt k = e->skyline.first_long; k <= i; k++) {
+    const Range gained = {e->gap.first, piece.first};
+
+    if (k < i) Clear(e, LineOf(&e->skyline, e->skyline.rows, k), gained);
+    if (k < i || !upper) Clear(e, LineOf(&e->skyline, e->skyline.columns, k), gained);
+  }
   e->gap.first = PetscMax(e->gap.first, piece.first);
 }
 
@@ -254,8 +268,8 @@ PHISTEP_MULTIPLY_ADD static void Factor(Elimination *state, SkylineFactors *fact
   for (PetscInt i = 0; i < e.skyline.n; i++) {
     const Line row = LineOf(&e.skyline, e.skyline.rows, i), column = LineOf(&e.skyline, e.skyline.columns, i);
 
-    if (column.is_long) FillHead(state, column, PETSC_TRUE);
-    if (row.is_long) FillHead(state, row, PETSC_FALSE);
+    if (column.is_long) FillHead(state, i, PETSC_TRUE);
+    if (row.is_long) FillHead(state, i, PETSC_FALSE);
     if (row.is_long || column.is_long) e.gap = state->gap;
     long_lines += (PetscInt)row.is_long + (PetscInt)column.is_long;
     FillRange(&e, column, PETSC_TRUE, (Range){column.is_long ? e.gap.end : column.first, i});
@@ -304,10 +318,12 @@ PetscReal SkylinePlaces(const Skyline *skyline, const SkylineFactors *factors)
   return (PetscReal)(skyline->columns[skyline->n] - factors->skipped) / (PetscReal)skyline->n;
 }
 
+/* Both sweeps keep the latest unknown in a register, since the next one waits for it */
 PHISTEP_MULTIPLY_ADD static void Forward(Skyline skyline, SkylineFactors factors, SkylineSide side,
                                          const PetscScalar *const b[], const PetscScalar rows[], Lanes *restrict x)
 {
   const Lanes *values = factors.values.at;
+  Lanes        latest = {0};
 
   for (PetscInt i = 0; i < skyline.n; i++) {
     const Line row = LineOf(&skyline, skyline.rows, i);
@@ -316,7 +332,8 @@ PHISTEP_MULTIPLY_ADD static void Forward(Skyline skyline, SkylineFactors factors
     for (PetscInt j = 0; j < side.n; j++) sum = Plus(sum, Scaled(side.weights[j], b[j][i]));
     sum = Times(rows ? Scaled(sum, rows[i]) : sum, values[i]);
     if (row.is_long) sum = LessProducts(sum, &values[row.base], x, row.first, factors.gap.first);
-    x[i] = LessProducts(sum, &values[row.base], x, row.is_long ? factors.gap.end : row.first, i);
+    sum  = LessProducts(sum, &values[row.base], x, row.is_long ? factors.gap.end : row.first, i - 1);
+    x[i] = latest = row.first < i ? Less(sum, values[row.base + i - 1], latest) : sum;
   }
 }
 
@@ -329,15 +346,16 @@ PHISTEP_MULTIPLY_ADD static void Backward(Skyline skyline, SkylineFactors factor
                                           PetscScalar *const y[])
 {
   const Lanes *values = factors.values.at;
+  Lanes        latest = x[skyline.n - 1];
 
   for (PetscInt i = skyline.n - 1; i >= 0; i--) {
-    const Line  column = LineOf(&skyline, skyline.columns, i);
-    const Lanes known  = x[i];
+    const Line column = LineOf(&skyline, skyline.columns, i);
 
-    Subtract(x, &values[column.base], known, (Range){column.is_long ? factors.gap.end : column.first, i});
-    if (column.is_long) Subtract(x, &values[column.base], known, (Range){column.first, factors.gap.first});
-    y[0][i] = SumOfProducts(sums.weights[0], known);
-    if (sums.n > 1) y[1][i] = SumOfProducts(sums.weights[1], known);
+    y[0][i] = SumOfProducts(sums.weights[0], latest);
+    if (sums.n > 1) y[1][i] = SumOfProducts(sums.weights[1], latest);
+    Subtract(x, &values[column.base], latest, (Range){column.is_long ? factors.gap.end : column.first, i - 1});
+    if (column.is_long) Subtract(x, &values[column.base], latest, (Range){column.first, factors.gap.first});
+    if (i) latest = column.first < i ? Less(x[i - 1], values[column.base + i - 1], latest) : x[i - 1];
   }
 }
 
