@@ -297,6 +297,16 @@ PetscErrorCode PhistepVecDeflate(Vec x, PetscInt n, const Vec basis[], PetscReal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode PhistepVecsOrthonormalize(PetscInt n, const Vec X[])
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < n; i++) {
+    PetscCall(PhistepVecDeflate(X[i], i, X, NULL));
+    PetscCall(VecNormalize(X[i], NULL));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PHISTEP_VECTORIZED static void GramRows(PetscInt n, const PetscScalar *w, const PetscScalar *q, const PetscScalar *p,
                                         PhistepGram *gram)
 {

@@ -42,6 +42,8 @@ PETSC_INTERN PetscErrorCode PhistepVecsDot(PetscInt nx, const Vec X[], PetscInt 
                                            PetscInt stride);
 /* Takes n orthonormal vectors out of x, and if asked tells the norm of what that has removed */
 PETSC_INTERN PetscErrorCode PhistepVecDeflate(Vec x, PetscInt n, const Vec basis[], PetscReal *removed);
+/* For a few that are far from dependent */
+PETSC_INTERN PetscErrorCode PhistepVecsOrthonormalize(PetscInt n, const Vec X[]);
 /* p may be NULL */
 PETSC_INTERN PetscErrorCode PhistepVecGram(Vec w, Vec q, Vec p, PhistepGram *gram);
 /* The 2-norms of X[j], and of their pointwise products with the weights, which may be NULL */

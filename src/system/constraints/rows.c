@@ -191,9 +191,8 @@ static PetscErrorCode TakeNullVectors(System system)
     PetscCall(VecPointwiseMult(unmet[i], saddle->left[i], saddle->rows));
     PetscCall(VecPointwiseMult(unmet[i], unmet[i], system->mass.massless));
     PetscCall(VecPointwiseDivide(unmet[i], unmet[i], constraints->emphasis));
-    PetscCall(PhistepVecDeflate(unmet[i], i, unmet, NULL));
-    PetscCall(VecNormalize(unmet[i], NULL));
   }
+  PetscCall(PhistepVecsOrthonormalize(constraints->nullity, unmet));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -95,17 +95,6 @@ static PetscErrorCode Transform(ScaledMatrix *matrix, Mat plain)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode TransformSet(PetscInt n, const Vec plain[], Vec factors, Vec scaled[])
-{
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < n; i++) {
-    PetscCall(VecPointwiseMult(scaled[i], factors, plain[i]));
-    PetscCall(PhistepVecDeflate(scaled[i], i, scaled, NULL));
-    PetscCall(VecNormalize(scaled[i], NULL));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode TransformNullVectors(Scaling scaling, const PhiConstraints *constraints)
 {
   const PetscInt n = constraints->nullity;
@@ -115,8 +104,12 @@ static PetscErrorCode TransformNullVectors(Scaling scaling, const PhiConstraints
   scaling->nullity = n;
   if (!n) PetscFunctionReturn(PETSC_SUCCESS);
   if (!scaling->null) PetscCall(VecDuplicateVecs(scaling->factors, 2 * n, &scaling->null));
-  PetscCall(TransformSet(n, constraints->null, scaling->factors, scaling->null));
-  PetscCall(TransformSet(n, constraints->unmet, scaling->inverses, scaling->null + n));
+  for (PetscInt i = 0; i < n; i++) {
+    PetscCall(VecPointwiseMult(scaling->null[i], scaling->factors, constraints->null[i]));
+    PetscCall(VecPointwiseMult(scaling->null[n + i], scaling->inverses, constraints->unmet[i]));
+  }
+  PetscCall(PhistepVecsOrthonormalize(n, scaling->null));
+  PetscCall(PhistepVecsOrthonormalize(n, scaling->null + n));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

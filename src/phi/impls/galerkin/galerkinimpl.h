@@ -70,7 +70,8 @@ PETSC_INTERN PetscErrorCode SubspaceTest(Subspace *, Phi, PetscInt n, const Vec 
 /* The 2-norm of the vector with these coefficients */
 PETSC_INTERN PetscReal      SubspaceNorm(const Subspace *, const PetscScalar coefficients[]);
 PETSC_INTERN PetscErrorCode SubspaceRemember(Subspace *, const PetscScalar coefficients[], PetscReal allowed);
-/* Shrinks it to the span of the latest results, and brings it up to date with the operator */
+/* Shrinks it to the span of the latest results, and brings it up to date with the operator. The forces stay, since
+   a request may have taken them out of its sides. */
 PETSC_INTERN PetscErrorCode SubspaceRenew(Subspace *, Phi, PetscInt most);
 
 /* Projects the preconditioned pencil from now on. That takes a second solve for each vector, but is stable however the

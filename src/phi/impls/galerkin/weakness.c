@@ -30,6 +30,16 @@ static void Spend(Preconditioner *pre, Phi phi, PetscReal work)
   phi->work += work;
 }
 
+/* Moves the multipliers of index 2 from x to another vector */
+static PetscErrorCode SetAsideMultipliers(const PhiConstraints *constraints, Vec x, Vec multipliers)
+{
+  PetscFunctionBegin;
+  if (!constraints->multipliers) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhistepVecMultiply(multipliers, x, constraints->multipliers));
+  PetscCall(VecAXPY(x, -1, multipliers));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* What a solve with the PC's matrix lacks of one with M - gamma A */
 static PetscErrorCode Finish(Preconditioner *pre, Phi phi, Vec r, Vec x)
 {
@@ -41,10 +51,8 @@ static PetscErrorCode Finish(Preconditioner *pre, Phi phi, Vec r, Vec x)
   if (pre->scale != 1) PetscCall(VecScale(x, 1 / pre->scale));
   PetscCall(PhistepVecDeflate(x, constraints->nullity, constraints->null, NULL));
   if (constraints->nullity) phi->cost.reductions++;
-  if (!constraints->multipliers) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PhistepVecEnsure(x, &pre->multipliers));
-  PetscCall(PhistepVecMultiply(pre->multipliers, x, constraints->multipliers));
-  PetscCall(VecAXPY(x, -1, pre->multipliers));
+  if (constraints->multipliers) PetscCall(PhistepVecEnsure(x, &pre->multipliers));
+  PetscCall(SetAsideMultipliers(constraints, x, pre->multipliers));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -156,8 +164,7 @@ static PetscErrorCode TryOnConstant(Preconditioner *pre, Phi phi, Vec rows, Vec 
 
   PetscFunctionBegin;
   PetscCall(rows ? VecCopy(rows, y) : VecSet(y, 1));
-  if (constraints->multipliers) PetscCall(PhistepVecMultiply(work, y, constraints->multipliers));
-  if (constraints->multipliers) PetscCall(VecAXPY(y, -1, work));
+  PetscCall(SetAsideMultipliers(constraints, y, work));
   PetscCall(PhistepVecDeflate(y, constraints->nullity, constraints->null, &removed));
   if (constraints->saddle) PetscCall(PhistepVecNorms(1, &y, NULL, &left, NULL));
   if (left <= MAX_MISSED * removed) PetscFunctionReturn(PETSC_SUCCESS);
