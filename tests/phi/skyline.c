@@ -116,7 +116,7 @@ int main(int argc, char **argv)
 
     PetscCall(DrawMatrix(&seed, n, -1, &A));
     if (draw % 2) PetscCall(DrawMatrix(&seed, n, 1, &M));
-    PetscCall(SkylineTake(&skyline, A, M, &taken));
+    PetscCall(SkylineTake(&skyline, A, M, n, &taken));
     if (taken) {
       PetscCall(SkylineFactor(&skyline, &z, tau, &factors));
       PetscCall(CountMisses(&skyline, &factors, A, M, &z, tau, &misses));

@@ -24,6 +24,13 @@
 /* The share of the tolerance that rounding may take. Much more would have the TS take remedies. */
 #define ROUNDING_SHARE 0.1
 
+/* Both sets of factors take no more memory than the largest basis with its two images. With the default dimension that
+   is also about the width from which on the projection is as quick. */
+static PetscInt MostPlaces(Phi phi)
+{
+  return 3 * phi->max_dim / (2 * (PetscInt)(sizeof(Lanes) / sizeof(PetscScalar)));
+}
+
 /* A named galerkin projects, and a preconditioner that the program has chosen is used */
 static PetscErrorCode IsWanted(Phi phi, Vec like, PetscBool *wanted)
 {
@@ -63,7 +70,7 @@ static PetscErrorCode TakeOperator(Fractions *fractions, Phi phi, Vec like)
   PetscCall(PetscLogEventBegin(PHI_SetUp, phi, 0, 0, 0));
   PetscCall(IsWanted(phi, like, &fit));
   if (fit) PetscCall(PencilGetEntries(&fractions->pencil, phi, 1, &none, aij));
-  if (fit) PetscCall(SkylineTake(&fractions->skyline, aij[0], aij[1], &fit));
+  if (fit) PetscCall(SkylineTake(&fractions->skyline, aij[0], aij[1], MostPlaces(phi), &fit));
   if (fit && patterns != fractions->pencil.patterns) PetscCall(EntriesAgree(phi, like, &fit));
   if (fit && !fractions->poles.n) PetscCall(PolesFind((PetscObject)phi, DEGREE - 1, DEGREE, &fractions->poles));
   for (PetscInt i = 0; i < 2; i++) PetscCall(MatDestroy(&aij[i]));
@@ -148,7 +155,7 @@ static PetscErrorCode Judge(Fractions *fractions, Phi phi, const Factors *factor
   else
     PetscCall(PetscInfo(phi,
                         "Partial fractions fall short on %s: its size is %g times the tolerance, its fast part %g, and "
-                        "the rounding of that %g\n",
+                        "what may add up %g\n",
                         request->name, (double)(size / allowed), (double)(fast / allowed), (double)(slow / allowed)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

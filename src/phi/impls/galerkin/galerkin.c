@@ -81,7 +81,8 @@ static PetscErrorCode Pose(Phi phi, PetscInt n, const Vec b[], const PhiTerm ter
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A new step starts from the results of the last ones. Its other requests leave the preconditioner's shift as it is. */
+/* A new step starts from the results of the last ones. Its other requests leave the preconditioner's shift as it is.
+   After fractions, the preconditioner may be of any age. */
 static PetscErrorCode Prepare(Phi phi, Vec like, PetscScalar gamma)
 {
   Phi_Galerkin   *galerkin = (Phi_Galerkin *)phi->data;
@@ -183,7 +184,7 @@ static PetscBool SkipsProjection(Phi phi)
   return phi->request.precise && !phi->request.constraints.saddle ? PETSC_TRUE : PETSC_FALSE;
 }
 
-static PetscErrorCode Project(Phi phi, PetscInt n, const Vec b[], const PhiTerm terms[])
+static PetscErrorCode ApplyByProjection(Phi phi, PetscInt n, const Vec b[], const PhiTerm terms[])
 {
   Phi_Galerkin     *galerkin      = (Phi_Galerkin *)phi->data;
   Subspace         *space         = &galerkin->space;
@@ -246,7 +247,7 @@ static PetscErrorCode PhiApplyJoined_Galerkin(Phi phi, PetscInt n, const Vec b[]
   if (galerkin->turns.way == WAY_FRACTIONS) PetscCall(FractionsServe(&galerkin->fractions, phi, &left, vectors, open));
   const PetscReal of_fractions = phi->work;
 
-  if (left) PetscCall(Project(phi, left, vectors, open));
+  if (left) PetscCall(ApplyByProjection(phi, left, vectors, open));
   else if (phi->request.token) {
     galerkin->bypassed = PETSC_TRUE;
     galerkin->gamma    = GALERKIN_SHIFT * PhiTermsLongest(n, terms);
@@ -372,10 +373,10 @@ static PetscErrorCode PhiDestroy_Galerkin(Phi phi)
   PHIGALERKIN - An evaluator for very stiff problems and mass matrices, which needs only a preconditioner
 
   Options Database Keys:
-+ -phi_type galerkin               - selects it
-. -phi_pc_type <type>              - the preconditioner for $M - \gamma A$, all of whose options have the prefix `phi_`
-. -phi_pc_factor_mat_solver_type <package> - selects an LU of that package
-- -phi_fallback_phi_pc_type <type> - the solver of the `PHIRATIONAL` evaluator that it falls back on
++ -phi_type galerkin                    - selects it
+. -phi_pc_type <type>                   - the preconditioner for $M - \gamma A$, whose options have the prefix `phi_`
+. -phi_pc_factor_mat_solver_type <name> - selects an LU of that package
+- -phi_fallback_phi_pc_type <type>      - the solver of the `PHIRATIONAL` evaluator that it falls back on
 
   Level: intermediate
 

@@ -3,8 +3,8 @@
 */
 #include "phi/impls/galerkin/skyline.h"
 
-/* Places in the skyline for each row. With more, the projection is as quick, and takes less memory. */
-#define MAX_PLACES 24
+/* An entry that is farther from the diagonal makes its line a long one */
+#define MAX_BAND 24
 /* Fill that has decayed to this share of the largest in its line is dropped. The root leaves room for unlike units. */
 #define DIED_OUT (PETSC_MACHINE_EPSILON * PETSC_SQRT_MACHINE_EPSILON)
 
@@ -76,7 +76,7 @@ static void Widen(Skyline *skyline, PetscInt i, PetscInt j)
   PetscInt      *length = &(i > j ? skyline->rows : skyline->columns)[line + 1];
 
   *length = PetscMax(*length, distance);
-  if (distance <= MAX_PLACES) skyline->band = PetscMax(skyline->band, distance);
+  if (distance <= MAX_BAND) skyline->band = PetscMax(skyline->band, distance);
   else {
     skyline->first_long   = PetscMin(skyline->first_long, line);
     skyline->hollow.first = PetscMax(skyline->hollow.first, line - distance + 1);
@@ -120,7 +120,7 @@ static inline PetscErrorCode Visit(Skyline *skyline, Mat matrix, Purpose purpose
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SkylineTake(Skyline *skyline, Mat A, Mat M, PetscBool *taken)
+PetscErrorCode SkylineTake(Skyline *skyline, Mat A, Mat M, PetscInt most, PetscBool *taken)
 {
   PetscInt n;
 
@@ -140,7 +140,7 @@ PetscErrorCode SkylineTake(Skyline *skyline, Mat A, Mat M, PetscBool *taken)
   PetscInt64 size = n;
 
   for (PetscInt i = 1; i <= n; i++) size += (PetscInt64)skyline->rows[i] + skyline->columns[i];
-  *taken = size <= (PetscInt64)MAX_PLACES * n && size < PETSC_MAX_INT ? PETSC_TRUE : PETSC_FALSE;
+  *taken = size <= (PetscInt64)most * n && size < PETSC_MAX_INT ? PETSC_TRUE : PETSC_FALSE;
   if (!*taken) PetscFunctionReturn(PETSC_SUCCESS);
   skyline->rows[0] = n;
   for (PetscInt i = 0; i < n; i++) skyline->rows[i + 1] += skyline->rows[i];

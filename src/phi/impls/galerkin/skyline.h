@@ -85,8 +85,8 @@ static inline Lanes LanesAll(PetscScalar value)
 
 PETSC_INTERN PetscErrorCode LanesArrayReset(LanesArray *);
 
-/* From AIJ matrices, unless the band is too wide; M may be NULL */
-PETSC_INTERN PetscErrorCode SkylineTake(Skyline *, Mat A, Mat M, PetscBool *taken);
+/* From AIJ matrices, unless they need more than so many places for each row; M may be NULL */
+PETSC_INTERN PetscErrorCode SkylineTake(Skyline *, Mat A, Mat M, PetscInt most, PetscBool *taken);
 PETSC_INTERN PetscErrorCode SkylineReset(Skyline *);
 /* A zero pivot gives solutions that are not finite */
 PETSC_INTERN PetscErrorCode SkylineFactor(const Skyline *, const Lanes *z, PetscScalar tau, SkylineFactors *);
