@@ -137,17 +137,21 @@ static PetscErrorCode Judge(Fractions *fractions, Phi phi, const Factors *factor
   const PhiRequest *request = &phi->request;
   const PetscReal   noise =
     CANCELLATION * PETSC_MACHINE_EPSILON * (DEGREE + PetscAbsScalar(factors->tau) * fractions->pencil.rate);
-  PetscReal plain[2], weighted[2];
+  PetscReal plain[3], weighted[3];
 
   PetscFunctionBegin;
-  PetscCall(PhistepVecNorms(2, (Vec[]){fractions->result, fractions->fast}, request->weights, plain, weighted));
+  PetscCall(PhistepVecNorms(3, (Vec[]){fractions->result, fractions->fast, request->weights}, request->weights, plain,
+                            weighted));
   phi->cost.reductions++;
   const PetscReal size = weighted[0], fast = weighted[1];
   const PetscReal allowed = PetscMax(request->atol, request->rough ? GALERKIN_ROUGH * size : 0);
-  PetscReal       slow    = fast;
+  /* The TS takes it to be spread evenly */
+  const PetscReal rounding =
+    noise * PetscMax(size, plain[0] * plain[2] / PetscSqrtReal((PetscReal)fractions->skyline.n));
+  PetscReal slow = fast;
 
   *good = (PetscBool)(fast <= PetscMax(allowed, PetscMin(FAST_ALLOWANCE * allowed, MAX_FAST)) &&
-                      noise * size <= ROUNDING_SHARE * allowed);
+                      rounding <= ROUNDING_SHARE * allowed);
   if (request->token && !(fast <= GALERKIN_FAINT_SHARE * size)) *good = PETSC_FALSE;
   if (*good && HIDDEN_ROUNDING * slow > allowed) PetscCall(MeasureSlowPart(fractions, phi, factors, &slow));
   if (!(HIDDEN_ROUNDING * slow <= allowed)) *good = PETSC_FALSE;
