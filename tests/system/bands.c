@@ -329,8 +329,8 @@ int main(int argc, char **argv)
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(cases); i++) {
     Case staged = cases[i];
 
-    staged.served =
-      PetscMin(staged.served, 0.01); /* its stages take two factorizations, so the projection often wins */
+    /* Its stages take two factorizations, so the projection often wins */
+    staged.served = PetscMin(staged.served, 0.01);
     PetscCall(Check(TSEXPRB43, staged));
     PetscCall(Check(TSLEXPADAMS, cases[i]));
   }

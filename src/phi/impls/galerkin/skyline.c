@@ -352,7 +352,7 @@ PHISTEP_MULTIPLY_ADD static void Backward(Skyline skyline, SkylineFactors factor
     const Line column = LineOf(&skyline, skyline.columns, i);
 
     y[0][i] = SumOfProducts(sums.weights[0], latest);
-    if (sums.n > 1) y[1][i] = SumOfProducts(sums.weights[1], latest);
+    if (y[1]) y[1][i] = SumOfProducts(sums.weights[1], latest);
     Subtract(x, &values[column.base], latest, (Range){column.is_long ? factors.gap.end : column.first, i - 1});
     if (column.is_long) Subtract(x, &values[column.base], latest, (Range){column.first, factors.gap.first});
     if (i) latest = column.first < i ? Less(x[i - 1], values[column.base + i - 1], latest) : x[i - 1];
@@ -374,7 +374,8 @@ PetscErrorCode SkylineSolve(const Skyline *skyline, const SkylineFactors *factor
   if (side.rows) PetscCall(VecRestoreArrayRead(side.rows, &rows));
   for (PetscInt j = 0; j < side.n; j++) PetscCall(VecRestoreArrayRead(side.vectors[j], &b[j]));
   PetscCall(PetscFree(b));
-  for (PetscInt j = 0; j < sums.n; j++) PetscCall(VecGetArrayWrite(sums.vectors[j], &y[j]));
+  PetscCall(VecGetArrayWrite(sums.vectors[0], &y[0]));
+  if (sums.n > 1) PetscCall(VecGetArrayWrite(sums.vectors[1], &y[1]));
   Backward(*skyline, *factors, solution->at, sums, y);
   for (PetscInt j = 0; j < sums.n; j++) PetscCall(VecRestoreArrayWrite(sums.vectors[j], &y[j]));
   PetscCall(PetscLogFlops(8. * SKYLINE_LANES * (PetscLogDouble)(skyline->columns[skyline->n] - factors->skipped)));
